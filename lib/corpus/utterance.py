@@ -1,0 +1,19 @@
+"""The unit of a corpus."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True, slots=True)
+class Utterance:
+    """A recording, or a span of one, with what the corpus says about it."""
+
+    id: str
+    audio: str  # absolute path or URL
+    text: str | None = None  # as the corpus wrote it
+    speaker: str | None = None
+    gender: str | None = None  # "f" or "m"
+    start: float | None = None  # seconds from the start of the file
+    end: float | None = None
+    channel: int | None = None  # counted from 0; None mixes all channels
+    columns: Mapping[str, str] = field(default_factory=dict)  # whatever else the corpus had

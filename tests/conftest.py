@@ -1,0 +1,32 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    """Tests neither read nor fill the user's cache."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SOUNDALIKE_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture(scope="session")
+def speech_data():
+    """The folder of real corpora that docs/benchmarks.md describes; the test is skipped without it."""
+    folder = Path(os.environ.get("SOUNDALIKE_DATA") or Path(__file__).parents[2] / "shared" / "data")
+    if not (folder / "an4-train.tsv").exists():
+        pytest.skip("no real corpora: set SOUNDALIKE_DATA")
+    return folder
