@@ -1,0 +1,165 @@
+"""The result of recognising a corpus whose text is known."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from typing import Any, Self
+
+from soundalike.scoring.bootstrap import interval, resampling_unit
+from soundalike.scoring.edits import ErrorCounts, align_words, count_errors
+
+
+@dataclass(frozen=True)
+class ScoredUtterance:
+    """What was said and what was recognised. One with an ``error`` counts as all deletions."""
+
+    id: str
+    speaker: str | None
+    gender: str | None
+    reference: tuple[str, ...]
+    hypothesis: tuple[str, ...]
+    error: str | None = None
+
+    @cached_property
+    def counts(self) -> ErrorCounts:
+        return count_errors(self.reference, self.hypothesis if self.error is None else ())
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """Word errors of one method on one corpus. Rates are fractions, not percentages.
+
+    ``details`` holds further named figures, such as a lattice's oracle error.
+    """
+
+    utterances: tuple[ScoredUtterance, ...] = field(repr=False)
+    method: str
+    audio_seconds: float
+    cpu_seconds: float
+    details: Mapping[str, float] = field(default_factory=dict, hash=False)
+
+    @cached_property
+    def total(self) -> ErrorCounts:
+        return _sum(self.utterances)
+
+    @property
+    def wer(self) -> float:
+        return self.total.wer
+
+    @property
+    def by_speaker(self) -> dict[str, ErrorCounts]:
+        """Counts in order of speaker, without the utterances whose speaker is unknown."""
+        return _grouped(self.utterances, lambda utterance: utterance.speaker)
+
+    @property
+    def by_gender(self) -> dict[str, ErrorCounts]:
+        """Counts in order of gender, without the utterances whose gender is unknown."""
+        return _grouped(self.utterances, lambda utterance: utterance.gender)
+
+    @property
+    def failed(self) -> tuple[ScoredUtterance, ...]:
+        """The utterances that could not be recognised at all."""
+        return tuple(utterance for utterance in self.utterances if utterance.error is not None)
+
+    def confusions(self, n: int = 10) -> list[tuple[str | None, str | None, int]]:
+        """The ``n`` commonest errors as (said, recognised, times), leaving out failed utterances.
+
+        An insertion has None for the word said, and a deletion None for the word recognised.
+        """
+        times = Counter(
+            (said, heard)
+            for utterance in self.utterances
+            if utterance.error is None and utterance.counts.errors
+            for said, heard in align_words(utterance.reference, utterance.hypothesis)
+            if said != heard
+        )
+        rows = [(said, heard, count) for (said, heard), count in times.items()]
+        return sorted(rows, key=lambda row: (-row[2], row[0] or "", row[1] or ""))[:n]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything as plain values, ready for `json.dumps`."""
+        low, high = interval(self.utterances)
+        return {
+            "method": self.method,
+            **_figures(self.total),
+            "interval": {"low": low, "high": high, "resampled": resampling_unit(self.utterances)},
+            "failed": len(self.failed),
+            "audio_seconds": float(self.audio_seconds),
+            "cpu_seconds": float(self.cpu_seconds),
+            "details": {name: float(value) for name, value in self.details.items()},
+            "by_gender": {name: _figures(counts) for name, counts in self.by_gender.items()},
+            "by_speaker": {name: _figures(counts) for name, counts in self.by_speaker.items()},
+            "utterances": [_row(utterance) for utterance in self.utterances],
+        }
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        """The inverse of `to_dict`. Counts are worked out afresh from the words."""
+        utterances = tuple(
+            ScoredUtterance(
+                id=row["id"],
+                speaker=row["speaker"],
+                gender=row["gender"],
+                reference=tuple(row["reference"]),
+                hypothesis=tuple(row["hypothesis"]),
+                error=row["error"],
+            )
+            for row in data["utterances"]
+        )
+        return cls(utterances, data["method"], data["audio_seconds"], data["cpu_seconds"], data["details"])
+
+    def summary(self) -> str:
+        """A table for the terminal: errors in all, by gender and by speaker."""
+        low, high = interval(self.utterances)
+        lines = [
+            f"Word error rate {self.wer:.1%} with method {self.method} "
+            f"(95% interval {low:.1%} to {high:.1%}, resampling {resampling_unit(self.utterances)}s)",
+            f"Utterances: {len(self.utterances):,}; audio: {self.audio_seconds:,.1f} s; "
+            f"CPU: {self.cpu_seconds:,.1f} s",
+        ]
+        if self.failed:
+            lines.append(f"Failed, and counted as deletions: {len(self.failed):,}")
+        lines += [f"{name}: {value:.4g}" for name, value in self.details.items()]
+        rows = [("all", self.total)]
+        rows += [(f"gender {name}", counts) for name, counts in self.by_gender.items()]
+        rows += [(f"speaker {name}", counts) for name, counts in self.by_speaker.items()]
+        return "\n".join([*lines, "", *_table(rows)])
+
+
+def _sum(utterances: Iterable[ScoredUtterance]) -> ErrorCounts:
+    return sum((utterance.counts for utterance in utterances), ErrorCounts())
+
+
+def _grouped(
+    utterances: Iterable[ScoredUtterance], key: Callable[[ScoredUtterance], str | None]
+) -> dict[str, ErrorCounts]:
+    groups = defaultdict(list)
+    for utterance in utterances:
+        if (name := key(utterance)) is not None:
+            groups[name].append(utterance)
+    return {name: _sum(groups[name]) for name in sorted(groups)}
+
+
+def _figures(counts: ErrorCounts) -> dict[str, float]:
+    return {"wer": counts.wer, "errors": counts.errors, **asdict(counts)}
+
+
+def _row(utterance: ScoredUtterance) -> dict[str, object]:
+    return {
+        "id": utterance.id,
+        "speaker": utterance.speaker,
+        "gender": utterance.gender,
+        "reference": list(utterance.reference),
+        "hypothesis": list(utterance.hypothesis),
+        "error": utterance.error,
+        **asdict(utterance.counts),
+    }
+
+
+def _table(rows: Sequence[tuple[str, ErrorCounts]]) -> list[str]:
+    cells = [["", "words", "substitutions", "deletions", "insertions", "WER"]]
+    for name, counts in rows:
+        cells.append([name, *(f"{count:,}" for count in asdict(counts).values()), f"{counts.wer:.1%}"])
+    name_width, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
+    return ["  ".join([name.ljust(name_width), *map(str.rjust, figures, widths)]) for name, *figures in cells]
