@@ -1,0 +1,47 @@
+"""The files in a folder, in an order that does not depend on the file system."""
+
+import os
+import posixpath
+from collections.abc import Iterator
+
+from soundalike.files.locations import filesystem, is_url, naming_failures
+
+
+def list_folder(folder: str) -> list[str]:
+    """The sorted names of the files and folders directly in a folder, without hidden ones."""
+    with naming_failures(folder):
+        if is_url(folder):
+            system, path = filesystem(folder)
+            names = [posixpath.basename(entry.rstrip("/")) for entry in system.ls(path, detail=False)]
+        else:
+            names = os.listdir(folder)
+    return sorted(name for name in names if not _is_hidden(name))
+
+
+def list_tree(folder: str) -> list[str]:
+    """The sorted paths of all files under a folder, relative to it and with ``/``, without hidden ones."""
+    if not is_url(folder):
+        return sorted(_walk(folder, "", frozenset()))
+    system, path = filesystem(folder)
+    with naming_failures(folder):
+        paths = [found[len(path.rstrip("/")) + 1 :] for found in system.find(path)]
+    return sorted(path for path in paths if not any(map(_is_hidden, path.split("/"))))
+
+
+def _walk(folder: str, prefix: str, above: frozenset[str]) -> Iterator[str]:
+    """Follows links, since corpora are often put together from them, but not round in a circle."""
+    real = os.path.realpath(folder)
+    if real in above:
+        return
+    with naming_failures(folder), os.scandir(folder) as scan:
+        entries = [entry for entry in scan if not _is_hidden(entry.name)]
+    for entry in entries:
+        if os.path.isdir(entry) if entry.is_symlink() else entry.is_dir():
+            yield from _walk(entry.path, f"{prefix}{entry.name}/", above | {real})
+        else:
+            yield prefix + entry.name
+
+
+def _is_hidden(name: str) -> bool:
+    """Dot files, and what archivers, Office and file systems leave behind."""
+    return not name or name.startswith((".", "~$")) or name in ("__MACOSX", "lost+found", "$RECYCLE.BIN")
