@@ -1,0 +1,116 @@
+"""Find the pauses in a recording: where to cut a long one, and whether it is one pause throughout."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from soundalike.audio.read import RATE
+
+_STEP = RATE // 100  # samples from one level to the next
+_LONG_PAUSE = 2.0  # seconds; a longer pause is no better a place to cut
+_SPEECH_RANGE = 28.0  # dB; sound this far below the speech around it is a pause, whatever the floor
+_SPREAD = 1.2  # how far, in natural logs, a piece may stray from the aim for a clearer pause
+
+_WINDOW, _HOP = 512, 256  # samples, of the spectra that `holds_speech` compares
+_BAND = 16  # bins, so 500 Hz
+_SMOOTHING = 8  # spectra, so about a syllable's nucleus
+_STEADY = 2.6  # steady Gaussian noise stays under this multiple of its usual power in a band
+_STRETCH = 30 * RATE  # samples judged at once
+
+
+def cut_at_pauses(
+    blocks: Iterable[np.ndarray], *, longest: float = 36.0, aim: float = 15.0
+) -> Iterator[tuple[int, np.ndarray]]:
+    """Cut a stream of samples at `RATE` into (first sample, samples) pieces that tile it.
+
+    No piece is longer than ``longest`` seconds, and input within that is one piece. Cuts fall in the
+    middle of the clearest pauses, about ``aim`` seconds apart, however the input is split into blocks.
+    """
+    if not 0.1 <= aim <= longest:
+        raise ValueError(f"aim ({aim}) must be between 0.1 and longest ({longest})")
+    limit = int(longest * RATE)
+    view = limit + int(_LONG_PAUSE * RATE)  # to see the whole of a pause at the limit
+    first, held, count = 0, [np.empty(0, np.float32)], 0
+
+    def cut_while_over(size: int) -> Iterator[tuple[int, np.ndarray]]:
+        nonlocal first, held, count
+        samples = np.concatenate(held)
+        while len(samples) > size:
+            cut = _best_cut(samples[:view], limit, aim)
+            yield first, samples[:cut].copy()
+            first, samples = first + cut, samples[cut:]
+        held, count = [samples], len(samples)
+
+    for block in blocks:
+        held.append(block)
+        count += len(block)
+        if count > view:
+            yield from cut_while_over(view)
+    yield from cut_while_over(limit)
+    if count:
+        yield first, held[0]
+
+
+def _best_cut(samples: np.ndarray, limit: int, aim: float) -> int:
+    levels = _levels(samples)
+    margin = max(int(aim / 5 * RATE) // _STEP, 1)  # leave no scrap on either side
+    low, high = margin, min(limit // _STEP, len(levels) - margin)
+    depth = _pause_threshold(levels) - levels
+    edges = np.flatnonzero(np.diff(depth > 0, prepend=False, append=False))
+    starts, ends = edges[::2], edges[1::2]
+    middles = np.clip((starts + ends) // 2, low, high)
+    # A cut is as safe as the quiet on its nearer side is long.
+    seconds = 2 * np.minimum(middles - starts, ends - middles) * _STEP / RATE
+    closeness = np.exp(-0.5 * (np.log(middles * _STEP / RATE / aim) / _SPREAD) ** 2)
+    merit = np.minimum(seconds, _LONG_PAUSE) * closeness
+    if len(merit) and merit.max() > 0:
+        return int(middles[merit.argmax()]) * _STEP
+    return (low + int(depth[low : high + 1].argmax())) * _STEP
+
+
+def _levels(samples: np.ndarray) -> np.ndarray:
+    """The level in dB at each step, over 50 ms. Pre-emphasis keeps rumble out and weak fricatives in."""
+    emphasised = samples[1:] - np.float32(0.95) * samples[:-1]
+    steps = emphasised[: len(emphasised) // _STEP * _STEP].reshape(-1, _STEP)
+    power = np.einsum("ij,ij->i", steps, steps, dtype=np.float64) / _STEP
+    return 10 * np.log10(_around(power, 2).mean(axis=1) + 1e-14)
+
+
+def _pause_threshold(levels: np.ndarray) -> np.ndarray:
+    """The level under which each step is a pause, from the floor and the speech within a few seconds."""
+    floor = _around(levels, 150).min(axis=1)
+    speech = _around(levels, 300).max(axis=1)
+    return np.maximum(floor + np.maximum(0.25 * (speech - floor), 4.0), speech - _SPEECH_RANGE)
+
+
+def _around(values: np.ndarray, reach: int) -> np.ndarray:
+    return sliding_window_view(np.pad(values, reach, mode="edge"), 2 * reach + 1)
+
+
+def holds_speech(samples: np.ndarray) -> bool:
+    """False for silence and steady noise of any colour or level; True for whatever may be speech.
+
+    Speech makes the power in some band rise well above what is usual there, and steady noise does not.
+    Other changing sounds, such as music and knocks, count as speech: losing words is the worse mistake.
+    """
+    stretches = np.array_split(samples, max(-(-len(samples) // _STRETCH), 1))
+    return any(_rise(stretch) > _STEADY for stretch in stretches)
+
+
+def _rise(samples: np.ndarray) -> float:
+    """The most that any band's smoothed power exceeds its usual power, as a ratio."""
+    if len(samples) < _WINDOW:
+        return 0.0
+    frames = sliding_window_view(samples, _WINDOW)[::_HOP]
+    frames = frames[np.ptp(frames, axis=1) > 0]  # or noise would rise above the digital silence around it
+    if len(frames) < 3 * _SMOOTHING:
+        return np.inf if len(frames) else 0.0  # too short to have a usual power
+    frames = frames - frames.mean(axis=1, keepdims=True)
+    power = np.abs(np.fft.rfft(frames * np.hanning(_WINDOW))[:, 1:]) ** 2
+    # Whiten, so that every bin has a say; the floor keeps out bins that hold only a codec's artefacts.
+    mean = power.mean(axis=0)
+    power += 1e-5 * mean.max()
+    bands = (power / power.mean(axis=0)).reshape(len(power), -1, _BAND).mean(axis=2)
+    smooth = sliding_window_view(bands, _SMOOTHING, axis=0).mean(axis=2)
+    return float((smooth.max(axis=0) / np.quantile(smooth, 0.2, axis=0)).max())
