@@ -1,0 +1,115 @@
+"""Finds a pronunciation for every word that a recogniser needs."""
+
+import re
+import unicodedata
+from collections import ChainMap
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from itertools import product
+
+from soundalike.language.lexicon import Lexicon, Pronunciation, cmudict
+from soundalike.language.text import normalise, without_accents
+
+Ways = tuple[Pronunciation, ...]
+
+SHORTEST_STEM = 3  # letters before a plural's s
+LONGEST_ACRONYM = 3  # letters; an unknown word this short may well be spelled out
+MOST_WAYS = 4  # of a word that is put together from others
+
+_SIBILANTS = frozenset({"S", "Z", "SH", "ZH", "CH", "JH"})
+_VOICELESS = frozenset({"P", "T", "K", "F", "TH"})
+
+
+@dataclass(frozen=True)
+class Pronounced:
+    """Every word that was asked for is in ``lexicon`` or in ``missing``."""
+
+    lexicon: Lexicon
+    guessed: frozenset[str]  # by G2P or as an acronym, and so worth a look
+    missing: frozenset[str]
+
+
+def pronounce(words: Iterable[str], *, lexicon: Lexicon | None, english: bool) -> Pronounced:
+    """Pronounce normalised words from the first source that can.
+
+    That is the user's lexicon; then CMUdict and its G2P, if the lexicon is in ARPAbet or there is
+    none and the words are English; else a G2P that is trained on the user's lexicon. With no
+    lexicon, another language has its letters as units.
+    """
+    wanted = sorted(set(words))
+    guessed: dict[str, Ways] = {}
+    if lexicon is None and not english:
+        found = {word: (letters,) for word in wanted if (letters := _letters(word))}
+    elif lexicon is None or lexicon.is_arpabet:
+        own = dict(lexicon.pronunciations) if lexicon else {}
+        known: Mapping[str, Ways] = ChainMap(own, cmudict().pronunciations)  # type: ignore[arg-type]
+        found = {word: ways for word in wanted if (ways := _look_up(word, known))}
+        guessed = _guess([word for word in wanted if word not in found], cmudict(), acronyms=True)
+    else:
+        found = {word: ways for word in wanted if (ways := lexicon.pronunciations.get(word))}
+        guessed = _guess([word for word in wanted if word not in found], lexicon, acronyms=False)
+    entries = dict(sorted((found | guessed).items()))
+    return Pronounced(Lexicon(entries), frozenset(guessed), frozenset(wanted) - entries.keys())
+
+
+def _letters(word: str) -> Pronunciation:
+    """Letters, digits and vowel signs as units. A Korean syllable is its two or three letters."""
+    spelled = re.sub("[가-힣]+", lambda syllables: unicodedata.normalize("NFD", syllables[0]), word)
+    return tuple(letter for letter in spelled if unicodedata.category(letter)[0] in "LMN")
+
+
+def _look_up(word: str, known: Mapping[str, Ways]) -> Ways:
+    """A word's entry, or what follows for certain from the entries of its stem or its parts."""
+    plain = without_accents(word)
+    if ways := known.get(word) or known.get(plain):
+        return ways
+    for stem in _stems(plain):
+        if ways := known.get(stem):
+            return tuple(dict.fromkeys(way + _s_after(way[-1]) for way in ways))
+    if not plain.replace("'", "").isalpha():  # "well-known" in an ARPA file, or "b52"
+        parts = [known.get(part, ()) for part in normalise(plain)]
+        joined = (sum(ways, ()) for ways in product(*parts))
+        return tuple(way for way, _ in zip(joined, range(MOST_WAYS), strict=False) if way)
+    return ()
+
+
+def _stems(word: str) -> list[str]:
+    """What a word may be the possessive or the plural of."""
+    if word.endswith("'s"):
+        return [word[:-2]]
+    stems = []
+    if word.endswith("ies"):
+        stems.append(word[:-3] + "y")
+    # Latin and Greek endings are not plurals: "status", "thesis", "atlas", "chaos".
+    if re.search("[^aiosu]s$", word):
+        stems.append(word[:-1])
+    if re.search("(?:[sxz]|[cs]h)es$", word):
+        stems.append(word[:-2])
+    return [stem for stem in stems if len(stem) >= SHORTEST_STEM]
+
+
+def _s_after(phone: str) -> Pronunciation:
+    return ("IH", "Z") if phone in _SIBILANTS else ("S",) if phone in _VOICELESS else ("Z",)
+
+
+def _guess(words: list[str], lexicon: Lexicon, *, acronyms: bool) -> dict[str, Ways]:
+    if not words:
+        return {}
+    from soundalike.language.g2p import G2P
+
+    g2p = G2P.cached(lexicon)
+    guessed = {}
+    for word in words:
+        ways = [g2p.guess(word)]
+        if acronyms and re.fullmatch("[b-df-hj-np-tv-xz]{1,8}", word):
+            ways = [_spelled_out(word)]
+        elif acronyms and re.fullmatch(f"[a-z]{{1,{LONGEST_ACRONYM}}}", word):
+            ways.append(_spelled_out(word))
+        if any(ways):
+            guessed[word] = tuple(dict.fromkeys(filter(None, ways)))
+    return guessed
+
+
+def _spelled_out(word: str) -> Pronunciation:
+    names = cmudict().pronunciations
+    return tuple(phone for letter in word for phone in (("EY",) if letter == "a" else names[letter][0]))
