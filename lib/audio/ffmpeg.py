@@ -10,7 +10,10 @@ import numpy as np
 from soundalike.audio.decoder import DecodeError
 
 # Only containers that hold their own sound. Playlists (hls, dash, concat) would open other files and URLs.
-_CONTAINERS = "aac,ac3,aiff,amr,ape,asf,au,avi,caf,eac3,flac,flv,matroska,mov,mp3,mpeg,mpegts,nistsphere,ogg,shn,w64,wav,wv"
+_CONTAINERS = (
+    "aac,ac3,aiff,amr,ape,asf,au,avi,caf,eac3,flac,flv,matroska,mov,mp3,mpeg,mpegts,"
+    "nistsphere,ogg,shn,w64,wav,wv"
+)
 _TIMED = frozenset({"aiff", "flac", "matroska", "mov", "mp3", "wav"})  # their timestamps hold after a seek
 _RUN_UP = 1.0  # seconds decoded before a span, for codecs that lean on earlier packets
 _BLOCK = 1 << 16  # samples

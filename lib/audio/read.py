@@ -128,16 +128,14 @@ def _decode(utterance: Utterance, warn: Callable[[str], None]) -> Iterator[tuple
         raise _past_the_end(utterance) if first else InputError(f"{location}: holds no audio")
     reached = (first + done) / rate
     if damaged and (last is None or first + done < last):
-        warn(
-            f"{location}: the file is cut off or damaged; using the audio that it holds, up to {reached:.2f} s"
-        )
+        warn(f"{location}: the file is cut off or damaged; using what it holds, up to {reached:.2f} s")
     elif last is not None and last / rate - reached > _SLACK:
         warn(f"{location}: {utterance.id} ends at {last / rate:.2f} s, but the audio ends at {reached:.2f} s")
 
 
 @contextmanager
 def _open(location: str, *, fallback: bool) -> Iterator[AudioDecoder]:
-    """Open with libsndfile, which may raise `DecodeError`, or with FFmpeg, after which none is left to try."""
+    """Open with libsndfile, which may raise `DecodeError`, or with FFmpeg, whose failure is final."""
     decoder: AudioDecoder
     with open_binary(location) as file:
         with naming_failures(location):
@@ -158,7 +156,7 @@ def _open(location: str, *, fallback: bool) -> Iterator[AudioDecoder]:
         with closing(decoder):
             if not LOWEST_RATE <= decoder.rate <= HIGHEST_RATE:
                 raise InputError(
-                    f"{location}: its sample rate of {decoder.rate} Hz is outside {LOWEST_RATE} to {HIGHEST_RATE}"
+                    f"{location}: sample rate {decoder.rate} Hz is outside {LOWEST_RATE} to {HIGHEST_RATE}"
                 )
             _check_length(location, (decoder.promised or 0) / decoder.rate)
             yield decoder

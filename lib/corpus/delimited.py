@@ -1,0 +1,85 @@
+"""Split a TSV or CSV file into cells, whatever its separator and whether or not it quotes."""
+
+import csv
+import re
+from collections.abc import Sequence
+
+from soundalike.audio.suffixes import AUDIO_SUFFIXES
+from soundalike.corpus.columns import NO_AUDIO_COLUMN, header_merit
+from soundalike.errors import InputError
+from soundalike.files.locations import suffix_of
+from soundalike.files.text import LONGEST_LINE, read_lines
+
+HEADER_SEARCH = 50  # rows within which the header must come
+_SEPARATORS = "\t,;|"
+_QUOTED = re.compile(r'"((?:[^"]|"")*+)"')
+_AUDIO_NAME = re.compile("|".join(rf"\w\{suffix}\b" for suffix in sorted(AUDIO_SUFFIXES)), re.IGNORECASE)
+
+NumberedRow = tuple[int, list[str]]
+
+
+def read_delimited(location: str) -> list[NumberedRow]:
+    """The header and the rows under it, each with its line number."""
+    lines = list(read_lines(location))
+    if not any(line.strip() for line in lines):
+        raise InputError(f"{location}: the file is empty")
+    merit, index, separator = max(
+        (
+            (header_merit(line.split(separator)), index, separator)
+            for index, line in enumerate(lines[:HEADER_SEARCH])
+            for separator in _SEPARATORS
+        ),
+        key=lambda candidate: candidate[0],
+    )
+    if not merit:
+        return _without_header(location, lines)
+    if separator in "\t|":
+        # Common Voice and most scripts write these with no quoting, so a lone quote is just text.
+        rows = _split_plainly(lines, index, separator)
+        if all(len(cells) == len(rows[0][1]) for _, cells in rows):
+            return rows
+        try:
+            return _split_quoted(location, lines, index, separator)
+        except InputError:
+            return rows
+    return _split_quoted(location, lines, index, separator)
+
+
+def _without_header(location: str, lines: Sequence[str]) -> list[NumberedRow]:
+    """Two columns need no header if the first is all audio files."""
+    for separator in _SEPARATORS:
+        rows = _split_plainly(lines, 0, separator)
+        if all(len(cells) <= 2 and suffix_of(cells[0].strip()) in AUDIO_SUFFIXES for _, cells in rows):
+            return [(0, ["audio", "text"]), *rows]
+    first = next(line for line in lines if line.strip())
+    raise InputError(f"{location}: {NO_AUDIO_COLUMN}; the table starts with {first[:100]!r}")
+
+
+def _split_plainly(lines: Sequence[str], start: int, separator: str) -> list[NumberedRow]:
+    return [
+        (number, [_unquoted(cell) if '"' in cell else cell for cell in line.split(separator)])
+        for number, line in enumerate(lines[start:], start + 1)
+        if line.strip()
+    ]
+
+
+def _unquoted(cell: str) -> str:
+    quoted = _QUOTED.fullmatch(cell.strip())
+    return quoted[1].replace('""', '"') if quoted else cell
+
+
+def _split_quoted(location: str, lines: Sequence[str], start: int, separator: str) -> list[NumberedRow]:
+    csv.field_size_limit(max(csv.field_size_limit(), LONGEST_LINE))
+    reader = csv.reader((line + "\n" for line in lines[start:]), delimiter=separator, skipinitialspace=True)
+    rows, number = [], start + 1
+    try:
+        for cells in reader:
+            if any("\n" in cell and _AUDIO_NAME.search(cell.partition("\n")[2]) for cell in cells):
+                raise InputError(
+                    f"{location}, line {number}: a quote is not closed, and takes in the next rows"
+                )
+            rows.append((number, cells))
+            number = start + reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{location}, line {number}: {error}; is a quote not closed?") from error
+    return rows

@@ -1,0 +1,129 @@
+"""A table with a row for each utterance, as people, Common Voice, NeMo and Hugging Face write it."""
+
+import os
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+
+from soundalike.corpus.audio_paths import AudioPaths
+from soundalike.corpus.columns import NO_AUDIO_COLUMN, assign_roles
+from soundalike.corpus.fields import parse_channel, parse_gender, parse_seconds, span_problem
+from soundalike.corpus.ids import id_of_span, ids_of_files
+from soundalike.corpus.records import Record, as_text
+from soundalike.corpus.utterance import Utterance
+from soundalike.errors import InputError
+from soundalike.files.locations import is_folder, is_url, join, parent
+
+_AUDIO_FOLDERS = ("clips", "wavs", "wav", "audio")  # where bare file names are also looked for
+_TIMES = ("start", "end", "duration", "start_ms", "end_ms")
+_NO_VALUE = frozenset({"", "na", "n/a", "nan", "null", "none", "-", "#n/a"})  # in a column of times
+_EITHER_COMMA = re.compile(r"[1-9]\d{0,2},\d{3}")
+
+
+def read_table(location: str, records: Sequence[Record], warn: Callable[[str], None]) -> list[Utterance]:
+    """The utterances of a table's records, in their order."""
+    if not records:
+        return []
+    roles_by_headers = {
+        headers: assign_roles(headers, location) for headers in {tuple(record.values) for record in records}
+    }
+    if not any("audio" in roles for roles in roles_by_headers.values()):
+        raise InputError(
+            f"{location}: {NO_AUDIO_COLUMN}; it has {', '.join(map(as_text, records[0].values))[:200]}"
+        )
+    rows = [_Row(record, roles_by_headers[tuple(record.values)]) for record in records]
+    decimal_mark = _decimal_mark(row.fields.get(role, "") for row in rows for role in _TIMES)
+    paths = AudioPaths(_audio_folders(location))
+
+    utterances = []
+    for row in rows:
+        if not row.fields.get("audio"):
+            warn(f"{row.where}: left out: it names no audio file")
+            continue
+        start, end = row.span(decimal_mark)
+        if problem := span_problem(start, end):
+            warn(f"{row.where}: left out: {problem}")
+            continue
+        utterances.append(row.utterance(paths, start, end))
+    return _with_ids(utterances)
+
+
+class _Row:
+    """A record's values by role, and those that have no role."""
+
+    def __init__(self, record: Record, roles: dict[str, str]) -> None:
+        self.where = record.where
+        self.columns = {as_text(header): as_text(value) for header, value in record.values.items()}
+        self.fields = {role: self.columns.pop(as_text(header), "") for role, header in roles.items()}
+        if isinstance(audio := record.values.get(roles.get("audio", "")), dict):
+            self.fields["audio"] = as_text(audio.get("path"))
+        if "duration" in roles and "start" not in roles:
+            self.columns[as_text(roles["duration"])] = self.fields.pop("duration")  # of the whole file
+        if self.fields.get("channel") and parse_channel(self.fields["channel"]) is None:
+            self.columns[as_text(roles["channel"])] = self.fields.pop("channel")  # such as "telephone"
+
+    def span(self, decimal_mark: str | None) -> tuple[float | None, float | None]:
+        times = {
+            role: _parse_time(value, decimal_mark, self.where)
+            for role in _TIMES
+            if (value := self.fields.get(role, "")).lower() not in _NO_VALUE
+        }
+        for role in ("start", "end"):
+            if f"{role}_ms" in times:
+                times.setdefault(role, times[f"{role}_ms"] / 1000)
+        if "start" in times and "duration" in times:
+            times.setdefault("end", round(times["start"] + times["duration"], 9))
+        return times.get("start"), None if times.get("end") == -1 else times.get("end")
+
+    def utterance(self, paths: AudioPaths, start: float | None, end: float | None) -> Utterance:
+        return Utterance(
+            id=self.fields.get("id", ""),
+            audio=paths.locate(self.fields["audio"], self.where),
+            text=" ".join(self.fields.get("text", "").split()) or None,
+            speaker=self.fields.get("speaker") or None,
+            gender=parse_gender(self.fields.get("gender")),
+            start=start,
+            end=end,
+            channel=parse_channel(self.fields.get("channel", "")),
+            columns={header: value for header, value in self.columns.items() if value},
+        )
+
+
+def _audio_folders(location: str) -> list[str]:
+    folder = parent(location)
+    folders = [folder, *(join(folder, name) for name in _AUDIO_FOLDERS if is_folder(join(folder, name)))]
+    return folders if is_url(folder) else [*folders, parent(folder), os.getcwd()]
+
+
+def _decimal_mark(times: Iterable[str]) -> str | None:
+    """The mark that the table's times show to be decimal; None if each could also group thousands."""
+    for time in times:
+        marks = re.findall("[.,]", time)
+        if marks and ":" not in time and not _EITHER_COMMA.fullmatch(time.replace(".", ",")):
+            return marks[-1] if marks.count(marks[-1]) == 1 else {".": ",", ",": "."}[marks[-1]]
+    return None
+
+
+def _parse_time(value: str, decimal_mark: str | None, where: str) -> float:
+    if ":" in value:
+        return parse_seconds(value, where)
+    if decimal_mark is None and _EITHER_COMMA.fullmatch(value):
+        raise InputError(
+            f"{where}: the comma in {value!r} may mark decimals or thousands; write it with a point"
+        )
+    value = re.sub(r"[\s']|s$", "", value)
+    grouping = "." if decimal_mark == "," else ","
+    if re.fullmatch(rf"[1-9]\d{{0,2}}(\{grouping}\d{{3}})+([.,]\d+)?", value):
+        value = value.replace(grouping, "")
+    return parse_seconds(value.replace(",", "."), where)
+
+
+def _with_ids(utterances: list[Utterance]) -> list[Utterance]:
+    """Name the rows that have no id after their file, and after their start if they are spans."""
+    ids = ids_of_files(utterance.audio for utterance in utterances if not utterance.id)
+
+    def name(utterance: Utterance) -> str:
+        file = ids[utterance.audio] + ("" if utterance.channel is None else f"-{utterance.channel}")
+        return file if utterance.start is None else id_of_span(file, utterance.start)
+
+    return [utterance if utterance.id else replace(utterance, id=name(utterance)) for utterance in utterances]
