@@ -29,14 +29,19 @@ def looks_english(utterances: Sequence[Sequence[str]]) -> bool:
         return share(str.isascii) > 0.9
     everyday = {language: share(words.__contains__) for language, words in _markers().items()}
     english = everyday.pop("english")
-    if max(*everyday.values(), share(lambda word: not word.isascii()) / 2) > max(english, 0.08):
+    accented = share(lambda word: not word.isascii() and not _is_listed(word))
+    if max(*everyday.values(), accented / 2) > max(english, 0.08):
         return False
-    if english >= 0.12 or share(cmudict().pronunciations.__contains__, shortest=4) >= 0.5:
+    if english >= 0.12 or share(_is_listed, shortest=4) >= 0.5:
         return True
     # Few words are known. Sentences of them are another language; a list of terms may be jargon.
     if counts.total() >= 4 * len(utterances) and english < 0.04:
         return False
     return share(lambda word: _trigrams(word) <= _english_trigrams(), shortest=4) >= 0.7
+
+
+def _is_listed(word: str) -> bool:
+    return without_accents(word) in cmudict().pronunciations
 
 
 @cache

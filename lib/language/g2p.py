@@ -1,6 +1,6 @@
 """Guesses pronunciations from spelling, with a joint-sequence model: an n-gram model of graphones.
 
-Words are read from right to left, since in English the ending settles much of what comes before it.
+Words are read from right to left: in English, a word's ending often decides its earlier vowels.
 """
 
 import hashlib
@@ -19,17 +19,17 @@ from soundalike.errors import InputError
 from soundalike.files.locations import write_atomically
 from soundalike.language import kneser_ney
 from soundalike.language.backoff import NO_STATE, first_arc_from, follow
-from soundalike.language.graphones import align, letters_of
+from soundalike.language.graphones import align
 from soundalike.language.lexicon import Lexicon, Pronunciation
 from soundalike.language.model import END, Automaton, LanguageModel
-from soundalike.language.text import without_accents
+from soundalike.language.text import letters_of, without_accents
 
 VERSION = 1  # of the training recipe; part of a cached model's name
 ORDER = 8
-BEAM = 9.0  # in cost; wider is slower and no better
+BEAM = 9.0  # in cost, behind the best hypothesis
 HYPOTHESES = 24  # kept after each letter
 LONGEST_WORD = 100  # letters
-WORTH_CACHING = 2000  # words in the lexicon; a smaller one trains as fast as it loads
+WORTH_CACHING = 2000  # words in the lexicon; a smaller one trains in a moment
 
 
 class _Hypotheses(NamedTuple):
@@ -64,9 +64,9 @@ class G2P:
         if len(lexicon.pronunciations) < WORTH_CACHING:
             return cls.train(lexicon)
         name = f"{VERSION}-{hashlib.sha256(lexicon.to_bytes()).hexdigest()[:32]}.npz"
-        with suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
-            with open(cache_folder("g2p") / name, "rb") as file:
-                return cls(LanguageModel.from_arrays(np.load(file)))
+        unusable = OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile
+        with suppress(*unusable), open(cache_folder("g2p") / name, "rb") as file:
+            return cls(LanguageModel.from_arrays(np.load(file)))
         g2p = cls.train(lexicon)
         if g2p.model:
             saved = io.BytesIO()

@@ -1,6 +1,5 @@
 """Aligns a lexicon's letters with its phones. A graphone is one letter and the phones that it stands for."""
 
-import unicodedata
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +7,7 @@ from numba import njit
 
 from soundalike.language.kneser_ney import BREAK, EncodedText
 from soundalike.language.lexicon import Lexicon
+from soundalike.language.text import letters_of
 
 ROUNDS = 8
 LONGEST_ENTRY = 48  # letters, or phones; longer entries are phrases and teach nothing
@@ -25,11 +25,6 @@ class _Grid(NamedTuple):
     widest: int  # most phones for one letter
 
 
-def letters_of(word: str) -> str:
-    """A word's letters, with Korean syllables taken apart."""
-    return "".join(unicodedata.normalize("NFD", each) if "가" <= each <= "힣" else each for each in word)
-
-
 def align(lexicon: Lexicon) -> EncodedText:
     """Each entry as a sentence of graphones such as "x K S", last letter first, aligned by EM.
 
@@ -38,7 +33,7 @@ def align(lexicon: Lexicon) -> EncodedText:
     entries = [
         (letters, way)
         for word, ways in sorted(lexicon.pronunciations.items())
-        for letters in [word if word.isascii() else letters_of(word)]
+        for letters in [letters_of(word)]
         for way in ways
         if 0 < len(letters) <= LONGEST_ENTRY and 0 < len(way) <= LONGEST_ENTRY
     ]

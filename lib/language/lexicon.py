@@ -170,7 +170,7 @@ def _spellings(written: str) -> set[str]:
     word = _VARIANT.sub("", written)
     if word.isascii() and word.isalpha() and len(word) > 3:
         return {word.lower()}
-    readings = normalise(word, english=False), normalise(word.rstrip("."))
+    readings = normalise(word, english=False), normalise(word.lower().rstrip("."))
     if any(map(str.isdigit, word)):  # another language's "2" is not "two"
         readings = readings[0], []
     return {words[0] for words in readings if len(words) == 1}

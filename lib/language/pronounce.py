@@ -2,13 +2,12 @@
 
 import re
 import unicodedata
-from collections import ChainMap
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import product
+from itertools import islice, product
 
 from soundalike.language.lexicon import Lexicon, Pronunciation, cmudict
-from soundalike.language.text import normalise, without_accents
+from soundalike.language.text import letters_of, normalise, without_accents
 
 Ways = tuple[Pronunciation, ...]
 
@@ -41,35 +40,39 @@ def pronounce(words: Iterable[str], *, lexicon: Lexicon | None, english: bool) -
     if lexicon is None and not english:
         found = {word: (letters,) for word in wanted if (letters := _letters(word))}
     elif lexicon is None or lexicon.is_arpabet:
-        own = dict(lexicon.pronunciations) if lexicon else {}
-        known: Mapping[str, Ways] = ChainMap(own, cmudict().pronunciations)  # type: ignore[arg-type]
-        found = {word: ways for word in wanted if (ways := _look_up(word, known))}
+        sources = [lexicon, cmudict()] if lexicon else [cmudict()]
+        found = {word: ways for word in wanted if (ways := _look_up(word, sources))}
         guessed = _guess([word for word in wanted if word not in found], cmudict(), acronyms=True)
     else:
         found = {word: ways for word in wanted if (ways := lexicon.pronunciations.get(word))}
         guessed = _guess([word for word in wanted if word not in found], lexicon, acronyms=False)
     entries = dict(sorted((found | guessed).items()))
-    return Pronounced(Lexicon(entries), frozenset(guessed), frozenset(wanted) - entries.keys())
+    return Pronounced(Lexicon(entries), frozenset(guessed), frozenset(wanted).difference(entries))
 
 
 def _letters(word: str) -> Pronunciation:
     """Letters, digits and vowel signs as units. A Korean syllable is its two or three letters."""
-    spelled = re.sub("[가-힣]+", lambda syllables: unicodedata.normalize("NFD", syllables[0]), word)
-    return tuple(letter for letter in spelled if unicodedata.category(letter)[0] in "LMN")
+    return tuple(letter for letter in letters_of(word) if unicodedata.category(letter)[0] in "LMN")
 
 
-def _look_up(word: str, known: Mapping[str, Ways]) -> Ways:
+def _entry(word: str, sources: list[Lexicon]) -> Ways:
+    for source, spelling in product(sources, (word, without_accents(word))):
+        if ways := source.pronunciations.get(spelling):
+            return ways
+    return ()
+
+
+def _look_up(word: str, sources: list[Lexicon]) -> Ways:
     """A word's entry, or what follows for certain from the entries of its stem or its parts."""
-    plain = without_accents(word)
-    if ways := known.get(word) or known.get(plain):
+    if ways := _entry(word, sources):
         return ways
-    for stem in _stems(plain):
-        if ways := known.get(stem):
+    for stem in _stems(word):
+        if ways := _entry(stem, sources):
             return tuple(dict.fromkeys(way + _s_after(way[-1]) for way in ways))
-    if not plain.replace("'", "").isalpha():  # "well-known" in an ARPA file, or "b52"
-        parts = [known.get(part, ()) for part in normalise(plain)]
+    if not word.replace("'", "").isalpha():  # "well-known" in an ARPA file, or "b52"
+        parts = [_entry(part, sources) for part in normalise(word)]
         joined = (sum(ways, ()) for ways in product(*parts))
-        return tuple(way for way, _ in zip(joined, range(MOST_WAYS), strict=False) if way)
+        return tuple(way for way in islice(joined, MOST_WAYS) if way)
     return ()
 
 

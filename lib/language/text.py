@@ -41,6 +41,7 @@ _ENDS_IN_NAME = re.compile(r"(?:[\w,] [A-Z][a-z]+|[0-9](?:st|nd|rd|th)) $")
 _STARTS_WITH_NAME = re.compile(r" ?[A-Z]")
 _TITLES = {"mr": "mister", "mrs": "missus"}
 _ASCII_WORD = re.compile(r"[a-z0-9]+(?:'[a-z0-9]+)*")
+_HANGUL = re.compile("[가-힣]+")
 _PLAIN_FORMS = {
     **dict.fromkeys(map(ord, "\u2018\u2019\u00b4`\u2032\uff07"), "'"),
     **dict.fromkeys(map(ord, "\u00ad\u0640\u200e\u200f\u2060\ufeff")),  # invisible or ornamental
@@ -93,6 +94,11 @@ def is_english(texts: Iterable[str]) -> bool:
     from soundalike.language.english import looks_english
 
     return looks_english([normalise(text, english=False) for text in texts])
+
+
+def letters_of(word: str) -> str:
+    """A word's letters, with Korean syllables taken apart."""
+    return _HANGUL.sub(lambda syllables: unicodedata.normalize("NFD", syllables[0]), word)
 
 
 def without_accents(word: str) -> str:
