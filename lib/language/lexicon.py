@@ -2,6 +2,7 @@
 
 import re
 import zlib
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -22,6 +23,8 @@ _SPREADSHEET_ROW = re.compile(r"[^\s,;]+[,;]")
 _VARIANT = re.compile(r"(?<=.)\([0-9]+\)$")
 _NUMBER = re.compile(r"[0-9]*[.,][0-9]+|[0-9.]+[eE][-+]?[0-9]+|[01]")
 _FILLER = re.compile(r"(?i:sil|spn|nsn)|sp|SP|LAU|\+.+\+|<.+>|\[.+\]")
+_PHONE_LIKE = re.compile(r"[A-Z]{1,3}[0-9]?|.")
+_QUOTED_CELL = re.compile(r'(?<![^\t,;])"([^"]*)"(?![^\t,;])')
 _WORD_POSITION = re.compile(r"_[BEIS]$")
 
 
@@ -106,7 +109,11 @@ def read_lexicon(location: str) -> Lexicon:
     "well-known", can match no text and is left out. So are silence and noise.
     """
     entries = list(_without_probabilities(_entries(location), location))
-    plain = _plain_phones({phone for entry in entries for phone in entry.fields})
+    uses = Counter(phone for entry in entries for phone in entry.fields)
+    plain = _plain_phones(uses)
+    if _is_arpabet(plain.values()):
+        strays = {phone for phone in plain if uses[phone] == 1 and not _PHONE_LIKE.fullmatch(plain[phone])}
+        _refuse_phones(strays, entries, location)
     pronunciations: dict[str, tuple[Pronunciation, ...]] = {}
     for entry in entries:
         phones = tuple(plain[phone] for phone in entry.fields if phone in plain)
@@ -122,13 +129,14 @@ def _entries(location: str) -> list[_Entry]:
     numbered = (
         (number, _COMMENT.sub("", line).strip()) for number, line in enumerate(read_lines(location), 1)
     )
-    lines = [(number, line) for number, line in numbered if line.strip(",;")]
+    unquoted = ((number, _QUOTED_CELL.sub(r"\1", line) if '"' in line else line) for number, line in numbered)
+    lines = [(number, line.strip()) for number, line in unquoted if line.strip(",; \t")]
     if lines and _HEADER.fullmatch(lines[0][1]):
         del lines[0]
     if lines and lines[0][1] == "\\data\\":
         raise InputError(f"{location}, line {lines[0][0]}: this is an ARPA language model, not a lexicon")
     if all(_SPREADSHEET_ROW.match(line) for _, line in lines):
-        lines = [(number, re.sub('[,;"]+', "\t", line).strip()) for number, line in lines]
+        lines = [(number, re.sub(";" if ";" in line else ",", "\t", line).strip()) for number, line in lines]
     # Only where every line has a tab after its word can a word hold spaces.
     separator = "\t" if all("\t" in line for _, line in lines) else None
     entries = []
@@ -149,6 +157,15 @@ def _without_probabilities(entries: Sequence[_Entry], location: str) -> Iterator
         if first == len(fields):
             raise InputError(f"{location}, line {line}: {word[:60]!r} has no phones after it")
         yield _Entry(line, word, fields[first:])
+
+
+def _refuse_phones(strays: set[str], entries: Iterable[_Entry], location: str) -> None:
+    for entry in entries:
+        if found := [phone for phone in entry.fields if phone in strays]:
+            raise InputError(
+                f"{location}, line {entry.line}: {found[0][:60]!r} is not a phone, and the other lines are "
+                "in ARPAbet; mend the line, or start it with # if it is a comment"
+            )
 
 
 def _plain_phones(written: Iterable[str]) -> dict[str, str]:

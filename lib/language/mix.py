@@ -72,7 +72,8 @@ def best_weights(models: Sequence[LanguageModel], sentences: Iterable[Sequence[s
 def _end_to_end(models: Sequence[LanguageModel], words: Sequence[str]) -> tuple[Automaton, np.ndarray]:
     """All automata in one set of arrays with shared word ids, and the first state of each."""
     ids = {word: index for index, word in enumerate(words)}
-    pieces, roots = [], []
+    pieces: list[Automaton] = []
+    roots = []
     states = arcs = 0
     for model in models:
         own = model.automaton

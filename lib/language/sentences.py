@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice, pairwise
+from itertools import islice, pairwise
 
 from soundalike.errors import InputError
 from soundalike.files.locations import filesystem, is_folder, is_url, naming_failures, suffix_of
 from soundalike.files.text import COMPRESSION_SUFFIXES, read_lines
 
-SAMPLE_LINES = 2000  # that tell whether a file is hard-wrapped
+BLOCK_LINES = 500  # that are judged together as hard-wrapped or not
 LONGEST_PARAGRAPH = 1000  # lines that are joined at once
 WRAP_WIDTHS = range(35, 133)
 TEXT_SUFFIXES = ("", ".txt", ".text", ".md", ".lab")
@@ -26,10 +26,7 @@ def raw_sentences(locations: Iterable[str]) -> Iterator[str]:
     """The sentences of files and folders, as they are written."""
     for location in locations:
         for file in _text_files(location) if is_folder(location) else [location]:
-            lines = read_lines(file)
-            sample = list(islice(lines, SAMPLE_LINES))
-            lines = chain(sample, lines)
-            for paragraph in _paragraphs(lines) if _is_wrapped(sample) else lines:
+            for paragraph in _paragraphs(read_lines(file)):
                 yield from _split(paragraph)
 
 
@@ -49,7 +46,7 @@ def _text_files(folder: str) -> list[str]:
 
 
 def _is_wrapped(sample: list[str]) -> bool:
-    """Whether a file is punctuated, and its lines mostly end where the next word would not have fitted."""
+    """Whether lines are punctuated, and mostly end where the next word would not have fitted."""
     lines = [line.rstrip() for line in sample]
     pairs = [(line, after.split()[0]) for line, after in pairwise(lines) if line and after]
     if not pairs:
@@ -63,14 +60,19 @@ def _is_wrapped(sample: list[str]) -> bool:
     return width in WRAP_WIDTHS and broken >= 0.4 * len(pairs) and stops >= 0.1 * len(pairs)
 
 
-def _paragraphs(lines: Iterable[str]) -> Iterator[str]:
+def _paragraphs(lines: Iterator[str]) -> Iterator[str]:
+    """Join wrapped lines. The layout is judged block by block, since one file may hold many books."""
     held: list[str] = []
-    for line in lines:
-        if line := line.strip():
-            held.append(line)
-        if held and (not line or len(held) == LONGEST_PARAGRAPH):
-            yield " ".join(held)
-            held = []
+    previous: list[str] = []
+    while block := list(islice(lines, BLOCK_LINES)):
+        wrapped = _is_wrapped(previous[len(block) :] + block)  # a short last block is too little to judge
+        for line in map(str.strip, block):
+            if line:
+                held.append(line)
+            if held and not (wrapped and line and len(held) < LONGEST_PARAGRAPH):
+                yield " ".join(held)
+                held = []
+        previous = block
     yield " ".join(held)
 
 

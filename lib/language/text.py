@@ -16,7 +16,8 @@ _SOUNDS = (
 )
 _TAG = re.compile(
     rf"""
-      \[[^\[\]]{{0,300}}\] | \{{[^{{}}]{{0,300}}\}} | <[^\s<>][^<>]{{0,100}}> | \+\+[^\s+]{{1,50}}\+\+
+      \x1b\[[0-9;]*m  # a terminal's colour
+    | \[[^\[\]]{{0,300}}\] | \{{[^{{}}]{{0,300}}\}} | <[^\s<>][^<>]{{0,100}}> | \+\+[^\s+]{{1,50}}\+\+
     | \((?:{_SOUNDS})\) | \*(?:{_SOUNDS})\* | (?<!\S)!sil\b
     | (?<=[^\W\d])\([0-9]\)  # Sphinx's number of a pronunciation
     """,
@@ -128,7 +129,9 @@ def _plain(text: str) -> str:
     text = unicodedata.normalize("NFC", text).translate(_PLAIN_FORMS)
     if text.isascii():
         return text
-    return _scripts().typographic.sub(lambda match: unicodedata.normalize("NFKC", match[0]), text)
+    return _scripts().typographic.sub(
+        lambda match: unicodedata.normalize("NFKC", match[0]).translate(_PLAIN_FORMS), text
+    )
 
 
 def _words_of_any_script(text: str) -> Iterator[str]:

@@ -35,6 +35,12 @@ def test_every_format_gives_the_same_lexicon(saved, content):
     assert lexicon.is_arpabet
 
 
+@pytest.mark.parametrize("row", ['"{}"\t"1.0"\t"{}"\n', "{};0,5;{}\n", "\t{}\t\t{}\t\n", "{},{},,\n"])
+def test_rows_from_a_spreadsheet(saved, row):
+    content = "".join(row.format(word, " ".join(way)) for word, ways in CLEAN.items() for way in ways)
+    assert read_lexicon(saved(content)).pronunciations == CLEAN
+
+
 def test_other_phone_sets_keep_their_digits_and_case(saved):
     lexicon = read_lexicon(saved("妈 m a1\n马 m a3\n猫 m ao1\nEux 2\nun 1 N\n"))
     assert lexicon.units == ("1", "2", "N", "a1", "a3", "ao1", "m")
@@ -51,6 +57,7 @@ def test_words_are_spelled_as_in_transcripts(saved):
     [
         ("a AH\n\nb\n", "line 3: 'b' has no phones"),
         ("a 1.0 AH\nb 0.5\n", "line 2: 'b' has no phones"),
+        ("My words\na AH\nb B IY\ni AY\n", "line 1: 'words' is not a phone"),
         ("<sil> SIL\n", "no pronunciations"),
         ("", "no pronunciations"),
         ("\\data\\\nngram 1=2\n", "ARPA language model"),

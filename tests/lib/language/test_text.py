@@ -110,6 +110,12 @@ def test_every_layout_gives_the_same_sentences(saved, layout):
     assert list(read_sentences([saved(layout)])) == [normalise(sentence) for sentence in PROSE]
 
 
+def test_the_layout_may_change_within_a_file(saved):
+    content = "go left\n" * 500 + (textwrap.fill(" ".join(PROSE), 60) + "\n\n") * 201
+    expected = [["go", "left"]] * 500 + [normalise(sentence) for sentence in PROSE] * 201
+    assert list(read_sentences([saved(content)])) == expected
+
+
 def test_folders_are_read_in_order_without_their_other_files(saved, tmp_path):
     saved(lzma.compress(b"two 2"), "b/deep.txt.xz")
     saved("one".encode("utf-16"), "a.TXT")
