@@ -5,8 +5,10 @@ from typing import Protocol
 
 import numpy as np
 
+from soundalike.errors import SoundalikeError
 
-class DecodeError(Exception):
+
+class DecodeError(SoundalikeError):
     """The library cannot open the file, or cannot go on. The reader decides what that means to the user."""
 
 

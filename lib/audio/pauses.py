@@ -16,6 +16,7 @@ _WINDOW, _HOP = 512, 256  # samples, of the spectra that `holds_speech` compares
 _BAND = 16  # bins, so 500 Hz
 _SMOOTHING = 8  # spectra, so about a syllable's nucleus
 _STEADY = 2.6  # steady Gaussian noise stays under this multiple of its usual power in a band
+_SHORTEST = 0.75  # seconds; a shorter sound may be one trimmed vowel, which is as steady as noise
 _STRETCH = 30 * RATE  # samples judged at once
 
 
@@ -92,7 +93,8 @@ def holds_speech(samples: np.ndarray) -> bool:
     """False for silence and steady noise of any colour or level; True for whatever may be speech.
 
     Speech makes the power in some band rise well above what is usual there, and steady noise does not.
-    Other changing sounds, such as music and knocks, count as speech: losing words is the worse mistake.
+    Other changing sounds, such as music, and sounds too short to judge count as speech: losing words is
+    the worse mistake.
     """
     stretches = np.array_split(samples, max(-(-len(samples) // _STRETCH), 1))
     return any(_rise(stretch) > _STEADY for stretch in stretches)
@@ -104,8 +106,8 @@ def _rise(samples: np.ndarray) -> float:
         return 0.0
     frames = sliding_window_view(samples, _WINDOW)[::_HOP]
     frames = frames[np.ptp(frames, axis=1) > 0]  # or noise would rise above the digital silence around it
-    if len(frames) < 3 * _SMOOTHING:
-        return np.inf if len(frames) else 0.0  # too short to have a usual power
+    if len(frames) * _HOP < _SHORTEST * RATE:
+        return np.inf if len(frames) else 0.0
     frames = frames - frames.mean(axis=1, keepdims=True)
     power = np.abs(np.fft.rfft(frames * np.hanning(_WINDOW))[:, 1:]) ** 2
     # Whiten, so that every bin has a say; the floor keeps out bins that hold only a codec's artefacts.

@@ -137,22 +137,21 @@ def _decode(utterance: Utterance, warn: Callable[[str], None]) -> Iterator[tuple
 def _open(location: str, *, fallback: bool) -> Iterator[AudioDecoder]:
     """Open with libsndfile, which may raise `DecodeError`, or with FFmpeg, whose failure is final."""
     decoder: AudioDecoder
-    with open_binary(location) as file:
-        with naming_failures(location):
-            if fallback:
-                from soundalike.audio.ffmpeg import FfmpegDecoder
+    with open_binary(location) as file, naming_failures(location):
+        if fallback:
+            from soundalike.audio.ffmpeg import FfmpegDecoder
 
-                try:
-                    decoder = FfmpegDecoder(file)
-                except DecodeError as error:
-                    raise InputError(f"{location}: cannot be read as audio: {error}") from error
-            else:
-                from soundalike.audio.libsndfile import LibsndfileDecoder
+            try:
+                decoder = FfmpegDecoder(file)
+            except DecodeError as error:
+                raise InputError(f"{location}: cannot be read as audio: {error}") from error
+        else:
+            from soundalike.audio.libsndfile import LibsndfileDecoder
 
-                if _MPEG.match(file.read(3)):
-                    raise DecodeError("MPEG audio")
-                file.seek(0)
-                decoder = LibsndfileDecoder(file, None if is_url(location) else absolute(location))
+            if _MPEG.match(file.read(3)):
+                raise DecodeError("MPEG audio")
+            file.seek(0)
+            decoder = LibsndfileDecoder(file, None if is_url(location) else absolute(location))
         with closing(decoder):
             if not LOWEST_RATE <= decoder.rate <= HIGHEST_RATE:
                 raise InputError(

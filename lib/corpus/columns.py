@@ -10,7 +10,8 @@ _HEADERS = {
     "id": "id utteranceid uttid utt key segmentid clipid",
     "audio": "audio audiofilepath audiopath audiofile audiofilename audiourl wav wavpath wavfile wavfilename "
     "path filepath file filename recording clip url",
-    "text": "text transcript transcription sentence normalizedtext words wrd prompt utterance phrase word label",
+    "text": "text transcript transcription sentence normalizedtext words wrd prompt "
+    "utterance phrase word label",
     "speaker": "speaker speakerid spk spkid clientid speakername talker",
     "gender": "gender sex",
     "start": "start starttime startseconds startsec starts begin begintime offset",

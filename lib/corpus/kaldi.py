@@ -40,9 +40,7 @@ def read_kaldi(folder: str, warn: Callable[[str], None]) -> list[Utterance]:
     for span in spans:
         spans_by_id[span.id].append(span)
     if orphans := sorted(texts.keys() - spans_by_id.keys()):
-        warn(
-            f"{join(folder, 'text')}: left out {len(orphans)} ids that have no audio: {', '.join(orphans[:10])}"
-        )
+        warn(f"{join(folder, 'text')}: left out {len(orphans)} ids with no audio: {', '.join(orphans[:10])}")
 
     utterances = []
     for key, repeats in sorted(spans_by_id.items()):

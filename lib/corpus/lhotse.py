@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from soundalike.corpus.audio_paths import AudioPaths, with_parents
+from soundalike.corpus.columns import header_merit
 from soundalike.corpus.decoder_calls import read_decoder_call
 from soundalike.corpus.fields import parse_gender, parse_seconds, span_problem
 from soundalike.corpus.records import Record, as_text, read_records
@@ -21,7 +22,7 @@ def manifest_kind(records: Sequence[Record]) -> str | None:
         return "cuts"
     if {"sources", "sampling_rate"} <= keys:
         return "recordings"
-    if {"recording_id", "start", "duration"} <= keys and not {"audio", "path", "audio_filepath"} & keys:
+    if {"recording_id", "start", "duration"} <= keys and not header_merit(keys):
         return "supervisions"
     return None
 

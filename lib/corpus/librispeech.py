@@ -1,4 +1,4 @@
-"""A LibriSpeech tree, or any folder of one: ``SPEAKER/CHAPTER/SPEAKER-CHAPTER.trans.txt`` beside the audio."""
+"""A LibriSpeech tree, or any folder of one: each chapter has a ``.trans.txt`` file beside its audio."""
 
 import posixpath
 from collections.abc import Sequence

@@ -137,6 +137,8 @@ def _read_loose(folder: str, warn: Callable[[str], None]) -> list[Utterance]:
     if with_text:
         return read_sidecars(folder, pairs, warn)
     if utterances := read_word_folders(folder, list(pairs), warn):
+        if tables := [file for file in files if TABLE_NAME.fullmatch(file)]:
+            warn(f"{folder}: took the folders' names as the text, and not {tables[0]}; to use that, name it")
         return utterances
     found = f"{len(pairs)} audio files but no text for them" if pairs else "no corpus"
     raise InputError(f"{folder}: found {found}. Looked for {_SHAPES}")
@@ -165,7 +167,7 @@ def _inner_corpora(files: Sequence[str]) -> list[str]:
 
 
 def _is_audio(location: str) -> bool:
-    """A file that is not text and has no known suffix is tried as audio, where failing costs only that file."""
+    """A binary file of no known suffix is tried as audio, where failing costs only that file."""
     suffix = suffix_of(location)
     if suffix in AUDIO_SUFFIXES:
         return True

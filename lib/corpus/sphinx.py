@@ -102,5 +102,5 @@ def _read_texts(location: str, entries: list[str], warn: Callable[[str], None]) 
                 "does not end with an (id) of its own"
             )
     if orphans := sorted(by_label.keys() - {*entries, *map(name_of, entries)}):
-        warn(f"{location}: left out {len(orphans)} ids that have no audio: {', '.join(orphans[:10])}")
+        warn(f"{location}: left out {len(orphans)} ids with no audio: {', '.join(orphans[:10])}")
     return [by_label.get(entry, by_label.get(name_of(entry), "")) for entry in entries]

@@ -28,9 +28,7 @@ def read_word_folders(folder: str, audio: Sequence[str], warn: Callable[[str], N
     ):
         return []
     if strays := [file for file in audio if file.count("/") != 1]:
-        warn(
-            f"{folder}: left out {len(strays)} files not directly in a word's folder: {', '.join(strays[:10])}"
-        )
+        warn(f"{folder}: left out {len(strays)} files outside the word folders: {', '.join(strays[:10])}")
     ids = ids_of_files(join(folder, file) for file in files)
     utterances = []
     for file in files:

@@ -34,7 +34,7 @@ _LANGUAGES = (
     _Language("cp1257", "ąčęėįšųūž", never=r"č(?![iemnk])|\bą\b"),  # Lithuanian
     _Language("cp1257", "āčēģīķļņšūž", never=r"[aeiou][āēīū]|[āēīū][aeiou]|\bč\b"),  # Latvian
     _Language("cp1251", "а-џґ", never=r"\b[ыь]", frequent="оеаинтсрвлі", share=0.5),
-    _Language("cp1253", "ΐά-ώ", never=r"ς\w", frequent="αοιετσνηάέίόήςρ", share=0.55),
+    _Language("cp1253", "ΐά-ώ", never=r"ς\w|[βγδζθκλμπφχψ]\b(?!\S)", frequent="αοιετσνηάέίόήςρ", share=0.55),
     _Language("cp1255", "א-ת", never=r"[ךםןףץ]\w", frequent="יוהלארתבמש", share=0.55),
     _Language("cp1256", "ء-ے", never=r"ة\w", frequent="اليمونرتبهد", share=0.55),
     _Language("cp874", "ก-๎", frequent="านรอกเงมยลวดท", share=0.5),
@@ -46,6 +46,7 @@ _LANGUAGES = (
 _FEWEST_LETTERS = 8  # for letter frequencies to mean anything
 _LETTER = r"[^\W\d_]"
 _SYMBOL_IN_WORD = re.compile(rf"{_LETTER}[^\w\s\x00-\x7f‘’´“”–—…·\xad]+{_LETTER}|{_LETTER}[¹³¼¾]")
+_UTF8 = re.compile("[ÃÂĂ][\xa0-\xbf]|â€")  # as it looks in a Latin code page
 
 
 def plausible_readings(sample: bytes) -> dict[str, str]:
@@ -64,11 +65,13 @@ def plausible_readings(sample: bytes) -> dict[str, str]:
 def _is_written_in(language: _Language, text: str) -> bool:
     lower = text.lower()
     letters = "".join(letter for letter in lower if letter > "\x7f" and letter.isalpha())
-    if re.search(f"[^{language.letters}]", letters) or re.search(language.never, lower):
+    if re.search(f"[^{language.letters}]", letters):
         return False
     if any(unicodedata.category(char) in ("Cc", "Co") for char in set(text) if char > "\x7f"):
         return False
     words = [word for word in re.findall(f"{_LETTER}+", text) if not word.isascii()]
+    if len(re.findall(language.never, lower)) > len(words) / 20:  # names and loans break any rule
+        return False
     odd_case = sum(word[1:] not in (word[1:].lower(), word[1:].upper()) and "ß" not in word for word in words)
     if odd_case > len(words) / 4:
         return False
@@ -79,4 +82,4 @@ def _is_written_in(language: _Language, text: str) -> bool:
         return enough and mixed <= len(words) / 2
     # In Latin script accented letters are the few among plain ones.
     unbroken = sum(len(word) > 1 and not re.search("[A-Za-z]", word) for word in words)
-    return unbroken <= len(words) / 4 and not _SYMBOL_IN_WORD.search(text)
+    return unbroken <= len(words) / 3 and not _SYMBOL_IN_WORD.search(text) and not _UTF8.search(text)

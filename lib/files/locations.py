@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, BinaryIO
 
-from soundalike.errors import InputError
+from soundalike.errors import InputError, SoundalikeError
 
 if TYPE_CHECKING:
     from fsspec import AbstractFileSystem
@@ -82,7 +82,7 @@ def naming_failures(location: str, verb: str = "read") -> Iterator[None]:
     """Turn a failure to reach ``location`` into an `InputError` that names it and the cause."""
     try:
         yield
-    except InputError:
+    except SoundalikeError:
         raise
     except Exception as error:
         # The clients behind fsspec each raise their own errors for credentials and connections.

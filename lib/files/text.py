@@ -73,7 +73,8 @@ def _read_pieces(location: str) -> Iterator[str]:
         except UnicodeDecodeError as error:
             before = error.object[: error.start].decode(encoding or "utf-8", "replace")
             where = f"{location}, line {line + _count_newlines(before)}"
-            if not may_be_code_page:
+            # On the failing line itself, a code page's bytes can pass for UTF-8 by chance.
+            if not may_be_code_page or not before[: max(before.rfind("\n"), 0)].isascii():
                 byte = error.object[error.start]
                 raise InputError(
                     f"{where}: byte 0x{byte:02X} is not {(encoding or 'utf-8').upper()} like the text before "

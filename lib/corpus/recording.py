@@ -1,0 +1,41 @@
+"""An utterance whose audio has been found and measured."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from soundalike.corpus.utterance import Utterance
+
+
+@dataclass(frozen=True, slots=True)
+class Recording:
+    utterance: Utterance
+    checksum: str  # of the audio file
+    duration: float  # seconds
+    words: tuple[str, ...] = ()  # the normalised text
+
+    @property
+    def content(self) -> tuple[object, ...]:
+        """All that makes it the same recording, wherever its file now is."""
+        u = self.utterance
+        return (u.id, self.checksum, u.start, u.end, u.channel, self.words, u.speaker, u.gender)
+
+
+class Problem(NamedTuple):
+    """Something wrong with one utterance."""
+
+    id: str
+    cause: str
+
+
+def in_batches(recordings: Iterable[Recording], seconds: float) -> Iterator[list[Recording]]:
+    """Consecutive recordings, about ``seconds`` of audio at a time."""
+    batch, held = [], 0.0
+    for recording in recordings:
+        batch.append(recording)
+        held += recording.duration
+        if held >= seconds:
+            yield batch
+            batch, held = [], 0.0
+    if batch:
+        yield batch

@@ -1,0 +1,131 @@
+import json
+import re
+import shutil
+import subprocess
+from contextlib import suppress
+from dataclasses import replace
+
+import pytest
+import srt
+import webvtt
+from hypothesis import given
+from hypothesis import strategies as st
+from praatio import textgrid
+
+from soundalike.corpus.read import read_corpus
+from soundalike.errors import InputError
+from soundalike.transcripts.formats import FORMATS, ONE_FILE_PER_INPUT, SUFFIXES, from_json, render
+from soundalike.transcripts.transcript import Exemplar, Transcript, Word
+
+WORDS = (
+    Word("enter", 0.31, 0.68, 0.97, (Exemplar("an12-fash-b", "fash", 0.22, 0.61),)),
+    Word("five", 0.68, 1.0, 0.5),
+    Word("café", 3661.5, 3662.0, 1.0),
+)
+CALL = Transcript("call-17", "call-17.wav", WORDS, 3700.0)
+FAILED = Transcript("b", "b.wav", error="b.wav: the file is empty")
+MARKUP = ["<b>", "-->", '"r&d"', "{\\an8}"]
+AWKWARD = Transcript("a (1)", "a.wav", tuple(Word(word, 1.0, 1.0, 1.0) for word in MARKUP))
+
+
+def saved(folder, transcript, format):
+    path = folder / f"a{SUFFIXES[format]}"
+    path.write_text(render(transcript, format), encoding="utf-8")
+    return str(path)
+
+
+def test_line_formats():
+    assert render(CALL, "text") == "enter five café\n"
+    assert render(CALL, "trn") == "enter five café (call-17)\n"
+    assert render(CALL, "ctm").splitlines()[0] == "call-17 1 0.310 0.370 enter 0.9700"
+    assert [render(FAILED, format) for format in ("text", "trn", "ctm")] == ["\n", "(b)\n", ""]
+    assert render(AWKWARD, "trn").endswith(" (a__1_)\n")
+    assert set(SUFFIXES) == set(FORMATS) > ONE_FILE_PER_INPUT
+    with pytest.raises(InputError, match="choose from text, jsonl"):
+        render(CALL, "docx")
+
+
+def test_jsonl_has_the_documented_fields():
+    exemplar = {"utterance": "an12-fash-b", "speaker": "fash", "start": 0.22, "end": 0.61}
+    assert json.loads(render(replace(CALL, words=WORDS[:1]), "jsonl")) == {
+        "id": "call-17",
+        "audio": "call-17.wav",
+        "text": "enter",
+        "words": [{"word": "enter", "start": 0.31, "end": 0.68, "confidence": 0.97, "exemplars": [exemplar]}],
+    }
+    assert from_json(render(CALL, "jsonl")) == replace(CALL, duration=0.0)
+    assert from_json(render(FAILED, "jsonl")) == FAILED
+
+
+@given(st.text(st.characters(codec="utf-8") | st.sampled_from("\u2028\x85\udcff")))
+def test_any_text_stays_on_one_json_line(text):
+    transcript = Transcript(text, text, (Word(text, 0.0, 1.0, 1.0),))
+    [line] = render(transcript, "jsonl").encode().decode().splitlines()
+    assert from_json(line) == transcript
+
+
+@given(st.integers(0, 400), st.integers(0, 12), st.sampled_from(["", "null", "[]", "{}", "1", '"']))
+def test_any_line_gives_a_transcript_or_an_input_error(position, length, scrap):
+    line = render(CALL, "jsonl")
+    with suppress(InputError):
+        render(from_json(line[:position] + scrap + line[position + length :]), "text")
+
+
+def test_srt_is_read_by_the_srt_library():
+    cues = [
+        (cue.start.total_seconds(), cue.end.total_seconds(), cue.content)
+        for cue in srt.parse(render(CALL, "srt"))
+    ]
+    assert cues == [(0.31, 1.0, "enter five"), (3661.5, 3662.0, "café")]
+    [cue] = srt.parse(render(AWKWARD, "srt"))
+    assert cue.content.replace("\u2060", "").split() == MARKUP
+    assert "<b>" not in cue.content and cue.end > cue.start
+
+
+def test_cues_are_short_enough_to_read():
+    words = tuple(Word(f"word{index}", index * 0.3, index * 0.3 + 0.3, 1.0) for index in range(100))
+    cues = list(srt.parse(render(replace(CALL, words=words), "srt")))
+    assert [word for cue in cues for word in cue.content.split()] == [word.word for word in words]
+    assert all(re.fullmatch(r".{1,42}(\n.{1,42})?", cue.content) for cue in cues)
+
+
+def test_vtt_is_read_by_webvtt(tmp_path):
+    cues = [(cue.start, cue.end, cue.text) for cue in webvtt.read(saved(tmp_path, CALL, "vtt"))]
+    assert cues == [("00:00:00.310", "00:00:01.000", "enter five"), ("01:01:01.500", "01:01:02.000", "café")]
+    assert "&lt;b&gt; --&gt;" in webvtt.read(saved(tmp_path, AWKWARD, "vtt"))[0].raw_text
+    assert not webvtt.read(saved(tmp_path, FAILED, "vtt")).captions
+
+
+@pytest.mark.parametrize("transcript", [CALL, AWKWARD, FAILED])
+def test_textgrid_is_read_by_praatio(tmp_path, transcript):
+    grid = textgrid.openTextgrid(saved(tmp_path, transcript, "textgrid"), False, reportingMode="error")
+    entries = grid.getTier("words").entries
+    assert [entry.label for entry in entries] == [word.word for word in transcript.words]
+    if transcript is CALL:
+        assert [entry[:2] for entry in entries] == [(word.start, word.end) for word in WORDS]
+        assert grid.maxTimestamp == 3700
+
+
+@pytest.mark.parametrize("format", sorted(ONE_FILE_PER_INPUT))
+def test_a_corrected_transcript_serves_as_a_corpus(tmp_path, format):
+    (tmp_path / "a.wav").touch()
+    spans = [
+        (one.start, one.end, one.text) for one in read_corpus(saved(tmp_path, CALL, format), pytest.fail)
+    ]
+    assert spans == [(0.31, 1.0, "enter five"), (3661.5, 3662.0, "café")]
+
+
+@pytest.mark.skipif(not shutil.which("sctk"), reason="NIST's SCTK is not installed")
+@pytest.mark.parametrize(
+    ("format", "kind", "reference"),
+    [
+        ("trn", "trn", "enter nine café (call-17)\n"),
+        ("ctm", "stm", "call-17 1 call 0 3700 enter nine café\n"),
+    ],
+)
+def test_sclite_scores_trn_and_ctm(tmp_path, format, kind, reference):
+    (tmp_path / "reference").write_text(reference, encoding="utf-8")
+    files = ["-r", str(tmp_path / "reference"), kind, "-h", saved(tmp_path, CALL, format), format]
+    options = ["-i", "rm", "-e", "utf-8", "-o", "pralign", "stdout"]
+    result = subprocess.run(["sctk", "sclite", *files, *options], capture_output=True, check=True)
+    assert b"Scores: (#C #S #D #I) 2 1 0 0" in result.stdout
