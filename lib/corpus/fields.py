@@ -15,7 +15,7 @@ _CLOCK = re.compile(r"(?:(\d{1,4}):)?(\d{1,5}):([0-5]?\d(?:[.,]\d{1,9})?)")
 
 def parse_gender(value: str | None) -> str | None:
     """``f`` or ``m``; None for anything else."""
-    return _GENDERS.get((value or "").strip().lower())
+    return _GENDERS.get((value or "").strip().removesuffix(".").lower())
 
 
 def parse_channel(value: str) -> int | None:

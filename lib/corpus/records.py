@@ -33,13 +33,15 @@ def read_records(location: str) -> list[Record]:
         return _under_header(location, "row", _read_workbook(location))
     if magic == b"\xd0\xcf\x11\xe0":
         raise InputError(f"{location}: an old or password-protected Excel file; save it as .xlsx or CSV")
-    first = next((line.strip() for line in read_lines(location) if line.strip()), "")
+    first = next((line.strip() for line in read_lines(location) if _has_content(line)), "")
     if first == "[" or first.startswith(("[{", "[ {")):
         items = _parse_json(read_text(location), location)
         return [_record(f"{location}, item {number}", item) for number, item in enumerate(items, 1)]
     if first.startswith("{"):
         lines = ((f"{location}, line {number}", line) for number, line in enumerate(read_lines(location), 1))
-        return [_record(where, _parse_json(line.strip(), where)) for where, line in lines if line.strip()]
+        return [
+            _record(where, _parse_json(line.strip(), where)) for where, line in lines if _has_content(line)
+        ]
     return _under_header(location, "line", read_delimited(location))
 
 
@@ -56,6 +58,10 @@ def as_text(value: Any) -> str:
     if isinstance(value, bytes):
         return value.decode(errors="replace").strip()
     return str(value)
+
+
+def _has_content(line: str) -> bool:
+    return bool(line.strip()) and not line.lstrip().startswith(("#", "//"))
 
 
 def _parse_json(text: str, where: str) -> Any:

@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
@@ -34,6 +35,7 @@ def read_table(location: str, records: Sequence[Record], warn: Callable[[str], N
     rows = [_Row(record, roles_by_headers[tuple(record.values)]) for record in records]
     decimal_mark = _decimal_mark(row.fields.get(role, "") for row in rows for role in _TIMES)
     paths = AudioPaths(_audio_folders(location))
+    has_starts = any(row.fields.get("start") or row.fields.get("start_ms") for row in rows)
 
     utterances = []
     for row in rows:
@@ -44,6 +46,8 @@ def read_table(location: str, records: Sequence[Record], warn: Callable[[str], N
         if problem := span_problem(start, end):
             warn(f"{row.where}: left out: {problem}")
             continue
+        if start is None and end is not None and has_starts:
+            warn(f"{row.where}: has an end but no start, so it is read from the start of the file")
         utterances.append(row.utterance(paths, start, end))
     return _with_ids(utterances)
 
@@ -59,12 +63,14 @@ class _Row:
             self.fields["audio"] = as_text(audio.get("path"))
         if "duration" in roles and "start" not in roles:
             self.columns[as_text(roles["duration"])] = self.fields.pop("duration")  # of the whole file
+        if self.fields.get("gender") and parse_gender(self.fields["gender"]) is None:
+            self.columns["gender_as_written"] = self.fields.pop("gender")
         if self.fields.get("channel") and parse_channel(self.fields["channel"]) is None:
             self.columns[as_text(roles["channel"])] = self.fields.pop("channel")  # such as "telephone"
 
     def span(self, decimal_mark: str | None) -> tuple[float | None, float | None]:
         times = {
-            role: _parse_time(value, decimal_mark, self.where)
+            role: _parse_time(unicodedata.normalize("NFKC", value), decimal_mark, self.where)
             for role in _TIMES
             if (value := self.fields.get(role, "")).lower() not in _NO_VALUE
         }

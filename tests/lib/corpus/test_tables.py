@@ -54,6 +54,7 @@ TABLES = {
     "titled.csv": "sep=;\nAudio;;\n\nUtterance ID;File Name;Transcript;Speaker_ID;SEX;age;\n;;;;;;\n"
     '007; wav/a.wav ;"café, ""now""";ann;Female;31;\n\nb;./wav/b.wav;;bob;man;;\n',
     "rows.jsonl": jsonl(*ROWS),
+    "comment.jsonl": "// exported\n\n" + jsonl(*ROWS),
     "array.json": json.dumps(ROWS, indent=2),
 }
 
@@ -99,9 +100,10 @@ def test_common_voice_with_its_stray_quotes(lay_out):
     )
     folder = lay_out({"train.tsv": table, "dev.tsv": table}, "clips/cv_1.mp3")
     columns = {"sentence_id": "s1", "accents": "Welsh"}
+    other = {"sentence_id": "s2", "gender_as_written": "non-binary"}
     assert read_corpus(folder, pytest.fail) == [
         Utterance("cv_1", f"{folder}/clips/cv_1.mp3", '"Well, he said', "c1", "f", columns=columns),
-        Utterance("cv_2", f"{folder}/clips/cv_2.mp3", 'and left"', "c2", columns={"sentence_id": "s2"}),
+        Utterance("cv_2", f"{folder}/clips/cv_2.mp3", 'and left"', "c2", columns=other),
     ]
 
 
@@ -125,6 +127,12 @@ def test_ids_come_from_files_and_repeats_are_kept(lay_out):
     folder = lay_out({"t.txt": "x/1.wav|yes\ny/1.wav|no\ny/2.wav|go\ny/2.wav|stop\n"})
     found = [(utterance.id, utterance.text) for utterance in read_corpus(folder / "t.txt", pytest.fail)]
     assert found == [("x-1", "yes"), ("y-1", "no"), ("2", "go"), ("2", "stop")]
+
+
+def test_a_missing_start_among_spans_is_pointed_out(lay_out):
+    warnings = []
+    read_corpus(lay_out({"t.csv": "audio,start,end\na.wav,0,1\na.wav,n/a,9\n"}) / "t.csv", warnings.append)
+    assert "line 3: has an end but no start" in warnings[0]
 
 
 def test_unusable_rows_are_named_and_left_out(lay_out):
