@@ -1,5 +1,8 @@
 """The errors that a user can cause and mend. Each message names the item and the cause."""
 
+from collections.abc import Iterable
+from difflib import get_close_matches
+
 
 class SoundalikeError(Exception):
     """Root of every error that soundalike raises on purpose."""
@@ -15,3 +18,11 @@ class StoreError(SoundalikeError):
 
 class ClusterError(SoundalikeError):
     """A Ray cluster that cannot be reached or cannot hold the job."""
+
+
+def unknown(what: str, given: str, valid: Iterable[str]) -> str:
+    """The message for a misspelt name, with the nearest valid one."""
+    names = sorted(valid)
+    nearest = get_close_matches(given, names, n=1, cutoff=0)
+    hint = f"; did you mean {nearest[0]!r}?" if nearest else "."
+    return f"unknown {what} {given!r}{hint} Valid: {', '.join(names) or 'none'}"

@@ -1,0 +1,1 @@
+"""The store on disk: manifest, fitted parts, shards, commits and checks."""

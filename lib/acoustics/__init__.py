@@ -1,0 +1,1 @@
+"""States, their Gaussian mixtures, and forced alignment."""

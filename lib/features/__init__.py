@@ -1,0 +1,1 @@
+"""Front ends, their cache, and the learned projection."""

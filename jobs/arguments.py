@@ -1,0 +1,81 @@
+"""The commands' arguments. Each is named as the argument of the function behind the command."""
+
+import argparse
+from typing import Any
+
+import soundalike
+
+_FORMATS = ("text", "jsonl", "ctm", "trn", "srt", "vtt", "textgrid")
+
+
+class _Setting(argparse.Action):
+    def __call__(self, _: Any, namespace: argparse.Namespace, value: Any, option: Any = None) -> None:
+        name, equals, text = value.partition("=")
+        if not equals:
+            raise argparse.ArgumentError(self, f"write NAME=VALUE, not {value!r}")
+        namespace.settings = {**(namespace.settings or {}), name: text}
+
+
+def parser() -> argparse.ArgumentParser:
+    root = argparse.ArgumentParser(
+        prog="soundalike",
+        description="Speech recognition by example: your transcribed recordings are the model.",
+        epilog="Exit status: 0 done; 1 done, but some items failed; 2 refused, nothing changed.",
+    )
+    root.add_argument("--version", action="version", version=f"soundalike {soundalike.__version__}")
+    commands = root.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str, *shared: str) -> Any:
+        sub = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        for group in shared:
+            _add_shared(sub, group)
+        sub.add_argument("--quiet", action="store_true", help="show warnings and errors, but no progress")
+        return sub.add_argument
+
+    command("demo", "build a small recogniser from synthetic speech, and try it", "where")
+
+    add = command("build", "build a recogniser from transcribed recordings", "store", "channel", "where")
+    add(
+        "corpora", nargs="+", metavar="CORPUS", help="a table with audio and text columns, or a corpus folder"
+    )
+    add(
+        "--front-end",
+        default="wav2vec2",
+        metavar="NAME",
+        help="wav2vec2 (default), mfcc, fbank, or a wav2vec2-family model's name or folder",
+    )
+    add("--lexicon", metavar="FILE", help="pronunciations (default: CMUdict for English, else letters)")
+    add("--lm", metavar="FILE.arpa", help="a language model (default: one from the corpus's text)")
+    add("--lm-text", nargs="+", action="extend", default=[], metavar="PATH", help="text to train one on")
+    add("--shards", type=int, metavar="N", help="default: one for every two hours")
+    add("--index", metavar="STRING", help="a FAISS index, such as IVF4096,SQ8 (default: chosen by size)")
+
+    add = command("transcribe", "turn audio into words", "store", "method", "format", "channel", "where")
+    add("inputs", nargs="+", metavar="INPUT", help="an audio file, a folder or a corpus")
+
+    add = command("evaluate", "count word errors on a corpus", "store", "method", "json", "channel", "where")
+    add("corpus", metavar="CORPUS")
+    add("--report", metavar="FILE.html", help="also write a page with intervals, confusions and transcripts")
+    add("--oracle", action="store_true", help="also give the lattices' oracle error and density")
+
+    command("info", "describe a store", "store", "json")
+    return root
+
+
+def _add_shared(sub: argparse.ArgumentParser, group: str) -> None:
+    add = sub.add_argument
+    if group == "store":
+        add("--store", required=True, metavar="DIR", help="the store's folder or URL")
+    elif group == "where":
+        add("--workers", type=int, metavar="N", help="cores to use (default: all)")
+        add("--address", help="a Ray cluster's HOST:PORT; 'local' forces a local Ray, 'none' runs in-process")
+    elif group == "method":
+        add("--method", default="best", metavar="NAME", help="default: best, the mix that tuning chose")
+        add("--set", action=_Setting, dest="settings", metavar="NAME=VALUE", help="replace a tuned setting")
+    elif group == "format":
+        add("--format", choices=_FORMATS, help="default: by the output's suffix, else text")
+        add("--output", metavar="PATH", help="a file, or a folder for several inputs' srt, vtt or textgrid")
+    elif group == "channel":
+        add("--channel", type=int, metavar="N", help="the audio channel to use, from 0 (default: all, mixed)")
+    elif group == "json":
+        add("--json", action="store_true", dest="as_json", help="print JSON")

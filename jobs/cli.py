@@ -1,0 +1,46 @@
+"""The command line: a thin shell over the package's functions."""
+
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+
+from soundalike.errors import SoundalikeError
+from soundalike.jobs import commands
+from soundalike.jobs.arguments import parser
+from soundalike.jobs.progress import log
+
+REFUSED, INTERRUPTED = 2, 130
+
+
+class _Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        label = "" if record.levelno <= logging.INFO else f"{record.levelname.lower()}: "
+        clear = "\r\x1b[K" if sys.stderr.isatty() else ""  # a progress bar may be on the line
+        print(clear + label + record.getMessage(), file=sys.stderr, flush=True)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    options = vars(parser().parse_args(argv))
+    command = getattr(commands, options.pop("command"))
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin from the moment it loads
+    log.handlers, log.propagate = [_Messages()], False
+    log.setLevel(logging.WARNING if options.pop("quiet") else logging.INFO)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    try:
+        return command(**options)
+    except SoundalikeError as error:
+        log.error("%s", error)
+        return REFUSED
+    except KeyboardInterrupt:
+        log.error("interrupted")
+        return INTERRUPTED
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 128 + signal.SIGPIPE
+    except OSError as error:
+        log.error("%s", error)
+        return REFUSED

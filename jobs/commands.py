@@ -1,0 +1,81 @@
+"""What each command prints, and its exit status. Results go to standard output, all else to the log."""
+
+import json
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import soundalike
+from soundalike.jobs.progress import log
+
+if TYPE_CHECKING:
+    from soundalike.transcripts.transcript import Transcript
+
+DONE, SOME_FAILED = 0, 1
+
+_NEXT_STEPS = """
+Now your own recordings. List them in a table with the columns audio and text (speaker and gender help):
+
+    soundalike build recordings.tsv --store my-store
+    soundalike transcribe new.wav --store my-store
+    soundalike evaluate held-out.tsv --store my-store --report report.html"""
+
+
+def demo(**options: Any) -> int:
+    print("The speech is synthetic (espeak-ng): 12 voices go into a store, and 3 others are recognised.\n")
+    result = soundalike.demo(**options)
+    for row in result.utterances[:: len(result.utterances) // 6]:
+        print(
+            f"{row.speaker:>10} said   {' '.join(row.reference)}\n{'':>10} heard  {' '.join(row.hypothesis)}"
+        )
+    print(f"\n{result.summary()}\n{_NEXT_STEPS}")
+    return DONE
+
+
+def build(**options: Any) -> int:
+    print(soundalike.build(**options).store.summary())
+    return DONE
+
+
+def transcribe(format: str | None, output: str | None, **options: Any) -> int:
+    from soundalike.jobs.transcribe import transcripts
+
+    format = format or _format_of(output)
+    return _printed(transcripts(format=format, output=output, **options), None if output else format)
+
+
+def evaluate(as_json: bool, **options: Any) -> int:
+    result = soundalike.evaluate(**options)
+    for row in result.failed:
+        log.error("%s: %s", row.id, row.error)
+    _show(result, as_json)
+    return SOME_FAILED if result.failed else DONE
+
+
+def info(as_json: bool, **options: Any) -> int:
+    _show(soundalike.info(**options), as_json)
+    return DONE
+
+
+def _show(result: Any, as_json: bool) -> None:
+    print(json.dumps(result.to_dict(), ensure_ascii=False) if as_json else result.summary())
+
+
+def _format_of(output: str | None) -> str:
+    from soundalike.transcripts.formats import SUFFIXES
+
+    return next(
+        (name for name, end in SUFFIXES.items() if (output or "").lower().endswith(end.lower())), "text"
+    )
+
+
+def _printed(transcripts: Iterable["Transcript"], format: str | None) -> int:
+    from soundalike.transcripts.formats import ONE_FILE_PER_INPUT, render
+
+    status = DONE
+    for transcript in transcripts:
+        if transcript.error:
+            log.error("%s: %s", transcript.id, transcript.error)
+            status = SOME_FAILED
+        if format and not (transcript.error and format in ONE_FILE_PER_INPUT):
+            print(render(transcript, format), end="", flush=True)
+    return status

@@ -1,0 +1,87 @@
+"""Describe a store."""
+
+import os
+from collections import Counter
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from soundalike.jobs.progress import spoken
+from soundalike.storage.manifest import FORMAT
+from soundalike.storage.shards import read_utterances
+from soundalike.storage.store import Store, open_store
+
+
+@dataclass(frozen=True)
+class StoreInfo:
+    store: str
+    format: int
+    version: int  # counts the commits
+    front_end: str
+    utterances: int
+    seconds: float
+    frames: int
+    speakers: dict[str, int]  # utterances of each; those with no speaker are not counted
+    genders: dict[str, int]
+    shards: int
+    bytes: int
+    index: str
+    states: int
+    words: int
+    methods: dict[str, dict[str, Any]]  # each one's tuned settings
+    held_out_wer: dict[str, float]  # each method's, on the utterances that it was tuned on
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def summary(self) -> str:
+        genders = ", ".join(f"{count} {gender}" for gender, count in self.genders.items())
+        rows = {
+            "store": f"{self.store} (format {self.format}, version {self.version})",
+            "speech": f"{spoken(self.seconds)} in {self.utterances} utterances"
+            + (f" ({genders})" * bool(genders)),
+            "speakers": len(self.speakers) or "not given",
+            "front end": self.front_end,
+            "exemplars": f"{self.frames:,} frames of {self.states} states, index {self.index}",
+            "shards": self.shards,
+            "size": f"{self.bytes / 1e6:,.1f} MB",
+            "vocabulary": f"{self.words:,} words",
+            "methods": ", ".join(self.methods),
+            "tuning errors": ", ".join(f"{name} {rate:.1%}" for name, rate in self.held_out_wer.items())
+            or "untuned",
+        }
+        return "\n".join(f"{name:<14} {value}" for name, value in rows.items())
+
+
+def info(*, store: str | os.PathLike[str]) -> StoreInfo:
+    """What a store holds and how it was tuned."""
+    with open_store(store) as opened:
+        return describe(opened)
+
+
+def describe(store: Store) -> StoreInfo:
+    manifest, people = store.manifest, {"speaker": Counter[str](), "gender": Counter[str]()}
+    for shard in manifest.shards:
+        table = read_utterances(store.location, shard)
+        for column, counts in people.items():
+            counts.update(filter(None, table[column].to_pylist()))
+    return StoreInfo(
+        store=store.location,
+        format=FORMAT,
+        version=manifest.version,
+        front_end=manifest.front_end.get("model", manifest.front_end["kind"]),
+        utterances=sum(shard.utterances for shard in manifest.shards),
+        seconds=round(sum(shard.seconds for shard in manifest.shards), 2),
+        frames=sum(shard.frames for shard in manifest.shards),
+        speakers=dict(sorted(people["speaker"].items())),
+        genders=dict(sorted(people["gender"].items())),
+        shards=len(manifest.shards),
+        bytes=sum(file.size for file in set(manifest.files())),
+        index=manifest.index,
+        states=manifest.fitted["states"],
+        words=manifest.fitted["words"],
+        methods={
+            name: {key: value for key, value in settings.items() if key != "confidence"}
+            for name, settings in manifest.methods.items()
+        },
+        held_out_wer=dict(manifest.fitted["tuning"]),
+    )

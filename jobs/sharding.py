@@ -1,0 +1,154 @@
+"""Align recordings with fitted parts and write them as shards. Frames go from worker to worker."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+from itertools import chain, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from soundalike.acoustics.alignment import align
+from soundalike.cluster.runner import Handle, Runner, stream
+from soundalike.corpus.recording import Problem, Recording, in_batches
+from soundalike.errors import InputError
+from soundalike.jobs.features import features_of
+from soundalike.jobs.intake import warn
+from soundalike.jobs.progress import progress
+from soundalike.jobs.survey import DIED
+from soundalike.jobs.workers import model_of, without_shards
+from soundalike.language.lexicon import Lexicon
+from soundalike.recognition.model import Model
+from soundalike.storage.commits import Writer
+from soundalike.storage.manifest import Shard, fingerprint
+from soundalike.storage.shards import Stored, write_shard
+from soundalike.storage.store import Store
+from soundalike.training.rounds import Aligner, transcript_graph
+
+SHARD_SECONDS = 2 * 3600
+BATCH_SECONDS = 60
+
+
+class Rejection(NamedTuple):
+    id: str
+    cause: str
+    misfit: float = 1e9
+
+
+def split(recordings: Sequence[Recording], count: int | None) -> list[Sequence[Recording]]:
+    """Consecutive runs of about equal length, none empty."""
+    ends = np.cumsum([recording.duration for recording in recordings])
+    count = min(count or int(np.ceil(ends[-1] / SHARD_SECONDS)), len(recordings))
+    cuts = [0]
+    for n in range(1, count):
+        cuts.append(
+            int(np.clip(np.searchsorted(ends, ends[-1] * n / count), cuts[-1] + 1, len(ends) - count + n))
+        )
+    return [recordings[start:stop] for start, stop in pairwise([*cuts, len(ends)])]
+
+
+def write_shards(
+    runner: Runner,
+    writer: Writer,
+    store: Store,
+    runs: Sequence[Sequence[Recording]],
+    lexicon: Lexicon,
+    *,
+    added: bool,
+) -> tuple[tuple[Shard, ...], list[Problem]]:
+    """A shard for each run, and the utterances that were left out, worst first."""
+    store, spoken = without_shards(store), lexicon.pronunciations
+    keys = [
+        fingerprint([store.identity, [(asdict(r), [spoken[w] for w in r.words]) for r in run]])
+        for run in runs
+    ]
+    done = {n: recalled[0] for n, key in enumerate(keys) if (recalled := writer.recall(key))}
+    todo = [n for n in range(len(runs)) if n not in done]
+    writing = deque[tuple[int, Handle, list[Rejection]]]()
+
+    def finish() -> None:
+        n, handle, rejections = writing.popleft()
+        shard = runner.get(handle)
+        done[n] = shard and asdict(shard), rejections
+        writer.record(keys[n], done[n], list(shard.files) if shard else [])
+
+    for n, (batches, rejections) in zip(
+        todo, _aligned(runner, store, [runs[n] for n in todo], lexicon), strict=True
+    ):
+        writing.append((n, runner.submit(_write, store, added, *batches), rejections))
+        if len(writing) > max(1, runner.workers // 8):
+            finish()
+    while writing:
+        finish()
+    shards = tuple(Shard.from_dict(done[n][0]) for n in range(len(runs)) if done[n][0])
+    rejected = [Rejection(*rejection) for n in range(len(runs)) for rejection in done[n][1]]
+    return shards, [Problem(r.id, r.cause) for r in sorted(rejected, key=lambda rejection: -rejection.misfit)]
+
+
+def _aligned(
+    runner: Runner, store: Store, runs: Sequence[Sequence[Recording]], lexicon: Lexicon
+) -> Iterator[tuple[list[Handle], list[Rejection]]]:
+    batches = chain.from_iterable(in_batches(run, BATCH_SECONDS) for run in runs)
+    outcomes = stream(runner, align_batch, batches, runner.put(store), runner.put(lexicon))
+    with progress("Writing shards", sum(recording.duration for run in runs for recording in run)) as advance:
+        for run in runs:
+            handles, rejections, left = [], [], len(run)
+            while left:
+                outcome = next(outcomes)
+                left -= len(outcome.batch)
+                advance(sum(recording.duration for recording in outcome.batch))
+                if outcome.died:
+                    rejections.append(Rejection(outcome.batch[0].utterance.id, DIED))
+                    continue
+                handles.append(outcome.bulk)
+                rejections += outcome.result[0]
+                for message in outcome.result[1]:
+                    warn(message)
+            yield handles, rejections
+
+
+def align_batch(
+    batch: Sequence[Recording], store: Store, lexicon: Lexicon
+) -> tuple[list[Stored], tuple[list[Rejection], list[str]]]:
+    model, limit = model_of(store), store.manifest.fitted["misfit_limit"]
+    kept, rejections, warnings = [], [], list[str]()
+    for recording in batch:
+        name = recording.utterance.id
+        try:
+            stored, misfit = align_recording(
+                model, recording, features_of(recording, model.front_end, warnings.append), lexicon
+            )
+        except InputError as error:
+            rejections.append(Rejection(name, str(error)))
+            continue
+        if misfit > limit:
+            cause = f"its text does not fit its audio (misfit {misfit:.1f}, limit {limit:.1f})"
+            rejections.append(Rejection(name, cause, misfit))
+        else:
+            kept.append(stored)
+    return kept, (rejections, warnings)
+
+
+def align_recording(
+    model: Model, recording: Recording, features: np.ndarray, lexicon: Lexicon
+) -> tuple[Stored, float]:
+    """The aligned utterance, and how badly its text fits."""
+    aligner = Aligner(model.front_end, model.projection, model.states, model.mixtures)
+    frames = aligner.frames(features)
+    graph = transcript_graph(recording.words, lexicon.pronunciations, model.states.unit_ids)
+    alignment = align(graph, frames, model.states, model.mixtures)
+    if alignment is None:
+        raise InputError(
+            "it will not align, even with a wide beam: its text is too long for its audio, or another's"
+        )
+    labels = alignment.labels(model.states)
+    stored = Stored(recording, frames.astype(np.float16), labels, alignment.phones, alignment.starts)
+    return stored, aligner.misfit(frames, labels)
+
+
+def _write(store: Store, added: bool, *batches: Sequence[Stored]) -> Shard | None:
+    if not (utterances := list(chain(*batches))):
+        return None
+    return write_shard(
+        store.location, utterances, model_of(store).states.units, store.data("quantiser"), added=added
+    )

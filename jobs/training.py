@@ -1,0 +1,109 @@
+"""From recordings to a store that is ready to publish: what `build` and `refit` have in common."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from soundalike.cluster.runner import Runner
+from soundalike.corpus.recording import Problem, Recording
+from soundalike.jobs import fitting, intake, sharding, tuning
+from soundalike.jobs.progress import log, spoken
+from soundalike.jobs.words import given_lexicon, write_words
+from soundalike.language.lexicon import Lexicon
+from soundalike.language.pronounce import pronounce
+from soundalike.search.index import describe_index, empty_index, train_quantiser
+from soundalike.storage.commits import Writer
+from soundalike.storage.files import File, arrays_bytes, write_part
+from soundalike.storage.store import Store
+from soundalike.training import selection, vocabulary
+from soundalike.training.rounds import Labelled
+
+_SCORER_SECONDS = 6 * 3600  # of stored frames that the smooth scorers are trained on
+Step = tuple[dict[str, Any], Mapping[str, File]]  # numbers and parts
+
+
+def train_store(
+    runner: Runner,
+    writer: Writer,
+    store: Store,
+    recordings: Sequence[Recording],
+    shards: int | None,
+    background: Callable[[], File | None],
+) -> tuple[Store, list[Problem]]:
+    """``store`` holds what the user gave. ``background`` is asked for late, so that it can be made meanwhile."""
+    given, english = given_lexicon(store), store.manifest.english
+    lexicon = pronounce({w for r in recordings for w in r.words}, lexicon=given, english=english).lexicon
+    recordings, problems = intake.pronounceable(recordings, lexicon)
+    intake.require_some(recordings, problems)
+    units = vocabulary.unit_inventory([recording.words for recording in recordings], lexicon, given, english)
+
+    store = _with_aligner(runner, writer, store, recordings, lexicon, units)
+    written, rejected = sharding.write_shards(
+        runner, writer, store, sharding.split(recordings, shards), lexicon, added=False
+    )
+    intake.require_some(written, rejected)
+    left_out = {problem.id for problem in rejected}
+    recordings = [recording for recording in recordings if recording.utterance.id not in left_out]
+
+    store = store.changed(shards=written, parts={"background": background()})
+    return _tuned(runner, store, recordings, units), problems + rejected
+
+
+def journalled(writer: Writer, key: object, step: Callable[[], Step]) -> Step:
+    """Run a step, unless an interrupted run finished it with the same inputs."""
+    if recalled := writer.recall(key):
+        (numbers, names), files = recalled
+        return numbers, dict(zip(names, files, strict=True))
+    numbers, parts = step()
+    writer.record(key, (numbers, list(parts)), list(parts.values()))
+    return numbers, parts
+
+
+def _with_aligner(
+    runner: Runner,
+    writer: Writer,
+    store: Store,
+    recordings: Sequence[Recording],
+    lexicon: Lexicon,
+    units: list[str],
+) -> Store:
+    front_end, seconds = store.front_end, sum(recording.duration for recording in recordings)
+    sample = selection.sample(recordings, fitting.sample_seconds(front_end))
+    sampled = sum(recording.duration for recording in sample)
+    frames = (round(length / front_end.frame_seconds) for length in (seconds, sampled))
+    index = store.manifest.fitted.get("given_index") or describe_index(*frames)
+    empty_index(index, front_end.dimensions)
+
+    def step() -> Step:
+        log.info("Fitting on %s of %s of speech", spoken(sampled), spoken(seconds))
+        aligner, limit, labelled = fitting.fit(runner, sample, front_end, lexicon, units)
+        parts = {
+            name: write_part(store.location, arrays_bytes(getattr(aligner, name).to_arrays()))
+            for name in ("projection", "states", "mixtures")
+        }
+        parts["quantiser"] = runner.get(runner.submit(_write_quantiser, store.location, index, labelled))
+        return {"states": aligner.states.count, "misfit_limit": limit}, parts
+
+    inputs = [(r.content, [lexicon.pronunciations[word] for word in r.words]) for r in sample]
+    numbers, parts = journalled(writer, ("fit", store.identity, index, units, inputs), step)
+    return store.changed(index=index, parts=parts, fitted=numbers)
+
+
+def _write_quantiser(location: str, index: str, sample: Labelled) -> File:
+    return write_part(location, train_quantiser(index, sample.frames).tobytes())
+
+
+def _tuned(runner: Runner, store: Store, recordings: Sequence[Recording], units: list[str]) -> Store:
+    log.info("Training scorers and tuning")
+    held_out, unseen = selection.held_out(recordings)
+    tested = {recording.utterance.id for recording, _ in held_out}
+    texts = [[r.words for r in recordings if (r.utterance.id in tested) == side] for side in (False, True)]
+    making_words = runner.submit(write_words, store, units, *texts)
+    sample = {recording.utterance.id for recording in selection.sample(recordings, _SCORER_SECONDS)}
+    mixtures, twin_mixtures = (tuning.train_mixtures(runner, store, ids) for ids in (sample, sample - unseen))
+    words = runner.get(making_words)
+    store = store.changed(parts={**words.parts, "mixtures": mixtures})
+    twin = store.changed(parts={**words.held_out_parts, "mixtures": twin_mixtures})
+    methods, rates = tuning.tune(runner, twin, held_out)
+    return store.changed(
+        methods=methods, fitted={"own_share": words.own_share, "words": words.count, "tuning": rates}
+    )

@@ -1,0 +1,51 @@
+"""What a worker keeps between tasks. Tasks stay stateless, so Ray may run any of them anywhere, twice."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import numpy as np
+
+from soundalike.cluster.runner import Handle, Runner
+from soundalike.recognition.hearing import Recogniser
+from soundalike.recognition.model import Model
+from soundalike.search.exemplars import Shards, count_states
+from soundalike.storage.store import Store
+
+_lock = threading.Lock()
+_models: dict[tuple[str, str], Model] = {}
+
+
+class Served(NamedTuple):
+    """A store whose shards are loaded: all that a decoder worker needs."""
+
+    store: Store  # its manifest lists no shards, which may be thousands
+    shards: Shards
+    counts: np.ndarray  # of each state's frames
+
+    def recogniser(self) -> Recogniser:
+        """The priors come from the shards, so that added recordings count at once."""
+        counts = self.counts + 5.0
+        return Recogniser(model_of(self.store), self.shards, np.log(counts / counts.sum()).astype(np.float32))
+
+
+@contextmanager
+def serving(runner: Runner, store: Store) -> Iterator[Handle]:
+    """Load the shards, and give a handle to a `Served`. A shard that cannot be read fails here, by name."""
+    with runner.serve(store) as shards:
+        counts = np.sum(shards.map(count_states, store.manifest.fitted["states"]), axis=0)
+        yield runner.put(Served(without_shards(store), shards, counts))
+
+
+def without_shards(store: Store) -> Store:
+    return store.changed(shards=())
+
+
+def model_of(store: Store) -> Model:
+    """Only the latest is kept: a large vocabulary's decoder takes hundreds of megabytes."""
+    with _lock:
+        if (key := (store.location, store.identity)) not in _models:
+            _models.clear()
+            _models[key] = Model(store)
+        return _models[key]

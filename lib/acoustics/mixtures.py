@@ -1,0 +1,124 @@
+"""Gaussian mixtures with diagonal covariances, one for each state."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from soundalike.arrays import offsets_of
+from soundalike.kernels import kernel
+
+_BLOCK = 128  # frames scored at once
+_PRIOR_FRAMES = 12.0  # a component's variance leans on its state's, and a state's on the pooled one
+_FRAMES_PER_COMPONENT = 60
+
+
+@dataclass(frozen=True)
+class Mixtures:
+    first: np.ndarray  # int64 [states + 1]: a state's components stand in a row
+    weights: np.ndarray  # float32 [components]
+    means: np.ndarray  # float32 [components, dimensions]
+    variances: np.ndarray
+
+    @cached_property
+    def _linear(self) -> np.ndarray:
+        return _linear_form(self.weights, self.means, self.variances)
+
+    def log_likelihoods(self, frames: np.ndarray, states: np.ndarray | None = None) -> np.ndarray:
+        """float32 [frames, states], of all states or of those named."""
+        first, linear = self.first, self._linear
+        if states is not None:
+            sizes = first[states + 1] - first[states]
+            starts, first = first[states], offsets_of(sizes)
+            linear = linear[np.repeat(starts - first[:-1], sizes) + np.arange(first[-1])]
+        scores = np.empty((len(frames), len(first) - 1), np.float32)
+        for start in range(0, len(frames), _BLOCK):
+            block = slice(start, start + _BLOCK)
+            _sum_components(_moments(frames[block]) @ linear.T, first, scores[block])
+        return scores
+
+    @classmethod
+    def join(cls, parts: Sequence["Mixtures"]) -> "Mixtures":
+        """The states of each part, one after another."""
+        columns = zip(*((part.weights, part.means, part.variances) for part in parts), strict=True)
+        first = offsets_of(np.concatenate([np.diff(part.first) for part in parts]))
+        return cls(first, *map(np.concatenate, columns))
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        return {
+            "first": self.first,
+            "weights": self.weights,
+            "means": self.means,
+            "variances": self.variances,
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Mixtures":
+        return cls(**arrays)
+
+
+def fit_mixture(frames: np.ndarray, most: int) -> Mixtures:
+    """One state's mixture, by splitting and EM. The pooled variance within states is taken to be 1.
+
+    A state with no frames gets a wide Gaussian, which fits anything, but badly.
+    """
+    moments = _moments(frames)
+    dimensions = frames.shape[1]
+    pooled = np.full(dimensions, 1.0 if len(frames) else 2.5, np.float32)
+    weights, means, variances = _maximise(moments.sum(axis=0, keepdims=True), pooled)
+    state_variance = variances[0]
+    # More frames earn more components, but far less than in proportion.
+    wanted = int(np.clip(min(len(frames) / _FRAMES_PER_COMPONENT, len(frames) ** 0.5 / 2), 1, most))
+    random = np.random.default_rng(len(frames))
+    while (size := len(weights)) < wanted:
+        split = np.argsort(-weights, kind="stable")[: wanted - size]
+        step = 0.3 * np.sqrt(variances[split]) * random.choice(np.float32([-1, 1]), (len(split), dimensions))
+        weights[split] /= 2
+        weights, means, variances = (np.concatenate([x, x[split]]) for x in (weights, means, variances))
+        means[split] += step
+        means[size:] -= step
+        for _ in range(4):
+            shares = _linear_form(weights, means, variances) @ moments.T
+            shares = np.exp(np.maximum(shares - shares.max(axis=0), -30))
+            weights, means, variances = _maximise(shares / shares.sum(axis=0) @ moments, state_variance)
+    return Mixtures(np.array([0, len(weights)], np.int64), weights, means, variances)
+
+
+def _maximise(sums: np.ndarray, prior: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    counts, (firsts, seconds) = sums[:, :1] + 1e-3, np.hsplit(sums[:, 1:], 2)
+    means = firsts / counts
+    scatter = np.maximum(seconds - firsts * means, 0)
+    variances = np.maximum((scatter + _PRIOR_FRAMES * prior) / (counts + _PRIOR_FRAMES), 0.02)
+    return counts[:, 0] / counts.sum(), means, variances
+
+
+def _moments(frames: np.ndarray) -> np.ndarray:
+    frames = frames.astype(np.float32, copy=False)
+    return np.column_stack([np.ones(len(frames), np.float32), frames, frames * frames])
+
+
+def _linear_form(weights: np.ndarray, means: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """A component's weighted log density is linear in (1, x, x squared)."""
+    constant = np.log(weights) - 0.5 * (np.log(2 * np.pi * variances) + means * means / variances).sum(axis=1)
+    return np.column_stack([constant, means / variances, -0.5 / variances]).astype(np.float32)
+
+
+@kernel
+def _sum_components(components: np.ndarray, first: np.ndarray, scores: np.ndarray) -> None:
+    for t in range(len(components)):
+        row = components[t]
+        for state in range(len(first) - 1):
+            best = row[first[state]]
+            for c in range(first[state] + 1, first[state + 1]):
+                best = max(best, row[c])
+            scores[t, state] = best
+        # Far below the frame's best state, the best component stands for the sum: exp() is the cost here.
+        near = scores[t].max() - np.float32(20)
+        for state in range(len(first) - 1):
+            best = scores[t, state]
+            if best > near and first[state + 1] - first[state] > 1:
+                total = np.float32(0)
+                for c in range(first[state], first[state + 1]):
+                    total += np.exp(row[c] - best)
+                scores[t, state] = best + np.log(total)

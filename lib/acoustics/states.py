@@ -1,0 +1,71 @@
+"""The states that frames are labelled with: parts of a unit, tied over the contexts that sound alike."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from soundalike.arrays import pack_text, unpack_text
+
+SILENCE = 0  # the first unit, and the first context class
+SILENCE_NAME = "<sil>"
+INITIAL, FINAL = 1, 2  # bits of a phone's position in its word; a word's only phone has both
+UNIT, POSITION, LEFT, RIGHT = range(4)  # columns of an array of phones in context
+_MOST_CONTEXTS = 64
+_MOST_CELLS = 8_000_000
+
+
+@dataclass(frozen=True)
+class States:
+    """A unit is a phone or a letter. It passes through a fixed number of parts, left to right."""
+
+    units: tuple[str, ...]
+    context: np.ndarray  # int32 [units]: a unit's class as a neighbour; its own, unless units are very many
+    table: np.ndarray  # int32 [units, positions, classes, classes, parts]
+
+    @classmethod
+    def untied(cls, units: Sequence[str], parts: int) -> "States":
+        """One state for each part of each unit, whatever its context. Give the commonest units first."""
+        count = len(units) + 1
+        classes = max(2, min(count, _MOST_CONTEXTS, int((_MOST_CELLS / (4 * parts * count)) ** 0.5)))
+        table = np.arange(count * parts, dtype=np.int32).reshape(count, 1, 1, 1, parts)
+        return cls(
+            (SILENCE_NAME, *units),
+            np.minimum(np.arange(count, dtype=np.int32), classes - 1),
+            np.broadcast_to(table, (count, 4, classes, classes, parts)),
+        )
+
+    @property
+    def parts(self) -> int:
+        return self.table.shape[-1]
+
+    @property
+    def classes(self) -> int:
+        return self.table.shape[2]
+
+    @cached_property
+    def count(self) -> int:
+        return int(self.table[-1].max()) + 1
+
+    @cached_property
+    def unit_of(self) -> np.ndarray:
+        """int32 [states]. A unit's states are numbered in a row."""
+        firsts = self.table.reshape(len(self.units), -1).min(axis=1)
+        return (np.searchsorted(firsts, np.arange(self.count), side="right") - 1).astype(np.int32)
+
+    @cached_property
+    def unit_ids(self) -> Mapping[str, int]:
+        return {unit: index for index, unit in enumerate(self.units)}
+
+    def of(self, phones: np.ndarray) -> np.ndarray:
+        """int32 [phones, parts], for rows of (unit, position, left unit, right unit)."""
+        left, right = self.context[phones[:, LEFT]], self.context[phones[:, RIGHT]]
+        return self.table[phones[:, UNIT], phones[:, POSITION], left, right]
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        return {"units": pack_text(self.units), "context": self.context, "table": self.table}
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "States":
+        return cls(unpack_text(arrays["units"]), arrays["context"], arrays["table"])

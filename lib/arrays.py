@@ -1,0 +1,33 @@
+"""Array idioms that several concepts share."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+
+def pack_text(items: Iterable[str]) -> np.ndarray:
+    """Strings with no line break, as UTF-8 bytes: a store holds no object arrays."""
+    return np.frombuffer("".join(item + "\n" for item in items).encode(), np.uint8)
+
+
+def unpack_text(packed: np.ndarray) -> tuple[str, ...]:
+    return tuple(packed.tobytes().decode().split("\n")[:-1])
+
+
+def offsets_of(sizes: Iterable[int] | np.ndarray) -> np.ndarray:
+    """int64 [n + 1]: where each of n runs starts, and where the last one ends."""
+    sizes = sizes if isinstance(sizes, np.ndarray) else np.fromiter(sizes, np.int64)
+    return np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)])
+
+
+def group_by(keys: np.ndarray, groups: int) -> tuple[np.ndarray, np.ndarray]:
+    """(order, offsets): rows ``order[offsets[g]:offsets[g + 1]]`` have key g, in their own order."""
+    return np.argsort(keys, kind="stable"), offsets_of(np.bincount(keys, minlength=groups))
+
+
+def sum_by(keys: np.ndarray, rows: np.ndarray, groups: int) -> np.ndarray:
+    """[groups, columns]: the sum of the rows that have each key."""
+    from scipy.sparse import csc_array
+
+    ones = np.ones(len(keys), rows.dtype)
+    return csc_array((ones, keys, np.arange(len(keys) + 1)), shape=(groups, len(keys))) @ rows

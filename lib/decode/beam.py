@@ -1,0 +1,281 @@
+"""The beam search's inner loops. `first_pass` owns the buffers; nothing here allocates.
+
+A *token* is a phone arc being spoken after a given language model history. A *node* is a hub reached
+at a given time with a given history; nodes and the links between them are the raw lattice.
+All scores are costs: lower is better.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from soundalike.acoustics.states import SILENCE
+from soundalike.decode.lookahead import LookAhead
+from soundalike.decode.network import LEVELS, NONE, Network
+from soundalike.kernels import bare_kernel, inlined
+from soundalike.language.model import Automaton
+
+INFINITY = np.float32(np.inf)
+ZERO = np.float32(0)
+BINS = 64
+TOKEN = np.dtype([("arc", "i4"), ("history", "i4"), ("ahead", "f4"), ("best", "f4")])
+PATH = np.dtype([("cost", "f4"), ("node", "i4")])  # the best way into one part of a token, and where it began
+NODE = np.dtype([("hub", "i4"), ("history", "i4"), ("time", "i4"), ("cost", "f4"), ("ahead", "f4")])
+LINK = np.dtype([("source", "i4"), ("target", "i4"), ("arc", "i4"), ("cost", "f4")])
+SLOT = np.dtype([("key", "i8"), ("time", "i4"), ("value", "i4")])  # of a hash table that empties each frame
+MEMO = np.dtype([("key", "i8"), ("cost", "f4")])
+TOKENS, NODES, LINKS, FRAME_NODES, FRAME_LINKS, VISITED = range(6)  # entries of `Buffers.counts`
+
+
+class Graph(NamedTuple):
+    network: Network
+    automaton: Automaton
+    lookahead: LookAhead
+
+
+class Limits(NamedTuple):
+    beam: np.float32
+    most_tokens: int
+    word_cost: np.float32
+    silence_cost: np.float32
+
+
+class Buffers(NamedTuple):
+    tokens: np.ndarray  # TOKEN [capacity]; a frame also has at most ``capacity`` nodes and links
+    paths: np.ndarray  # PATH [capacity, 1 + parts]; column 0 waits to enter
+    nodes: np.ndarray
+    links: np.ndarray
+    token_slots: np.ndarray  # SLOT [a power of two, at least twice the capacity]
+    node_slots: np.ndarray
+    memo: np.ndarray  # MEMO [a power of two]: recent look-aheads
+    bins: np.ndarray  # int64 [BINS]
+    counts: np.ndarray  # int64 [6]
+
+
+@bare_kernel
+def search(graph: Graph, limits: Limits, buffers: Buffers, costs: np.ndarray, start: int) -> int:
+    """Advance from time ``start`` until the end or until the lattice needs room; gives the next time.
+
+    Time t lies before frame t. Node 0 must be the start.
+    """
+    counts, room = buffers.counts, len(buffers.tokens)
+    for time in range(start, len(costs) + 1):
+        if counts[NODES] + room > len(buffers.nodes) or counts[LINKS] + room > len(buffers.links):
+            return time
+        bound = next_bound = limits.beam
+        if time:
+            counts[FRAME_NODES], counts[FRAME_LINKS] = counts[NODES], counts[LINKS]
+            leader = _emit(graph.network, buffers, costs[time - 1])
+            if leader == NONE:
+                break
+            best = buffers.tokens[leader].best
+            width = _narrowed_beam(limits, buffers, best)
+            bound = best + width
+            if time < len(costs):
+                next_bound = _next_cost(graph.network, buffers, leader, costs[time]) + width
+            _prune_and_leave(graph.network, buffers, bound, time)
+        else:
+            bound = next_bound = INFINITY
+        for level in range(LEVELS):
+            _expand(graph, limits, buffers, level, time, costs, bound, next_bound)
+    return len(costs) + 1
+
+
+@bare_kernel
+def _emit(network: Network, buffers: Buffers, costs: np.ndarray) -> int:
+    """Take every token through one frame; gives the best token."""
+    paths, leader, best = buffers.paths, NONE, INFINITY
+    for i in range(buffers.counts[TOKENS]):
+        token, cheapest = buffers.tokens[i], INFINITY
+        for part in range(paths.shape[1] - 1, 0, -1):
+            here, before = paths[i, part], paths[i, part - 1]
+            moves = before.cost < here.cost
+            here.node = before.node if moves else here.node
+            here.cost = min(before.cost, here.cost) + costs[network.states[token.arc, part - 1]]
+            cheapest = min(cheapest, here.cost)
+        paths[i, 0].cost = INFINITY
+        token.best = cheapest + token.ahead
+        if token.best < best:
+            leader, best = i, token.best
+    buffers.counts[VISITED] += buffers.counts[TOKENS]
+    return leader
+
+
+@inlined
+def _next_cost(network: Network, buffers: Buffers, i: int, costs: np.ndarray) -> float:
+    """What token i will cost after the next frame: the best token can do no worse."""
+    token, cheapest = buffers.tokens[i], INFINITY
+    for part in range(1, buffers.paths.shape[1]):
+        cost = min(buffers.paths[i, part].cost, buffers.paths[i, part - 1].cost)
+        cheapest = min(cheapest, cost + costs[network.states[token.arc, part - 1]])
+    return cheapest + token.ahead
+
+
+@bare_kernel
+def _narrowed_beam(limits: Limits, buffers: Buffers, best: float) -> float:
+    if buffers.counts[TOKENS] <= limits.most_tokens:
+        return limits.beam
+    buffers.bins[:] = 0
+    for i in range(buffers.counts[TOKENS]):
+        behind = buffers.tokens[i].best - best
+        if behind < limits.beam:
+            buffers.bins[min(int(behind / limits.beam * BINS), BINS - 1)] += 1
+    kept = 0
+    for i in range(BINS):
+        kept += buffers.bins[i]
+        if kept >= limits.most_tokens:
+            return limits.beam * np.float32((i + 1) / BINS)
+    return limits.beam
+
+
+@bare_kernel
+def _prune_and_leave(network: Network, buffers: Buffers, bound: float, time: int) -> None:
+    """Keep the tokens within the bound, and let those that have finished their phone reach its hub."""
+    tokens, paths, kept = buffers.tokens, buffers.paths, 0
+    for i in range(buffers.counts[TOKENS]):
+        if tokens[i].best > bound:
+            continue
+        tokens[kept] = tokens[i]
+        for part in range(paths.shape[1]):
+            paths[kept, part] = paths[i, part]
+        token, last = tokens[kept], paths[kept, paths.shape[1] - 1]
+        _claim(buffers.token_slots, token.arc, token.history, time, kept)
+        kept += 1
+        if last.cost + token.ahead <= bound:
+            hub = network.target[token.arc]
+            _reach(buffers, last.node, token.arc, hub, token.history, time, last.cost, token.ahead)
+    buffers.counts[TOKENS] = kept
+
+
+@bare_kernel
+def _expand(
+    graph: Graph,
+    limits: Limits,
+    buffers: Buffers,
+    level: int,
+    time: int,
+    costs: np.ndarray,
+    bound: float,
+    next_bound: float,
+) -> None:
+    """Follow the arcs out of this time's nodes of one level."""
+    network = graph.network
+    for index in range(buffers.counts[FRAME_NODES], buffers.counts[NODES]):
+        node = buffers.nodes[index]
+        if network.level[node.hub] != level:
+            continue
+        first, last = network.first_arc[node.hub], network.first_arc[node.hub + 1]
+        for arc in range(first, last):
+            hub, history, cost = network.target[arc], node.history, node.cost
+            if network.unit[arc] == NONE:
+                if network.word[arc] != NONE:
+                    step, history = word_step(graph.automaton, history, network.word[arc])
+                    cost += step + limits.word_cost
+                ahead = _look_ahead(graph, limits, buffers, history, hub)
+                if cost + ahead < bound:
+                    _reach(buffers, index, arc, hub, history, time, cost, ahead)
+            elif time < len(costs):
+                cost += limits.silence_cost if network.unit[arc] == SILENCE else ZERO
+                heard = cost + costs[time, network.states[arc, 0]]
+                if heard + node.ahead < next_bound:  # the words ahead only get fewer
+                    ahead = (
+                        node.ahead if last - first == 1 else _look_ahead(graph, limits, buffers, history, hub)
+                    )
+                    if heard + ahead < next_bound:
+                        _enter(buffers, index, arc, history, time, cost, ahead)
+
+
+@inlined
+def _enter(buffers: Buffers, node: int, arc: int, history: int, time: int, cost: float, ahead: float) -> None:
+    count = buffers.counts[TOKENS]
+    if count == len(buffers.tokens):
+        return
+    i = _claim(buffers.token_slots, arc, history, time, count)
+    if i == count:
+        buffers.counts[TOKENS] += 1
+        token = buffers.tokens[i]
+        token.arc, token.history, token.ahead = arc, history, ahead
+        for part in range(buffers.paths.shape[1]):
+            buffers.paths[i, part].cost = INFINITY
+    buffers.paths[i, 0].cost, buffers.paths[i, 0].node = cost, node
+
+
+@inlined
+def _reach(
+    buffers: Buffers, source: int, arc: int, hub: int, history: int, time: int, cost: float, ahead: float
+) -> None:
+    counts = buffers.counts
+    if counts[LINKS] - counts[FRAME_LINKS] == len(buffers.tokens):
+        return
+    index = _claim(buffers.node_slots, hub, history, time, counts[NODES])
+    node, link = buffers.nodes[index], buffers.links[counts[LINKS]]
+    if index == counts[NODES]:
+        counts[NODES] += 1
+        node.hub, node.history, node.time, node.cost, node.ahead = hub, history, time, cost, ahead
+    node.cost = min(node.cost, cost)
+    link.source, link.target, link.arc, link.cost = source, index, arc, cost - buffers.nodes[source].cost
+    counts[LINKS] += 1
+
+
+@inlined
+def _hash(key: int, size: int) -> int:
+    return (key * -0x61C8864680B583EB >> 36) & (size - 1)
+
+
+@inlined
+def _claim(slots: np.ndarray, place: int, history: int, time: int, value: int) -> int:
+    """The value that (place, history) has at this time; it gets ``value`` if it has none."""
+    key = np.int64(history) << 32 | place
+    i = _hash(key, len(slots))
+    while slots[i].time == time:
+        if slots[i].key == key:
+            return slots[i].value
+        i = (i + 1) & (len(slots) - 1)
+    slots[i].key, slots[i].time, slots[i].value = key, time, value
+    return value
+
+
+@inlined
+def _lower_bound(values: np.ndarray, low: int, high: int, value: int) -> int:
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if values[middle] < value else (low, middle)
+    return low
+
+
+@inlined
+def word_step(automaton: Automaton, history: int, word: int) -> tuple[float, int]:
+    """The cost of a word after a history, and the history that follows."""
+    cost = ZERO
+    while history != NONE:
+        end = automaton.first_arc[history + 1]
+        arc = _lower_bound(automaton.word, automaton.first_arc[history], end, word)
+        if arc < end and automaton.word[arc] == word:
+            return cost + automaton.cost[arc], automaton.target[arc]
+        cost += automaton.backoff_cost[history]
+        history = automaton.backoff[history]
+    return INFINITY, np.int32(0)
+
+
+@inlined
+def _look_ahead(graph: Graph, limits: Limits, buffers: Buffers, history: int, hub: int) -> float:
+    """A lower bound on the cost of the word that a path through this hub is in the middle of."""
+    branch = graph.network.branch[hub]
+    if branch == NONE:
+        return ZERO
+    key = np.int64(history) << 32 | branch
+    memo = buffers.memo[_hash(key, len(buffers.memo))]
+    if memo.key != key:
+        low, high = graph.network.branches[branch, 0], graph.network.branches[branch, 1]
+        table, cheapest, backed_off = graph.lookahead, INFINITY, ZERO
+        while history > 0:
+            end = table.first[history + 1]
+            i = _lower_bound(table.place, table.first[history], end, low)
+            while i < end and table.place[i] < high:
+                cheapest = min(cheapest, backed_off + table.cost[i])
+                i += 1
+            backed_off += graph.automaton.backoff_cost[history]
+            history = graph.automaton.backoff[history]
+        memo.key = key
+        memo.cost = min(cheapest, backed_off + table.unigram[branch]) if history == 0 else cheapest
+    return memo.cost + limits.word_cost

@@ -1,0 +1,122 @@
+"""The first pass: from a frames x states matrix, under a lexicon and a language model, to a lattice."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from soundalike.acoustics.states import SILENCE, States
+from soundalike.decode import beam
+from soundalike.decode.lattice import Lattice
+from soundalike.decode.lookahead import build_lookahead
+from soundalike.decode.network import JUNCTION, NONE, build_network
+from soundalike.decode.trimming import trim
+from soundalike.errors import InputError
+from soundalike.language.model import END, LanguageModel
+
+
+@dataclass(frozen=True)
+class SearchSettings:
+    """Costs and beams are in the language model's units: negative natural logarithms."""
+
+    beam: float = 14.0  # wider is slower, and loses the best path less often
+    most_tokens: int = 3000  # bounds the time spent on a frame where everything sounds alike
+    lattice_beam: float = 6.0  # wider leaves more rivals to the second pass
+    word_cost: float = 0.0  # higher gives fewer insertions and more deletions
+    silence_cost: float = 0.0
+
+
+class Decoder:
+    """Knows nothing of where scores come from. Safe to share between threads."""
+
+    def __init__(
+        self, pronunciations: Mapping[str, Sequence[Sequence[str]]], language: LanguageModel, states: States
+    ) -> None:
+        ids = states.unit_ids
+        entries = [
+            ([ids[unit] for unit in units], index)
+            for index, word in enumerate(language.words)
+            for units in pronunciations.get(word, ())
+        ]
+        if not entries:
+            raise InputError("no word of the language model has a pronunciation")
+        self.language = language
+        network = build_network(entries, states)
+        automaton = type(language.automaton)(*map(_read_only, language.automaton))
+        self._graph = beam.Graph(network, automaton, build_lookahead(network, automaton))
+
+    def decode(self, scores: np.ndarray, settings: SearchSettings) -> Lattice:
+        """``scores`` [frames, states] are log likelihoods, already weighted against the language model."""
+        costs = np.ascontiguousarray(scores.max(axis=1, keepdims=True) - scores, np.float32)
+        limits = beam.Limits(
+            np.float32(settings.beam),
+            int(settings.most_tokens),
+            np.float32(settings.word_cost),
+            np.float32(settings.silence_cost),
+        )
+        buffers, time = self._buffers(settings), 0
+        while (time := beam.search(self._graph, limits, buffers, costs, time)) <= len(costs):
+            buffers = buffers._replace(nodes=_doubled(buffers.nodes), links=_doubled(buffers.links))
+        nodes, links = (
+            buffers.nodes[: buffers.counts[beam.NODES]],
+            buffers.links[: buffers.counts[beam.LINKS]],
+        )
+        return self._lattice(nodes, links, settings)
+
+    def _buffers(self, settings: SearchSettings) -> beam.Buffers:
+        network = self._graph.network
+        capacity = 6 * settings.most_tokens + 4000
+        slots = np.full(1 << (2 * capacity).bit_length(), NONE, beam.SLOT)
+        nodes = np.empty(32 * capacity, beam.NODE)
+        nodes[0] = (network.start, self.language.start, 0, 0, 0)
+        counts = np.zeros(6, np.int64)
+        counts[beam.NODES] = 1
+        return beam.Buffers(
+            tokens=np.empty(capacity, beam.TOKEN),
+            paths=np.zeros((capacity, 1 + network.states.shape[1]), beam.PATH),
+            nodes=nodes,
+            links=np.empty(32 * capacity, beam.LINK),
+            token_slots=slots,
+            node_slots=slots.copy(),
+            memo=np.full(1 << 16, NONE, beam.MEMO),
+            bins=np.zeros(beam.BINS, np.int64),
+            counts=counts,
+        )
+
+    def _lattice(self, nodes: np.ndarray, links: np.ndarray, settings: SearchSettings) -> Lattice:
+        network = self._graph.network
+        # Audio that stops in the middle of a word ends at the last time that a word did.
+        between_words = np.flatnonzero(network.level[nodes["hub"]] == JUNCTION)
+        ends = between_words[nodes["time"][between_words] == nodes["time"][between_words[-1]]]
+        if network.closes[nodes["hub"][ends]].any():
+            ends = ends[network.closes[nodes["hub"][ends]]]
+        closing = np.full(len(nodes), np.inf, np.float32)
+        closing[ends] = [beam.word_step(self._graph.automaton, h, END)[0] for h in nodes["history"][ends]]
+        if np.isinf(closing).all():
+            closing[ends] = 0
+        time, final, arcs = trim(nodes, links, closing, network.word, network.unit, settings.lattice_beam)
+        word, unit = arcs["word"].copy(), network.unit[arcs["arc"]]
+        return Lattice(
+            time=time,
+            final=final,
+            source=arcs["source"].copy(),
+            target=arcs["target"].copy(),
+            unit=unit,
+            states=network.states[arcs["arc"]],
+            word=word,
+            acoustic=arcs["cost"] - np.float32(settings.silence_cost) * (unit == SILENCE),
+            language=arcs["language"] - np.float32(settings.word_cost) * (word != NONE),
+        )
+
+
+def _doubled(array: np.ndarray) -> np.ndarray:
+    grown = np.empty(2 * len(array), array.dtype)
+    grown.view(np.uint8)[: array.nbytes] = array.view(np.uint8)
+    return grown
+
+
+def _read_only(array: np.ndarray) -> np.ndarray:
+    """Numba compiles a kernel again for each mix of writable and read-only arrays."""
+    view = np.asarray(array).view()
+    view.flags.writeable = False
+    return view

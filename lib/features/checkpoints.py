@@ -1,0 +1,117 @@
+"""Find a pretrained encoder on the Hugging Face hub or in a folder, and convert it once."""
+
+import hashlib
+import json
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from soundalike.errors import InputError
+from soundalike.files import locations
+
+FILES = ("config.json", "preprocessor_config.json", "vocab.json", "model.safetensors")
+_FAMILY = ("wav2vec2", "hubert", "unispeech", "unispeech-sat")
+
+
+def is_folder(model: str) -> bool:
+    return locations.is_url(model) or Path(model).is_dir()
+
+
+def revision_of(model: str) -> str:
+    """What pins the weights: the hub's commit, or a checksum of the folder's files."""
+    if is_folder(model):
+        digest = hashlib.sha256()
+        for name in FILES:
+            digest.update(read_file(model, "", name) or b"")
+        return digest.hexdigest()
+    config = _from_hub(model, None, "config.json")
+    if config is None:
+        raise InputError(f"{model}: this model has no config.json")
+    return config.parent.name
+
+
+def read_file(model: str, revision: str, name: str) -> bytes | None:
+    """One of the model's `FILES`, or None if it has none of that name."""
+    if not is_folder(model):
+        path = _from_hub(model, revision, name)
+        return path.read_bytes() if path else None
+    location = locations.join(model, name)
+    system, inner = locations.filesystem(location)
+    return locations.read_bytes(location) if system.exists(inner) else None
+
+
+def read_config(model: str, revision: str) -> dict[str, Any]:
+    """The model's settings, with ``do_normalize`` and, if it spells its own output, ``letters``."""
+    config = _read_json(model, revision, "config.json")
+    if config.get("model_type") not in _FAMILY:
+        kind = config.get("model_type") or "missing"
+        raise InputError(f"{model}: its model type is {kind}, not one of {', '.join(_FAMILY)}")
+    for key in ("add_adapter", "adapter_attn_dim", "conv_pos_batch_norm"):
+        if config.get(key):
+            raise InputError(f"{model}: models with {key} are not supported")
+    if {config.get("hidden_act", "gelu"), config.get("feat_extract_activation", "gelu")} != {"gelu"}:
+        raise InputError(f"{model}: only models with GELU activations are supported")
+    config["do_normalize"] = _read_json(model, revision, "preprocessor_config.json").get("do_normalize", True)
+    vocabulary = _read_json(model, revision, "vocab.json")
+    config["letters"] = []
+    if "|" in vocabulary and any(name.endswith("ForCTC") for name in config.get("architectures") or ()):
+        # "" is the blank, " " parts words, and "\0" stands for tokens that spell nothing.
+        by_id = {index: token.lower() for token, index in vocabulary.items() if len(token) == 1}
+        by_id |= {config["pad_token_id"]: "", vocabulary["|"]: " "}
+        config["letters"] = [by_id.get(index, "\0") for index in range(config["vocab_size"])]
+    return config
+
+
+def convert(
+    model: str, revision: str, folder: Path, *, layers: Sequence[int], letters: bool, quantise: bool
+) -> None:
+    """Write the graphs that `encoder.Encoder` runs. The folder appears whole or not at all."""
+    from safetensors import SafetensorError
+    from safetensors.numpy import load
+
+    from soundalike.features import wav2vec2_graph as graphs
+
+    config = read_config(model, revision)
+    weights = read_file(model, revision, "model.safetensors")
+    if weights is None:
+        raise InputError(f"{model}: it has no model.safetensors; other weight formats are not read")
+    draft = folder.with_suffix(".draft")
+    shutil.rmtree(draft, ignore_errors=True)
+    draft.mkdir()
+    try:
+        checkpoint = graphs.Checkpoint(config, load(weights))
+        (draft / "convolutions.onnx").write_bytes(graphs.convolution_graph(checkpoint, quantise=quantise))
+        transformer = graphs.transformer_graph(checkpoint, layers, letters=letters, quantise=quantise)
+        np.savez(draft / "first.npz", allow_pickle=False, **graphs.first_layer(checkpoint))
+    except (SafetensorError, KeyError, StopIteration, TypeError) as error:
+        raise InputError(f"{model}: its weights cannot be read as a wav2vec2 model: {error!r}") from error
+    (draft / "transformer.onnx").write_bytes(transformer)
+    (draft / "config.json").write_text(json.dumps(config))
+    draft.rename(folder)
+
+
+def _read_json(model: str, revision: str, name: str) -> dict[str, Any]:
+    try:
+        return dict(json.loads(read_file(model, revision, name) or b"{}"))
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{model}: {name} is not a JSON object: {error}") from error
+
+
+def _from_hub(model: str, revision: str | None, name: str) -> Path | None:
+    from huggingface_hub import hf_hub_download, try_to_load_from_cache
+    from huggingface_hub.errors import EntryNotFoundError, LocalEntryNotFoundError
+
+    try:
+        cached = try_to_load_from_cache(model, name, revision=revision)
+        return Path(cached if isinstance(cached, str) else hf_hub_download(model, name, revision=revision))
+    except Exception as error:  # the hub's client raises its HTTP library's errors too
+        if isinstance(error, EntryNotFoundError) and not isinstance(error, LocalEntryNotFoundError):
+            return None
+        cause = (str(error).splitlines() or [type(error).__name__])[0]
+        raise InputError(
+            f"{model}: no such folder, and it cannot be fetched from huggingface.co ({cause}). "
+            "--front-end mfcc needs no download."
+        ) from error

@@ -1,0 +1,1 @@
+"""From features to words: scorers, methods and the passes that they name."""

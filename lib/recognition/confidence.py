@@ -1,0 +1,54 @@
+"""The probability that a word is right: a logistic regression that `build` fits on held-out speakers."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from soundalike.decode.lattice import Lattice
+from soundalike.decode.network import NONE
+
+_UNCALIBRATED = np.array([1.0, 0.5, 0.0, 0.0, 0.0, 0.0])  # in the order of `evidence`'s columns
+_CAUTION = 1.0  # pulls the coefficients towards those above where errors to learn from are few
+
+
+def rivals(lattice: Lattice, posteriors: np.ndarray, spans: Sequence[np.ndarray]) -> list[dict[int, float]]:
+    """For each word of a path, the probability of every word that ends nearer its end than its neighbours'."""
+    ending = np.flatnonzero((lattice.word != NONE) & (posteriors > 1e-6))
+    ends = np.array([lattice.time[lattice.target[span[-1]]] for span in spans])
+    places = np.searchsorted((ends[:-1] + ends[1:]) / 2, lattice.time[lattice.target[ending]])
+    shares: list[dict[int, float]] = [{} for _ in spans]
+    for place, word, share in (
+        zip(places, lattice.word[ending], posteriors[ending], strict=True) if spans else ()
+    ):
+        shares[place][int(word)] = shares[place].get(int(word), 0.0) + float(share)
+    return shares
+
+
+def evidence(
+    lattice: Lattice, spans: Sequence[np.ndarray], shares: Sequence[dict[int, float]], weight: float
+) -> np.ndarray:
+    """[words, 6]: 1, the log odds in the lattice, the neighbours', acoustic misfit, length, and surprise."""
+    rows = np.ones((len(spans), len(_UNCALIBRATED)))
+    for row, span, share in zip(rows, spans, shares, strict=True):
+        own = share.get(int(lattice.word[span[-1]]), 0.0)
+        frames = lattice.time[lattice.target[span[-1]]] - lattice.time[lattice.source[span[0]]]
+        row[1] = np.log((own + 1e-3) / (max(1 - own, sum(share.values()) - own, 0) + 1e-3))
+        row[3] = np.log1p(max(lattice.acoustic[span].sum(), 0) / frames / weight)
+        row[4:] = np.log(frames) - 2.5, (lattice.language[span[-1]] - 5) / 5
+    around = np.r_[7.0, rows[:, 1], 7.0]
+    rows[:, 2] = (np.minimum(around[:-2], around[2:]) - 7) / 3
+    return rows
+
+
+def probabilities(rows: np.ndarray, coefficients: Sequence[float]) -> np.ndarray:
+    return 0.5 + 0.5 * np.tanh(rows @ (coefficients if len(coefficients) else _UNCALIBRATED) / 2)
+
+
+def calibrate(rows: np.ndarray, right: np.ndarray) -> tuple[float, ...]:
+    from scipy.optimize import minimize
+
+    def loss(coefficients: np.ndarray) -> float:
+        margins = rows @ coefficients * np.where(right, 1, -1)
+        return np.logaddexp(0, -margins).sum() + _CAUTION / 2 * np.square(coefficients - _UNCALIBRATED).sum()
+
+    return tuple(round(float(value), 4) for value in minimize(loss, _UNCALIBRATED).x)

@@ -1,0 +1,88 @@
+"""Stored speech in memory: what one shard actor holds, and how the others reach it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+Result = TypeVar("Result")
+
+
+class Segments(NamedTuple):
+    """Phones or words, in recorded order. Frames are counted within the `Exemplars`."""
+
+    start: np.ndarray  # int64
+    end: np.ndarray
+    utterance: np.ndarray  # int32: the row of the utterance
+    unit: np.ndarray  # int32: a phone's unit id, or an index into `Exemplars.spellings`
+    left: np.ndarray  # int32: likewise for the segments before and after
+    right: np.ndarray
+    position: np.ndarray  # int32: a phone's place in its word
+
+    def containing(self, frames: np.ndarray) -> np.ndarray:
+        """The row that holds each frame, or -1."""
+        rows = np.searchsorted(self.start, frames, side="right") - 1
+        return np.where((rows >= 0) & (frames < np.append(self.end, 0)[rows]), rows, -1)
+
+
+class Mask(NamedTuple):
+    """Exemplars that a search must not see: those whose ``column`` has this ``value``."""
+
+    column: str
+    value: str
+
+
+@dataclass(eq=False)
+class Exemplars:
+    """A run of consecutive shards. A frame's id is its place in the whole store, however that is split."""
+
+    first_id: int
+    frames: np.ndarray  # float16 [frames, dimensions]
+    labels: np.ndarray  # int32 [frames]
+    first_frame: np.ndarray  # int64 [utterances + 1]
+    utterances: Mapping[str, Sequence[Any]]  # columns: id, speaker, gender, audio, checksum, start...
+    phones: Segments
+    words: Segments
+    spellings: Sequence[str]
+    index: Any  # a FAISS index of the frames
+    derived: dict[Any, Any] = field(default_factory=dict)
+
+    def derive(self, make: Callable[..., Result], *arguments: Any) -> Result:
+        """``make(self, *arguments)``, computed once."""
+        if (make, arguments) not in self.derived:
+            self.derived[make, arguments] = make(self, *arguments)
+        return self.derived[make, arguments]
+
+    def hidden(self, mask: Mask | None) -> np.ndarray:
+        """bool [utterances]."""
+        if mask is None:
+            return np.zeros(len(self.first_frame) - 1, bool)
+        return np.array([value == mask.value for value in self.utterances[mask.column]], bool)
+
+    def rows_of(self, ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Which of these frame ids are held here, and those ones' rows."""
+        held = (ids >= self.first_id) & (ids < self.first_id + len(self.labels))
+        return held, ids[held] - self.first_id
+
+
+class Shards(Protocol):
+    """All of a store's exemplars, in this process or on actors."""
+
+    def map(self, function: Callable[..., Result], *arguments: Any) -> list[Result]:
+        """``function(exemplars, *arguments)`` of every holder, in the store's order. None is ever skipped."""
+        ...
+
+
+def count_states(exemplars: Exemplars, states: int) -> np.ndarray:
+    return np.bincount(exemplars.labels, minlength=states)
+
+
+def labels_of(exemplars: Exemplars, utterance: str) -> np.ndarray:
+    """Empty where the utterance is held elsewhere."""
+    row = exemplars.derive(_rows_by_id).get(utterance)
+    return exemplars.labels[slice(0) if row is None else slice(*exemplars.first_frame[row : row + 2])]
+
+
+def _rows_by_id(exemplars: Exemplars) -> dict[str, int]:
+    return {name: row for row, name in enumerate(exemplars.utterances["id"])}

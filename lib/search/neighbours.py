@@ -1,0 +1,96 @@
+"""Nearest stored frames. The shards' lists merge into exactly what one index would give."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from soundalike.kernels import kernel, vectorised
+from soundalike.search import index
+from soundalike.search.exemplars import Exemplars, Mask, Shards
+
+_HALVES = np.arange(1 << 16, dtype=np.uint16).view(np.float16).astype(np.float32)  # numba has no float16
+
+
+class Neighbours(NamedTuple):
+    """[frames, k], nearest first; where there are fewer than k, id -1 at an infinite distance."""
+
+    ids: np.ndarray  # int64
+    distances: np.ndarray  # float32, squared
+    labels: np.ndarray  # int32
+
+
+def find_neighbours(
+    shards: Shards, quantiser: Any, frames: np.ndarray, k: int, probes: int, mask: Mask | None = None
+) -> Neighbours:
+    """Shortlist by the indexes' codes, over the whole store, then rank by the stored frames themselves."""
+    shortlist = k + (
+        4 if index.is_exact(quantiser) else k // 4 if quantiser.code_size >= quantiser.d else 3 * k
+    )
+    probed = index.probe(quantiser, frames, probes)
+    answers = shards.map(_shortlist, frames, probed, shortlist, mask)
+    rough, ids, distances, labels = (np.hstack(column) for column in zip(*answers, strict=True))
+    return Neighbours(*_merge(rough, ids, distances, labels, shortlist, k))
+
+
+def _shortlist(
+    exemplars: Exemplars, frames: np.ndarray, probed: Any, count: int, mask: Mask | None
+) -> tuple[np.ndarray, ...]:
+    visible = exemplars.derive(_visible, mask) if mask else None
+    frames = np.array(frames, np.float32)
+    rough, rows = index.scan(exemplars.index, frames, probed, count, visible)
+    distances = squared_distances(frames, exemplars.frames.view(np.uint16), rows, _HALVES)
+    found = rows >= 0
+    return (
+        np.where(found, rough, np.float32(np.inf)),
+        np.where(found, rows + exemplars.first_id, -1),
+        distances,
+        np.where(found, exemplars.labels[rows], 0).astype(np.int32),
+    )
+
+
+def _visible(exemplars: Exemplars, mask: Mask) -> np.ndarray:
+    return np.packbits(np.repeat(~exemplars.hidden(mask), np.diff(exemplars.first_frame)), bitorder="little")
+
+
+@vectorised
+def squared_distances(
+    queries: np.ndarray, stored: np.ndarray, rows: np.ndarray, halves: np.ndarray
+) -> np.ndarray:
+    distances = np.full(rows.shape, np.inf, np.float32)
+    for t in range(len(rows)):
+        for i, row in enumerate(rows[t]):
+            if row >= 0:
+                total = np.float32(0)
+                for d in range(queries.shape[1]):
+                    total += (queries[t, d] - halves[stored[row, d]]) ** 2
+                distances[t, i] = total
+    return distances
+
+
+@kernel
+def _merge(
+    rough: np.ndarray, ids: np.ndarray, distances: np.ndarray, labels: np.ndarray, shortlist: int, k: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each row holds the holders' shortlists side by side, each sorted by rough distance. Ties go to the lower id."""
+    frames, holders = len(ids), ids.shape[1] // shortlist
+    columns = np.empty((frames, shortlist), np.int64)
+    for t in range(frames):
+        heads, chosen = np.arange(holders) * shortlist, columns[t]
+        for n in range(shortlist):
+            winner = 0
+            for holder in range(1, holders):
+                if rough[t, heads[holder]] < rough[t, heads[winner]]:
+                    winner = holder
+            column, place = heads[winner], n
+            heads[winner] += 1
+            key = (distances[t, column], ids[t, column])
+            while place and key < (distances[t, chosen[place - 1]], ids[t, chosen[place - 1]]):
+                chosen[place] = chosen[place - 1]
+                place -= 1
+            chosen[place] = column
+    flat = (columns[:, :k] + np.arange(frames).reshape(-1, 1) * ids.shape[1]).ravel()
+    return (
+        ids.ravel()[flat].reshape(frames, k),
+        distances.ravel()[flat].reshape(frames, k),
+        labels.ravel()[flat].reshape(frames, k),
+    )

@@ -1,0 +1,130 @@
+"""The map steps of Viterbi training. Each takes batches of examples, and gives what a round sums."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import reduce
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from soundalike.acoustics.alignment import Alignment, PhoneGraph, align, flat_alignment, phone_graph
+from soundalike.acoustics.mixtures import Mixtures, fit_mixture
+from soundalike.acoustics.states import States
+from soundalike.acoustics.tying import ContextSums
+from soundalike.arrays import sum_by
+from soundalike.features.front_end import FrontEnd
+from soundalike.features.projection import Projection, Scatter
+
+_MISFIT_STEP = 6  # every sixth frame is enough to judge a fit
+
+
+class Example(NamedTuple):
+    features: np.ndarray
+    graph: PhoneGraph
+
+
+class Aligner(NamedTuple):
+    front_end: FrontEnd
+    projection: Projection
+    states: States
+    mixtures: Mixtures
+
+    def frames(self, features: np.ndarray) -> np.ndarray:
+        return self.projection(self.front_end.expand(features))
+
+    def misfit(self, frames: np.ndarray, labels: np.ndarray) -> float:
+        """How much likelier the best state is than the aligned one, per frame of speech, in log likelihood."""
+        rows = np.flatnonzero(self.states.unit_of[labels])
+        rows = rows[:: int(np.clip(len(rows) // 30, 1, _MISFIT_STEP))]
+        scores = self.mixtures.log_likelihoods(frames[rows])
+        return float((scores.max(axis=1) - scores[np.arange(len(rows)), labels[rows]]).mean())
+
+
+class Labelled(NamedTuple):
+    """Frames in the order of their labels."""
+
+    frames: np.ndarray  # float16 [frames, dimensions]
+    labels: np.ndarray
+
+    @classmethod
+    def join(cls, *parts: "Labelled") -> "Labelled":
+        frames, labels = map(np.concatenate, zip(*parts, strict=True))
+        order = np.argsort(labels, kind="stable")
+        return cls(frames[order], labels[order])
+
+
+Batch = Sequence[Example]
+Alignments = Sequence[Alignment | None]
+
+
+def transcript_graph(
+    words: Sequence[str], pronunciations: Mapping[str, Sequence[Sequence[str]]], unit_ids: Mapping[str, int]
+) -> PhoneGraph:
+    return phone_graph([[[unit_ids[unit] for unit in way] for way in pronunciations[word]] for word in words])
+
+
+def scatter(front_end: FrontEnd, *batches: Batch) -> Scatter:
+    blocks = (
+        np.concatenate([front_end.expand(example.features) for example in batch])
+        for batch in batches
+        if batch
+    )
+    return reduce(Scatter.plus, map(Scatter.of, blocks))
+
+
+def flat_start(parts: int, *batches: Batch) -> Alignments:
+    return [flat_alignment(example.graph, len(example.features), parts) for example in chain(*batches)]
+
+
+def realign(aligner: Aligner, *batches: Batch) -> Alignments:
+    return [
+        align(example.graph, aligner.frames(example.features), aligner.states, aligner.mixtures)
+        for example in chain(*batches)
+    ]
+
+
+def state_sums(
+    front_end: FrontEnd, states: States, alignments: Alignments, *batches: Batch
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each state's count of frames, and the sum of their features."""
+    counts = np.zeros(states.count)
+    sums = np.zeros((states.count, front_end.expand(next(chain(*batches)).features[:1]).shape[1]), np.float32)
+    for example, alignment in _aligned(alignments, batches):
+        seen, rows, times = np.unique(alignment.labels(states), return_inverse=True, return_counts=True)
+        counts[seen] += times
+        sums[seen] += sum_by(rows, front_end.expand(example.features), len(seen))
+    return counts, sums
+
+
+def context_sums(aligner: Aligner, alignments: Alignments, *batches: Batch) -> ContextSums | None:
+    pairs = [(a.cells(aligner.states), aligner.frames(e.features)) for e, a in _aligned(alignments, batches)]
+    return ContextSums.of(*map(np.concatenate, zip(*pairs, strict=True))) if pairs else None
+
+
+def labelled(
+    front_end: FrontEnd, projection: Projection, states: States, alignments: Alignments, *batches: Batch
+) -> Labelled:
+    none = Labelled(np.empty((0, projection.matrix.shape[1]), np.float16), np.empty(0, np.int32))
+    parts = (
+        Labelled(projection(front_end.expand(example.features)).astype(np.float16), alignment.labels(states))
+        for example, alignment in _aligned(alignments, batches)
+    )
+    return Labelled.join(none, *parts)
+
+
+def fit_mixtures(states: range, most: int, sample: Labelled) -> Mixtures:
+    first = np.searchsorted(sample.labels, np.arange(states.start, states.stop + 1))
+    return Mixtures.join(
+        [fit_mixture(sample.frames[first[i] : first[i + 1]], most) for i in range(len(states))]
+    )
+
+
+def misfits(aligner: Aligner, alignments: Alignments, *batches: Batch) -> list[float]:
+    return [
+        aligner.misfit(aligner.frames(example.features), alignment.labels(aligner.states))
+        for example, alignment in _aligned(alignments, batches)
+    ]
+
+
+def _aligned(alignments: Alignments, batches: Sequence[Batch]) -> Iterator[tuple[Example, Alignment]]:
+    return ((e, a) for e, a in zip(chain(*batches), alignments, strict=True) if a is not None)

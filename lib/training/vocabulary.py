@@ -1,0 +1,71 @@
+"""Make a recogniser's vocabulary and language model from a corpus's text and whatever else the user gave."""
+
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+
+from soundalike.errors import InputError
+from soundalike.language import kneser_ney
+from soundalike.language.arpa import read_arpa
+from soundalike.language.lexicon import Lexicon, cmudict
+from soundalike.language.mix import best_weights, interpolate
+from soundalike.language.model import LanguageModel
+from soundalike.language.pronounce import pronounce
+from soundalike.language.text import read_sentences
+
+Sentences = Sequence[Sequence[str]]
+_MOST_WORDS = 100_000
+_LARGE_TEXT = 1_000_000  # words; beyond it, what is seen once is mostly noise
+_LEAST_SHARE = 0.02  # of the corpus's own text in a mix
+
+
+def unit_inventory(texts: Sentences, spoken: Lexicon, given: Lexicon | None, english: bool) -> list[str]:
+    """The corpus's units, commonest first, then the others that words added later may need."""
+    counts = Counter[str]()
+    for word, times in Counter(word for text in texts for word in text).items():
+        for way in spoken.pronunciations.get(word, ()):
+            counts.update(dict.fromkeys(way, times))
+    others = set(given.units if given else ())
+    if given.is_arpabet if given else english:
+        others |= set(cmudict().units)
+    return sorted(counts.keys() | others, key=lambda unit: (-counts[unit], unit))
+
+
+def speakable(words: Iterable[str], given: Lexicon | None, english: bool, units: Collection[str]) -> Lexicon:
+    """Pronunciations of those of the words that the store has the units for."""
+    known = frozenset(units)
+    entries = pronounce(words, lexicon=given, english=english).lexicon.pronunciations
+    usable = {word: tuple(way for way in ways if known.issuperset(way)) for word, ways in entries.items()}
+    return Lexicon({word: ways for word, ways in usable.items() if ways})
+
+
+def background_model(arpa: str | None, texts: Sequence[str], english: bool) -> LanguageModel | None:
+    if arpa or not texts:
+        return read_arpa(arpa) if arpa else None
+    text = kneser_ney.encode(read_sentences(texts, english=english))
+    if not text.words:
+        raise InputError(f"{', '.join(texts)}: no words to train a language model on")
+    large = text.counts.sum() > _LARGE_TEXT
+    listed = cmudict().pronunciations if english else ()
+    ranked = sorted(zip(-text.counts, text.words, strict=True))
+    vocabulary = [word for count, word in ranked if not large or count < -1 or word in listed][:_MOST_WORDS]
+    return kneser_ney.train(text, order=4, vocabulary=vocabulary, min_counts=(1, 1, 2, 2) if large else ())
+
+
+def own_share(background: LanguageModel, seen: Sentences, unseen: Sentences) -> float:
+    """The weight of the corpus's own text beside the background, judged on text that it has not seen."""
+    if not (seen and unseen):
+        return 0.5
+    return round(max(_LEAST_SHARE, best_weights([background, kneser_ney.train(seen)], unseen)[1]), 3)
+
+
+def language_model(background: LanguageModel | None, texts: Sentences, share: float) -> LanguageModel:
+    """The background mixed with ``texts``. At share 0 it gains only the words that it lacks."""
+    if background is None:
+        return kneser_ney.train(texts)
+    if share:
+        return interpolate([background, kneser_ney.train(texts)], [1 - share, share]) if texts else background
+    words = [word for text in texts for word in text]
+    if not (new := [[word] for word in words if word not in background.ids]):
+        return background
+    share = min(0.5, len(new) / len(words))
+    return interpolate([background, kneser_ney.train(new, order=1)], [1 - share, share])

@@ -1,0 +1,168 @@
+"""Change a store: write new files, publish the manifest last and atomically, then clear up."""
+
+import fcntl
+import json
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from soundalike.errors import InputError, SoundalikeError, StoreError
+from soundalike.files import locations
+from soundalike.storage.files import File, drop_cached, read_file, write_file
+from soundalike.storage.locks import LEASE, Check, writer_lock
+from soundalike.storage.manifest import MANIFEST, Manifest, fingerprint
+from soundalike.storage.store import ENCODER, WORK, Store, read_store, resolve
+
+_RETIRED = "retired"  # manifests that a reader may still have open
+_OWN_FOLDERS = ("parts", "shards", ENCODER, _RETIRED, WORK)
+_REMOTE_GRACE = 24 * 3600  # seconds; object stores cannot tell who is reading
+
+
+class Writer:
+    """Holds a store's lock. Finished steps are journalled, so that an interrupted command can go on."""
+
+    def __init__(self, location: str, check_lock: Check) -> None:
+        self.location, self._check_lock = location, check_lock
+
+    def recall(self, key: object) -> tuple[Any, list[File]] | None:
+        """What `record` was given for this key, if its files are still whole."""
+        with suppress(SoundalikeError, ValueError):
+            value, files = json.loads(locations.read_bytes(self._at(WORK, fingerprint(key))))
+            files = [File(*file) for file in files]
+            for file in files:
+                read_file(self.location, file, use_cache=False)
+            return value, files
+        return None
+
+    def record(self, key: object, value: Any, files: list[File]) -> None:
+        write_file(self.location, f"{WORK}/{fingerprint(key)}", json.dumps([value, files]).encode())
+
+    def publish(self, store: Store) -> Store:
+        self._check_lock()
+        if locations.is_file(self._at(MANIFEST)):
+            current = read_store(self.location).manifest
+            self._retire(current)
+            store = store.changed(version=current.version + 1)
+        write_file(self.location, MANIFEST, store.manifest.to_bytes())
+        return store
+
+    def clear_up(self, *, at_once: bool = False) -> bool:
+        """Delete what no version in use names; gives False if a reader still holds an old version.
+
+        ``at_once`` does not wait for readers of a remote store.
+        """
+        needed = {file.path for file in read_store(self.location).manifest.files()}
+        paths, held = self._own_files(), False
+        for path in paths:
+            if path.startswith(_RETIRED) and path.endswith(".json"):
+                with suppress(SoundalikeError):
+                    old = Manifest.from_bytes(locations.read_bytes(self._at(path)), self.location)
+                    if self._in_use(path, at_once):
+                        needed |= {path, *(file.path for file in old.files())}
+                        held = True
+                    for file in old.files():
+                        if file.path not in needed:
+                            drop_cached(file)
+        self._delete([path for path in paths if path not in needed])
+        return not held
+
+    def discard(self) -> None:
+        """Undo a build that has published nothing."""
+        self._delete(self._own_files())
+
+    def _retire(self, current: Manifest) -> None:
+        path = f"{_RETIRED}/{current.version}-{int(time.time())}.json"
+        if locations.is_url(self.location):
+            write_file(self.location, path, current.to_bytes())
+            return
+        with suppress(OSError):  # a link shares the readers' locks; without links, they are not waited for
+            os.makedirs(self._at(_RETIRED), exist_ok=True)
+            os.link(self._at(MANIFEST), self._at(path))
+
+    def _in_use(self, retired: str, at_once: bool) -> bool:
+        if locations.is_url(self.location):
+            return not at_once and time.time() < int(retired[:-5].rpartition("-")[2]) + _REMOTE_GRACE
+        if os.path.samefile(self._at(retired), self._at(MANIFEST)):
+            return False
+        with open(self._at(retired), "rb+") as file:
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except OSError as error:
+                return isinstance(error, BlockingIOError)
+        return False
+
+    def _own_files(self) -> list[str]:
+        """With the journal last, as it marks the folder as ours. Other files in the folder are left alone."""
+        system, root = locations.filesystem(self.location)
+        system.invalidate_cache()
+        with locations.naming_failures(self.location):
+            paths = [path[len(root) + 1 :] for path in system.find(root)]
+        own = [p for p in paths if p.partition("/")[0] in _OWN_FOLDERS or p.startswith(f".{MANIFEST}.")]
+        return sorted(own, key=lambda path: (path.startswith(WORK), path.startswith(_RETIRED), path))
+
+    def _delete(self, paths: list[str]) -> None:
+        system, root = locations.filesystem(self.location)
+        with locations.naming_failures(self.location, "write"):
+            for path in paths:
+                system.rm_file(f"{root}/{path}")
+        for top in () if locations.is_url(self.location) else _OWN_FOLDERS:
+            for folder, _, _ in os.walk(self._at(top), topdown=False):
+                with suppress(OSError):
+                    os.rmdir(folder)
+
+    def _at(self, *parts: str) -> str:
+        return locations.join(self.location, *parts)
+
+
+def refuse_existing(store: str | os.PathLike[str]) -> None:
+    """A build needs a place that is new, empty, or an unfinished build's."""
+    location = resolve(store)
+    system, root = locations.filesystem(location)
+    system.invalidate_cache()
+    if locations.is_file(location):
+        raise StoreError(f"{location} is a file, and a store is a folder")
+    with locations.naming_failures(location):
+        paths = system.ls(root, detail=False) if locations.is_folder(location) else []
+    names = {path.rstrip("/").rpartition("/")[2] for path in paths} - {LEASE, ".DS_Store", "lost+found"}
+    if MANIFEST in names:
+        raise StoreError(f"{location} is already a store; add to it, or build in another folder")
+    if names and (WORK not in names or any(n not in _OWN_FOLDERS and n[0] != "." for n in names)):
+        raise StoreError(f"{location} is not empty; build in a new or empty folder")
+
+
+@contextmanager
+def creating(store: str | os.PathLike[str]) -> Iterator[Writer]:
+    """Bad input leaves nothing behind. An interruption, or any other failure, leaves the journal."""
+    location = resolve(store)
+    refuse_existing(location)
+    existed, resumed = locations.is_folder(location), locations.is_folder(locations.join(location, WORK))
+    with writer_lock(location) as check_lock:
+        refuse_existing(location)
+        writer = Writer(location, check_lock)
+        writer.record("started", None, [])
+        try:
+            yield writer
+        except InputError:
+            if not resumed:
+                writer.discard()
+            if not existed:
+                with suppress(OSError):
+                    os.rmdir(location)
+            raise
+        writer.clear_up()
+
+
+@contextmanager
+def changing(store: str | os.PathLike[str]) -> Iterator[tuple[Writer, Store]]:
+    location = resolve(store)
+    read_store(location)
+    with writer_lock(location) as check_lock:
+        writer = Writer(location, check_lock)
+        try:
+            yield writer, read_store(location)
+        except InputError:
+            writer.clear_up()
+            raise
+        writer.clear_up()

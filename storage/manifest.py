@@ -1,0 +1,86 @@
+"""The manifest: one JSON file that names everything in a version of a store."""
+
+import hashlib
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field
+from pathlib import PurePosixPath
+from typing import Any
+
+from soundalike.errors import StoreError
+from soundalike.storage.files import File
+
+FORMAT = 1
+MANIFEST = "manifest.json"
+
+
+@dataclass(frozen=True)
+class Shard:
+    name: str
+    utterances: int
+    frames: int
+    seconds: float
+    added: bool  # by `add`, after the fitted parts were fitted
+    files: tuple[File, ...]
+
+    @property
+    def size(self) -> int:
+        return sum(file.size for file in self.files)
+
+    @classmethod
+    def from_dict(cls, fields: Mapping[str, Any]) -> "Shard":
+        return cls(**{**fields, "files": tuple(map(_file, fields["files"]))})
+
+
+@dataclass(frozen=True)
+class Manifest:
+    front_end: Mapping[str, Any]
+    english: bool  # whether text is normalised and pronounced as English
+    index: str  # the FAISS description
+    parts: Mapping[str, File]
+    shards: tuple[Shard, ...] = ()
+    methods: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # each one's tuned settings
+    fitted: Mapping[str, Any] = field(default_factory=dict)  # numbers that fitting found or was given
+    version: int = 1  # counts the commits
+
+    def files(self) -> Iterator[File]:
+        yield from self.parts.values()
+        for shard in self.shards:
+            yield from shard.files
+
+    def to_bytes(self) -> bytes:
+        content = asdict(self)
+        whole = {"store": "soundalike", "format": FORMAT, "sha256": fingerprint(content), **content}
+        return json.dumps(whole, indent=1).encode()
+
+    @classmethod
+    def from_bytes(cls, data: bytes, store: str) -> "Manifest":
+        try:
+            content = json.loads(data)
+            if not isinstance(content, dict) or content.pop("store", None) != "soundalike":
+                raise StoreError(f"{store} is not a store: its {MANIFEST} is some other program's")
+            if (found := content.pop("format")) > FORMAT:
+                raise StoreError(
+                    f"{store} has store format {found}, and this soundalike reads formats up to {FORMAT}: "
+                    "upgrade soundalike"
+                )
+            if content.pop("sha256") != fingerprint(content):
+                raise ValueError("it does not match its checksum")
+            content["parts"] = {name: _file(file) for name, file in content["parts"].items()}
+            content["shards"] = tuple(map(Shard.from_dict, content["shards"]))
+            return cls(**content)
+        except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+            raise StoreError(f"the store is damaged: {store}/{MANIFEST} cannot be read: {error}") from error
+
+
+def fingerprint(value: object) -> str:
+    """A checksum of anything that JSON can hold."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+
+
+def _file(fields: list[Any]) -> File:
+    file = File(*fields)
+    folder, *rest = PurePosixPath(file.path).parts
+    if folder not in ("parts", "shards", "encoder") or ".." in rest or not file.sha256.isalnum():
+        raise ValueError(f"it names {file.path!r}, which is not one of a store's own files")
+    return file

@@ -1,0 +1,99 @@
+"""One version of a store, opened for reading."""
+
+import fcntl
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from soundalike.errors import InputError, StoreError
+from soundalike.features.front_end import FrontEnd, front_end_from_dict
+from soundalike.files import locations
+from soundalike.storage.files import Data, arrays_from, read_file
+from soundalike.storage.manifest import MANIFEST, Manifest, fingerprint
+
+ENCODER = "encoder"  # the folder, and the model's name, of an encoder that the store carries itself
+WORK = "unfinished"
+
+
+@dataclass(frozen=True, eq=False)
+class Store:
+    """A location and a manifest: a plain value that can be sent to any worker."""
+
+    location: str
+    manifest: Manifest
+
+    @cached_property
+    def identity(self) -> str:
+        """Equal for stores that give equal results, wherever they are."""
+        return fingerprint(self.manifest.to_bytes().decode())
+
+    @cached_property
+    def front_end(self) -> FrontEnd:
+        settings = dict(self.manifest.front_end)
+        if settings.get("model") == ENCODER:
+            settings["model"] = locations.join(self.location, ENCODER)
+        return front_end_from_dict(settings)
+
+    def has(self, part: str) -> bool:
+        return part in self.manifest.parts
+
+    def data(self, part: str) -> Data:
+        return read_file(self.location, self.manifest.parts[part])
+
+    def arrays(self, part: str) -> dict[str, np.ndarray]:
+        return arrays_from(self.data(part))
+
+    def changed(self, **fields: Any) -> "Store":
+        """The same store under a manifest that is not published yet. ``parts`` and ``fitted`` are merged."""
+        for name in {"parts", "fitted"} & fields.keys():
+            merged = {**getattr(self.manifest, name), **fields[name]}
+            fields[name] = {key: value for key, value in merged.items() if value is not None}
+        return Store(self.location, replace(self.manifest, **fields))
+
+
+def resolve(store: str | os.PathLike[str]) -> str:
+    location = locations.absolute(store)
+    return location.removeprefix("file://").rstrip("/") or "/"
+
+
+def read_store(location: str) -> Store:
+    """The current version. Only a writer, who holds the lock, may count on its files staying."""
+    with _manifest_file(location) as file:
+        return Store(location, Manifest.from_bytes(file.read(), location))
+
+
+@contextmanager
+def open_store(store: str | os.PathLike[str]) -> Iterator[Store]:
+    """The current version. Its files stay until the block ends, whatever is committed meanwhile."""
+    location = resolve(store)
+    while True:
+        with _manifest_file(location) as file:
+            if not locations.is_url(location):
+                with suppress(OSError):  # some network file systems have no locks
+                    fcntl.flock(file, fcntl.LOCK_SH)
+                if not os.path.samestat(os.fstat(file.fileno()), os.stat(os.path.join(location, MANIFEST))):
+                    continue  # a commit came between opening and locking
+            yield Store(location, Manifest.from_bytes(file.read(), location))
+            return
+
+
+def _manifest_file(location: str) -> BinaryIO:
+    try:
+        if locations.is_url(location):
+            locations.filesystem(location)[0].invalidate_cache()
+        if locations.is_file(manifest := locations.join(location, MANIFEST)):
+            return locations.open_binary(manifest)
+        if locations.is_folder(locations.join(location, WORK)):
+            cause = "its build has not finished; run the same build command again"
+        elif locations.is_folder(location):
+            cause = f"it has no {MANIFEST}"
+        else:
+            cause = "it is a file" if locations.is_file(location) else "there is no such folder"
+    except InputError as error:
+        raise StoreError(str(error)) from error
+    raise StoreError(f"{location} is not a store: {cause}")
