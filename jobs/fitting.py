@@ -21,7 +21,7 @@ from soundalike.features.wav2vec2 import Wav2Vec2
 from soundalike.jobs.features import features_of
 from soundalike.jobs.progress import progress
 from soundalike.language.lexicon import Lexicon
-from soundalike.training import rounds
+from soundalike.training import guide, rounds
 from soundalike.training.rounds import Aligner, Example, Labelled
 
 _BATCH_SECONDS, _GROUP_SECONDS = 45, 450
@@ -48,15 +48,21 @@ def fit(
 ) -> Fitted:
     states = States.untied(units, front_end.states_per_unit)
     groups, seconds = _load(runner, sample, front_end, runner.put(lexicon), states)
-    first = groups[:_START_GROUPS]
-    total = len(first) * len(_START_COMPONENTS) + 2 * len(groups) * len(_TIED_COMPONENTS)
-    with progress("Aligning", total) as advance:
-        training = _Training(runner, front_end, first)
+    first = [
+        [runner.submit(_guided, front_end, batch) for batch in group] for group in groups[:_START_GROUPS]
+    ]
+    with progress(
+        "Aligning", len(first) * len(_START_COMPONENTS) + 2 * len(groups) * len(_TIED_COMPONENTS)
+    ) as advance:
+        training = _Training(runner, guide.AS_GIVEN, first)
         training.alignments = training.map(rounds.flat_start, states.parts)
         for components in _START_COMPONENTS:
-            aligner = training.estimate(states, components)
-            training.realign(aligner)
+            training.realign(training.estimate(states, components))
             advance(len(first))
+        alignments = training.alignments
+        training = _Training(runner, front_end, groups[:_START_GROUPS])
+        training.alignments = alignments
+        aligner = training.estimate(states, _START_COMPONENTS[-1])
         training.extend(groups, aligner)
         most = int(min(seconds / _SECONDS_PER_STATE, _MOST_STATES))
         for components in _TIED_COMPONENTS:
@@ -89,14 +95,13 @@ class _Training:
         self.runner, self.front_end, self.groups = runner, front_end, groups
         self.alignments: list[Handle] = []
         self.scatter = self._scatter_of(groups)
-        # Wrong labels are easily learned by heart, so the flat start is the more cautious.
-        self.discriminant = Discriminant(self.scatter, caution=20)
+        self.discriminant = Discriminant(self.scatter)
 
     def extend(self, groups: list[list[Handle]], aligner: Aligner) -> None:
         if further := groups[len(self.groups) :]:
             self.scatter, self.groups = self.scatter.plus(self._scatter_of(further)), groups
-            self.realign(aligner)
-        self.discriminant = Discriminant(self.scatter, caution=3)
+            self.discriminant = Discriminant(self.scatter)
+        self.realign(aligner)
 
     def realign(self, aligner: Aligner) -> None:
         self.alignments = self.map(rounds.realign, self.runner.put(aligner))
@@ -142,6 +147,15 @@ def _rotation(sample: Labelled) -> np.ndarray:
     return decorrelating_transform(sample.frames, sample.labels)
 
 
+def _guided(front_end: FrontEnd, batch: Sequence[Example]) -> list[Example]:
+    guided = []
+    for example in batch:
+        cepstra = features_of(example.recording, guide.CEPSTRA, lambda _: None)
+        features = guide.guide_features(cepstra, len(example.features), front_end.frame_seconds)
+        guided.append(example._replace(features=features))
+    return guided
+
+
 def _load(
     runner: Runner, sample: Sequence[Recording], front_end: FrontEnd, lexicon: Handle, states: States
 ) -> tuple[list[list[Handle]], float]:
@@ -172,8 +186,7 @@ def _examples(
             continue
         units = sum(min(map(len, lexicon.pronunciations[word])) for word in recording.words)
         if units * front_end.states_per_unit <= len(features):
-            examples.append(
-                Example(features, rounds.transcript_graph(recording.words, lexicon.pronunciations, unit_ids))
-            )
+            graph = rounds.transcript_graph(recording.words, lexicon.pronunciations, unit_ids)
+            examples.append(Example(features, graph, recording))
             seconds += recording.duration
     return examples, (seconds, failure)

@@ -178,7 +178,9 @@ def _segment_table(utterances: Sequence[Stored], units: Sequence[str]) -> pa.Tab
     return pa.table(
         {
             "kind": pa.DictionaryArray.from_arrays(kind.astype(np.int8), ["phone", "word"]),
-            "utterance": utterance, "start": start, "end": end,
+            "utterance": utterance,
+            "start": start,
+            "end": end,
             **{
                 name: pa.DictionaryArray.from_arrays(pa.array(ids), dictionary)
                 for name, ids in (("unit", unit), ("left", left), ("right", right))

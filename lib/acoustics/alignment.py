@@ -12,7 +12,7 @@ from soundalike.kernels import inlined, kernel
 
 Pronunciations = Sequence[Sequence[int]]  # of one word, as unit ids
 WORD = 4  # a further column of phones: the word's place in the transcript, -1 for silence
-BEAMS = (150.0, 600.0, 4000.0)  # in log likelihood; an utterance that fails is tried with the next
+BEAMS = (800.0, 4000.0, 1e9)  # in log likelihood; an utterance that fails is tried with the next
 _SILENCE_COST = 4.0
 _MOST_TRACE = 1 << 29  # bytes of back-pointers
 
@@ -84,20 +84,20 @@ def phone_graph(words: Sequence[Pronunciations]) -> PhoneGraph:
     )
 
 
-def flat_alignment(graph: PhoneGraph, frames: int, parts: int) -> Alignment:
-    """Equal shares for the first pronunciation of each word, between two silences."""
+def flat_alignment(graph: PhoneGraph, loud: np.ndarray, parts: int) -> Alignment:
+    """Equal shares of the loud frames for the first pronunciation of each word; the others are silence.
+
+    It only starts training: its rows of ``phones`` need not be in spoken order.
+    """
     path = [len(graph.phones) - 1]
     while path[-1] != 0:
         before = graph.sources[graph.first_source[path[-1]] : graph.first_source[path[-1] + 1]]
         spoken = before[(before > 0) & (graph.phones[before, UNIT] != SILENCE)]
         path.append(int(spoken[0]) if len(spoken) else 0)
-    shares = np.ones((len(path), parts))
-    shares[[0, -1]] = 2
-    edges = np.cumsum(shares) / shares.sum() * frames
-    steps = np.searchsorted(edges, np.arange(frames) + 0.5)
-    return Alignment(
-        graph.phones[path[::-1]], (steps // parts).astype(np.int32), (steps % parts).astype(np.int8)
-    )
+    phones = graph.phones[path[:0:-1]]
+    spoken_step = parts + (np.cumsum(loud) - 1) * (len(phones) - 1) * parts // loud.sum()
+    steps = np.where(loud, spoken_step, np.arange(len(loud)) % parts)
+    return Alignment(phones, (steps // parts).astype(np.int32), (steps % parts).astype(np.int8))
 
 
 def align(graph: PhoneGraph, frames: np.ndarray, states: States, mixtures: Mixtures) -> Alignment | None:

@@ -53,14 +53,13 @@ class Scatter(NamedTuple):
 class Discriminant:
     """Solves LDA again and again for one scatter, as the labels improve."""
 
-    def __init__(self, scatter: Scatter, *, caution: float = 3.0) -> None:
-        """``caution`` scales a ridge that grows as frames get few beside features."""
+    def __init__(self, scatter: Scatter) -> None:
         from scipy.linalg import cholesky
 
         self._mean = scatter.total / scatter.frames
         covariance = scatter.products / scatter.frames - np.outer(self._mean, self._mean)
         variances = np.maximum(np.diag(covariance), 1e-6)
-        ridge = max(caution * len(covariance) / scatter.frames, 1e-3)
+        ridge = max(3 * len(covariance) / scatter.frames, 1e-3)  # grows as frames get few beside features
         covariance[np.diag_indices_from(covariance)] = variances * (1 + ridge)
         self._factor = cholesky(covariance, lower=True, check_finite=False).astype(np.float32)
 

@@ -12,8 +12,10 @@ from soundalike.acoustics.mixtures import Mixtures, fit_mixture
 from soundalike.acoustics.states import States
 from soundalike.acoustics.tying import ContextSums
 from soundalike.arrays import sum_by
+from soundalike.corpus.recording import Recording
 from soundalike.features.front_end import FrontEnd
 from soundalike.features.projection import Projection, Scatter
+from soundalike.training.guide import loud_frames
 
 _MISFIT_STEP = 6  # every sixth frame is enough to judge a fit
 
@@ -21,6 +23,7 @@ _MISFIT_STEP = 6  # every sixth frame is enough to judge a fit
 class Example(NamedTuple):
     features: np.ndarray
     graph: PhoneGraph
+    recording: Recording
 
 
 class Aligner(NamedTuple):
@@ -73,7 +76,10 @@ def scatter(front_end: FrontEnd, *batches: Batch) -> Scatter:
 
 
 def flat_start(parts: int, *batches: Batch) -> Alignments:
-    return [flat_alignment(example.graph, len(example.features), parts) for example in chain(*batches)]
+    """The examples' features must be the guide's."""
+    return [
+        flat_alignment(example.graph, loud_frames(example.features), parts) for example in chain(*batches)
+    ]
 
 
 def realign(aligner: Aligner, *batches: Batch) -> Alignments:

@@ -15,7 +15,10 @@ from soundalike.language.text import read_sentences
 Sentences = Sequence[Sequence[str]]
 _MOST_WORDS = 100_000
 _LARGE_TEXT = 1_000_000  # words; beyond it, what is seen once is mostly noise
-_LEAST_SHARE = 0.02  # of the corpus's own text in a mix
+_MOST_SHARE = (
+    0.5  # of the corpus's own text in a mix: no word of the user's model gets less than half as likely
+)
+_TIE_BREAK = 0.001  # only enough to choose between homophones that the user's model holds equally likely
 
 
 def unit_inventory(texts: Sentences, spoken: Lexicon, given: Lexicon | None, english: bool) -> list[str]:
@@ -55,17 +58,15 @@ def own_share(background: LanguageModel, seen: Sentences, unseen: Sentences) -> 
     """The weight of the corpus's own text beside the background, judged on text that it has not seen."""
     if not (seen and unseen):
         return 0.5
-    return round(max(_LEAST_SHARE, best_weights([background, kneser_ney.train(seen)], unseen)[1]), 3)
+    return round(best_weights([background, kneser_ney.train(seen)], unseen)[1], 3)
 
 
 def language_model(background: LanguageModel | None, texts: Sentences, share: float) -> LanguageModel:
-    """The background mixed with ``texts``. At share 0 it gains only the words that it lacks."""
+    """The background mixed with ``texts``, which get at least the share that their new words need."""
     if background is None:
         return kneser_ney.train(texts)
-    if share:
-        return interpolate([background, kneser_ney.train(texts)], [1 - share, share]) if texts else background
-    words = [word for text in texts for word in text]
-    if not (new := [[word] for word in words if word not in background.ids]):
+    if not (words := [word for text in texts for word in text]):
         return background
-    share = min(0.5, len(new) / len(words))
-    return interpolate([background, kneser_ney.train(new, order=1)], [1 - share, share])
+    needed = sum(word not in background.ids for word in words) / len(words)
+    share = min(max(share, needed, _TIE_BREAK), _MOST_SHARE)
+    return interpolate([background, kneser_ney.train(texts)], [1 - share, share])
