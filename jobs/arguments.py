@@ -58,6 +58,10 @@ def parser() -> argparse.ArgumentParser:
     add("--report", metavar="FILE.html", help="also write a page with intervals, confusions and transcripts")
     add("--oracle", action="store_true", help="also give the lattices' oracle error and density")
 
+    add = command("sweep", "evaluate a grid of build and decode settings", "where")
+    add("recipe", metavar="FILE.toml")
+    add("--output", required=True, metavar="DIR", help="for the tables, the report and the stores")
+
     command("info", "describe a store", "store", "json")
     return root
 

@@ -1,9 +1,12 @@
 """Build a store from transcribed recordings."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from soundalike.cluster.connect import connect
+from soundalike.cluster.runner import Runner
 from soundalike.corpus.read import corpus_resources
+from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError
 from soundalike.features import checkpoints
 from soundalike.features.front_end import FrontEnd, front_end_named, front_end_to_dict
@@ -28,6 +31,15 @@ class Change:
 
     store: StoreInfo
     left_out: dict[str, str]
+
+
+class Plan(NamedTuple):
+    utterances: list[Utterance]
+    front_end: FrontEnd
+    lexicon: Lexicon | None
+    language: words.LanguageSource
+    shards: int | None
+    index: str | None
 
 
 def build(
@@ -63,24 +75,41 @@ def build(
         SoundalikeError: Nothing was built; the message names the cause.
     """
     refuse_existing(store)
+    plan = plan_build(corpora, front_end, lexicon, lm, lm_text, shards, index, channel)
+    with connect(address, workers, lambda: is_small(plan.utterances)) as runner:
+        return carry_out(runner, plan, store)
+
+
+def plan_build(
+    corpora: Locations,
+    front_end: str = "wav2vec2",
+    lexicon: Location | None = None,
+    lm: Location | None = None,
+    lm_text: Locations = (),
+    shards: int | None = None,
+    index: str | None = None,
+    channel: int | None = None,
+) -> Plan:
+    """Read and check all that is quick to, before anything is started or written."""
     if shards is not None and shards < 1:
         raise InputError(f"a store needs at least 1 shard, not {shards}")
     corpora = intake.listed(corpora)
     utterances = intake.read_transcribed(corpora, channel)
     given, arpa, texts = _word_sources(corpora, lexicon, lm, intake.listed(lm_text))
-    language_key = ("background", bool(arpa), words.describe_sources([arpa] if arpa else texts))
-    english = is_english(utterance.text or "" for utterance in utterances)
-    chosen = front_end_named(front_end)
+    language = words.LanguageSource.of(
+        arpa, texts, is_english(utterance.text or "" for utterance in utterances)
+    )
+    return Plan(utterances, front_end_named(front_end), given, language, shards, index)
 
-    with creating(store) as writer, connect(address, workers, lambda: is_small(utterances)) as runner:
-        draft = _draft(writer.location, chosen, given, english).changed(
-            fitted={"arpa": bool(arpa), "given_index": index}
-        )
-        recordings, unusable = intake.take_in(runner, utterances, english)
+
+def carry_out(runner: Runner, plan: Plan, store: Location) -> Change:
+    with creating(store) as writer:
+        draft = _draft(writer.location, plan)
+        recordings, unusable = intake.take_in(runner, plan.utterances, plan.language.english)
         intake.require_some(recordings, unusable)
         intake.leave_out(unusable)
-        background = words.start_background(runner, writer, language_key, arpa, texts, english)
-        draft, rejected = train_store(runner, writer, draft, recordings, shards, background)
+        background = words.start_background(runner, writer, plan.language)
+        draft, rejected = train_store(runner, writer, draft, recordings, plan.shards, background)
         intake.leave_out(rejected)
         return Change(describe(writer.publish(draft)), dict(unusable + rejected))
 
@@ -97,8 +126,9 @@ def _word_sources(
     return read_lexicon(absolute(lexicon)) if lexicon else None, absolute(lm) if lm else None, texts
 
 
-def _draft(location: str, front_end: FrontEnd, given: Lexicon | None, english: bool) -> Store:
+def _draft(location: str, plan: Plan) -> Store:
     """An encoder from a folder is copied in, so that the store needs no path outside itself."""
+    front_end, given = plan.front_end, plan.lexicon
     settings = front_end_to_dict(front_end)
     parts = {"given_lexicon": write_part(location, given.to_bytes())} if given else {}
     if isinstance(front_end, Wav2Vec2) and checkpoints.is_folder(front_end.model):
@@ -108,4 +138,5 @@ def _draft(location: str, front_end: FrontEnd, given: Lexicon | None, english: b
                 path = f"{ENCODER}/{name}"
                 write_file(location, path, data)
                 parts[path] = describe_file(path, data)
-    return Store(location, Manifest(settings, english, "", parts))
+    chosen = {"arpa": bool(plan.language.arpa), "given_index": plan.index or ""}
+    return Store(location, Manifest(settings, plan.language.english, "", parts, fitted=chosen))

@@ -51,6 +51,16 @@ def evaluate(as_json: bool, **options: Any) -> int:
     return SOME_FAILED if result.failed else DONE
 
 
+def sweep(**options: Any) -> int:
+    cells = soundalike.sweep(**options)
+    for cell in cells:
+        if cell.evaluation:
+            print(f"{cell.evaluation.wer:7.2%}  {cell.name}")
+        else:
+            log.error("%s: %s", cell.name, cell.error)
+    return SOME_FAILED if any(cell.error for cell in cells) else DONE
+
+
 def info(as_json: bool, **options: Any) -> int:
     _show(soundalike.info(**options), as_json)
     return DONE

@@ -23,39 +23,44 @@ class Words(NamedTuple):
     count: int
 
 
-def describe_sources(sources: Sequence[str]) -> list[tuple[str, object, str]]:
-    """Changes whenever a file does. A source that is missing is refused here, before any long work."""
-    described = []
-    for source in sources:
-        system, path = locations.filesystem(source)
-        with locations.naming_failures(source):
-            system.info(path)
-            for name, about in sorted(system.find(path, detail=True).items()):
-                described.append((name, about["size"], str(about.get("ETag") or about.get("mtime"))))
-    return described
+class LanguageSource(NamedTuple):
+    """What the user gave for a language model, if anything."""
+
+    arpa: str | None
+    texts: list[str]
+    english: bool
+    files: list[tuple[str, int, str]]  # name, size and version, so that a changed file is noticed
+
+    @classmethod
+    def of(cls, arpa: str | None, texts: list[str], english: bool) -> "LanguageSource":
+        files = []
+        for source in [arpa] if arpa else texts:
+            system, path = locations.filesystem(source)
+            with locations.naming_failures(source):
+                system.info(path)
+                for name, about in sorted(system.find(path, detail=True).items()):
+                    files.append((name, about["size"], str(about.get("ETag") or about.get("mtime"))))
+        return cls(arpa, texts, english, files)
 
 
-def start_background(
-    runner: Runner, writer: Writer, key: object, arpa: str | None, texts: Sequence[str], english: bool
-) -> Callable[[], File | None]:
+def start_background(runner: Runner, writer: Writer, source: LanguageSource) -> Callable[[], File | None]:
     """Start on the user's language model or text; gives a function that waits for the part."""
-    key = (key, english)
-    if recalled := writer.recall(key):
+    if recalled := writer.recall(source):
         return lambda: recalled[1][0]
-    handle = runner.submit(_write_background, writer.location, arpa, texts, english)
-    if arpa:  # quick to read, and a fault in it should not show only after the long work
+    handle = runner.submit(_write_background, writer.location, source)
+    if source.arpa:  # a fault in it should not show only after the long work
         runner.get(handle)
 
     def wait() -> File | None:
         if file := runner.get(handle):
-            writer.record(key, None, [file])
+            writer.record(source, None, [file])
         return file
 
     return wait
 
 
-def _write_background(location: str, arpa: str | None, texts: Sequence[str], english: bool) -> File | None:
-    model = vocabulary.background_model(arpa, texts, english)
+def _write_background(location: str, source: LanguageSource) -> File | None:
+    model = vocabulary.background_model(source.arpa, source.texts, source.english)
     return model and write_part(location, arrays_bytes(model.to_arrays()))
 
 

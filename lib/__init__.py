@@ -9,7 +9,9 @@ if TYPE_CHECKING:
     from soundalike.jobs.demo import demo
     from soundalike.jobs.evaluate import evaluate
     from soundalike.jobs.info import StoreInfo, info
+    from soundalike.jobs.sweep import sweep
     from soundalike.jobs.transcribe import transcribe
+    from soundalike.report.sweep import Cell
     from soundalike.scoring.edits import ErrorCounts
     from soundalike.scoring.evaluation import Evaluation, ScoredUtterance
     from soundalike.transcripts.transcript import Exemplar, Transcript, Word
@@ -22,12 +24,15 @@ _HOMES = {
     "jobs.demo": ("demo",),
     "jobs.evaluate": ("evaluate",),
     "jobs.info": ("StoreInfo", "info"),
+    "jobs.sweep": ("sweep",),
+    "report.sweep": ("Cell",),
     "jobs.transcribe": ("transcribe",),
     "scoring.edits": ("ErrorCounts",),
     "scoring.evaluation": ("Evaluation", "ScoredUtterance"),
     "transcripts.transcript": ("Exemplar", "Transcript", "Word"),
 }
 __all__ = [
+    "Cell",
     "Change",
     "ClusterError",
     "ErrorCounts",
@@ -44,6 +49,7 @@ __all__ = [
     "demo",
     "evaluate",
     "info",
+    "sweep",
     "transcribe",
 ]
 

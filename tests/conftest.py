@@ -1,8 +1,12 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
+from speech import TEST, TRAIN
 from hypothesis import HealthCheck, settings
+
+import soundalike
 
 settings.register_profile(
     "seeded",
@@ -30,3 +34,21 @@ def speech_data():
     if not (folder / "an4-train.tsv").exists():
         pytest.skip("no real corpora: set SOUNDALIKE_DATA")
     return folder
+
+
+@pytest.fixture(scope="session")
+def demo_store(private_cache, tmp_path_factory):
+    """An mfcc store of the demo's training voices: one shard, built in-process. Do not change it."""
+    store = tmp_path_factory.mktemp("stores") / "demo"
+    soundalike.build(TRAIN, store=store, front_end="mfcc", address="none")
+    return store
+
+
+@pytest.fixture(scope="session")
+def demo_transcripts(demo_store):
+    return soundalike.transcribe(TEST, store=demo_store, address="none")
+
+
+@pytest.fixture
+def store_copy(demo_store, tmp_path):
+    return shutil.copytree(demo_store, tmp_path / "copy")

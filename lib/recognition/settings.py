@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import astuple, dataclass, field, fields, replace
 from typing import Any
 
 from soundalike.errors import InputError, unknown
@@ -36,6 +36,10 @@ class Settings:
     def changed(self, changes: Mapping[str, object]) -> "Settings":
         """With a user's values, which may be numbers or the text of numbers."""
         return replace(self, **{name: checked(name, value) for name, value in changes.items()})
+
+    def sharing_order(self) -> tuple[Any, ...]:
+        """Sorted by this, settings that share their costly steps stand together."""
+        return (self.neighbours, self.probes, self.temperature, self.sharpness, self.backoff, *astuple(self))
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "Settings":

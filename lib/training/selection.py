@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from itertools import chain, zip_longest
 
 from soundalike.corpus.recording import Recording
+from soundalike.errors import InputError
 from soundalike.search.exemplars import Mask
 
 _TUNING_SECONDS = 600
@@ -44,6 +45,21 @@ def held_out(recordings: Sequence[Recording]) -> tuple[list[tuple[Recording, Mas
     return masked, {
         recording.utterance.id for recording in recordings if recording.utterance.speaker in apart
     }
+
+
+def speaker_folds(
+    recordings: Sequence[Recording], count: int
+) -> list[tuple[list[Recording], list[Recording]]]:
+    """(train, test) pairs in which every speaker is tested once, by a store that lacks them."""
+    speakers = sorted({recording.utterance.speaker or "" for recording in recordings}, key=_shuffled)
+    if "" in speakers or len(speakers) < count:
+        raise InputError(f"{count} folds need at least {count} speakers, and a speaker for every utterance")
+    fold_of = {speaker: place % count for place, speaker in enumerate(speakers)}
+    folds: list[tuple[list[Recording], list[Recording]]] = [([], []) for _ in range(count)]
+    for recording in recordings:
+        for fold, sides in enumerate(folds):
+            sides[fold == fold_of[recording.utterance.speaker or ""]].append(recording)
+    return folds
 
 
 def _shuffled(name: str) -> tuple[int, str]:

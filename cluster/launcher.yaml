@@ -1,0 +1,54 @@
+# A Ray cluster on AWS for soundalike. From a checkout:
+#
+#   python -m pip wheel --no-deps --wheel-dir dist .
+#   ray up cluster/launcher.yaml
+#
+# The nodes need an instance profile that may read and write your bucket. See docs/cluster.md.
+cluster_name: soundalike
+max_workers: 8
+idle_timeout_minutes: 10
+
+provider:
+  type: aws
+  region: us-east-1
+  cache_stopped_nodes: false
+
+auth:
+  ssh_user: ubuntu
+
+docker:
+  image: rayproject/ray:2.61.0-py311-cpu
+  container_name: ray
+
+head_node_type: head
+available_node_types:
+  head:
+    resources: {CPU: 0}  # it runs the driver, which does no heavy work
+    node_config:
+      InstanceType: m7a.xlarge
+      BlockDeviceMappings: &disk
+        - DeviceName: /dev/sda1
+          Ebs: {VolumeSize: 200, VolumeType: gp3}
+  worker:
+    # Shards are placed on the nodes that are up when a job starts: keep enough up to hold the store.
+    min_workers: 2
+    max_workers: 8
+    resources: {}
+    node_config:
+      InstanceType: m7a.4xlarge
+      InstanceMarketOptions: {MarketType: spot}  # a lost node changes no result
+      BlockDeviceMappings: *disk
+
+file_mounts:
+  /tmp/soundalike-dist: ./dist
+
+setup_commands:
+  - pip install "$(ls /tmp/soundalike-dist/soundalike-*.whl)[cluster]"
+
+head_start_ray_commands:
+  - ray stop
+  - ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
+
+worker_start_ray_commands:
+  - ray stop
+  - ray start --address=$RAY_HEAD_IP:6379

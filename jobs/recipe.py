@@ -1,0 +1,140 @@
+"""Read a sweep's TOML file into its cells. Every mistake in it is refused here, before any work."""
+
+import os
+import re
+import tomllib
+from collections.abc import Collection, Iterator, Mapping
+from itertools import product
+from math import prod
+from typing import Any, NamedTuple
+
+from soundalike.errors import InputError, unknown
+from soundalike.files import locations
+from soundalike.files.text import read_text
+from soundalike.recognition.methods import check_method
+from soundalike.recognition.settings import ADJUSTABLE, checked
+
+MOST_CELLS = 100_000
+_PATHS = {"train": list, "test": str, "store": str, "lexicon": str, "lm": str, "lm_text": list}
+_CORPUS = {**_PATHS, "folds": int, "channel": int}
+_BUILD = {"front_end": str, "shards": int, "index": str, "minutes": float}
+_KINDS = {
+    str: "text in quotes",
+    int: "a whole number",
+    float: "a number above 0",
+    list: "a path or a list of paths",
+}
+
+
+class CorpusPlan(NamedTuple):
+    name: str
+    options: Mapping[str, Any]  # the keys of _CORPUS that the file gives, with absolute paths
+
+
+class Recipe(NamedTuple):
+    """Its cells are every corpus with every build and every decode."""
+
+    title: str
+    corpora: list[CorpusPlan]
+    builds: list[dict[str, Any]]
+    decodes: list[dict[str, Any]]
+
+
+def read_recipe(location: str) -> Recipe:
+    text = read_text(location)
+    try:
+        content = tomllib.loads(text)
+        _check_keys("key", content, ("title", "corpora", "build", "decode"))
+        corpora = [
+            CorpusPlan(name, _corpus(name, table, locations.parent(location)))
+            for name, table in _table(content.get("corpora", {}), "corpora").items()
+        ]
+        if not corpora:
+            raise InputError("it names no corpus; add a table such as [corpora.mine] with train and test")
+        builds = list(_grid(content, "build", _BUILD))
+        decodes = list(_grid(content, "decode", ("name", "method", *ADJUSTABLE)))
+        _check_size(len(corpora) * len(builds) * len(decodes))
+    except (tomllib.TOMLDecodeError, InputError, RecursionError) as error:
+        raise InputError(f"{location}: {error}") from None
+    return Recipe(str(content.get("title", locations.stem_of(location))), corpora, builds, decodes)
+
+
+def _corpus(name: str, table: object, folder: str) -> dict[str, Any]:
+    options = _table(table, f"corpora.{name}")
+    _check_keys(f"key of corpora.{name}", options, _CORPUS)
+    for key, value in options.items():
+        options[key] = value = _typed(
+            key, [value] if _CORPUS[key] is list and isinstance(value, str) else value, _CORPUS[key]
+        )
+        if key in _PATHS:
+            options[key] = (
+                [_path(one, folder) for one in value] if _PATHS[key] is list else _path(value, folder)
+            )
+    if ("train" in options) == ("store" in options) or ("test" in options) == ("folds" in options):
+        raise InputError(f"corpora.{name} needs one of train and store, and one of test and folds")
+    if "store" in options and (extra := options.keys() - {"store", "test", "channel"}):
+        raise InputError(
+            f"corpora.{name} names a store that is already built, so it cannot have {min(extra)}"
+        )
+    if options.get("folds", 2) < 2:
+        raise InputError(f"corpora.{name}: folds must be at least 2")
+    return options
+
+
+def _grid(content: Mapping[str, Any], section: str, keys: Collection[str]) -> Iterator[dict[str, Any]]:
+    """A list of values is an axis. ``[[section]]`` gives several grids, one after another."""
+    tables = content.get(section) or {}
+    for table in tables if isinstance(tables, list) else [tables]:
+        _check_keys(f"{section} setting", _table(table, section), keys)
+        axes = {key: value if isinstance(value, list) else [value] for key, value in table.items()}
+        if empty := [key for key, values in axes.items() if not values]:
+            raise InputError(f"{section}.{empty[0]} lists no values")
+        _check_size(prod(map(len, axes.values())))
+        for values in product(*([_value(key, value) for value in axes[key]] for key in axes)):
+            yield dict(zip(axes, values, strict=True))
+
+
+def _value(key: str, value: object) -> Any:
+    if key in ADJUSTABLE:
+        return checked(key, value)
+    if key == "method":
+        check_method(_typed(key, value, str))
+    return _typed(key, value, _BUILD.get(key, str))
+
+
+def _typed(key: str, value: Any, kind: type) -> Any:
+    if kind is float:
+        fits = type(value) in (int, float) and 0 < value < float("inf")
+    else:
+        fits = type(value) is kind and (kind is not list or all(isinstance(one, str) for one in value))
+    if not fits:
+        raise InputError(f"{key} must be {_KINDS[kind]}, not {value!r}")
+    return value
+
+
+def _path(text: str, folder: str) -> str:
+    def variable(match: re.Match[str]) -> str:
+        if match[1] not in os.environ:
+            raise InputError(f"{text} needs the environment variable {match[1]}")
+        value = os.environ[match[1]]
+        return locations.absolute(value) if match.start() == 0 else value
+
+    path = os.path.expanduser(re.sub(r"\$\{(\w+)\}", variable, text).replace("\\", "/").replace("\0", ""))
+    return path if locations.is_url(path) else locations.absolute(locations.join(folder, path))
+
+
+def _table(value: object, name: str) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise InputError(f"{name} must be a table, written [{name}]")
+    return value
+
+
+def _check_keys(what: str, table: Mapping[str, Any], valid: Collection[str]) -> None:
+    for key in table:
+        if key not in valid:
+            raise InputError(unknown(what, key, valid))
+
+
+def _check_size(cells: int) -> None:
+    if cells > MOST_CELLS:
+        raise InputError(f"it has {cells} cells, and the limit is {MOST_CELLS}")

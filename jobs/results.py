@@ -1,0 +1,69 @@
+"""Write a sweep's cells as a Parquet table, a CSV table and a page."""
+
+import hashlib
+import platform
+from collections.abc import Sequence
+from functools import cache
+from importlib import import_module, metadata
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet
+
+import soundalike
+from soundalike.files import locations
+from soundalike.report.sweep import Cell, sweep_page
+from soundalike.report.table import csv_bytes
+
+_PACKAGES = ("numpy", "numba", "faiss-cpu", "onnxruntime", "ray")
+_FIGURES = ("wer", "words", "substitutions", "deletions", "insertions", "failed", "audio_seconds")
+
+
+@cache
+def versions() -> dict[str, str]:
+    """soundalike's own ends in a checksum of its source, which tells apart two checkouts of one version."""
+    digest = hashlib.sha256()
+    folders = {
+        Path(import_module(f"soundalike{layer}").__path__[0])
+        for layer in ("", ".storage", ".cluster", ".jobs")
+    }
+    for source in sorted(
+        path.read_bytes() for path in {path for folder in folders for path in folder.rglob("*.py")}
+    ):
+        digest.update(source)
+    found = {
+        "soundalike": f"{soundalike.__version__}+{digest.hexdigest()[:8]}",
+        "python": platform.python_version(),
+    }
+    installed = {distribution.name: distribution.version for distribution in metadata.distributions()}
+    return found | {name: installed.get(name, "") for name in _PACKAGES}
+
+
+def write_results(folder: str, title: str, cells: Sequence[Cell]) -> None:
+    keys = list(dict.fromkeys(key for cell in cells for key in cell.settings))
+    rows = [_row(cell, keys) for cell in cells]
+    parquet = pa.BufferOutputStream()
+    pyarrow.parquet.write_table(pa.Table.from_pylist(rows), parquet)
+    files = {
+        "results.parquet": parquet.getvalue().to_pybytes(),
+        "results.csv": csv_bytes(rows),
+        "report.html": sweep_page(cells, title=title, versions=versions()).encode(),
+    }
+    for name, data in files.items():
+        locations.write_atomically(locations.join(folder, name), data)
+
+
+def _row(cell: Cell, keys: Sequence[str]) -> dict[str, Any]:
+    figures = cell.evaluation.to_dict() if cell.evaluation else {}
+    return {
+        "cell": cell.name,
+        "corpus": cell.corpus,
+        **{key: cell.settings.get(key) for key in keys},
+        **{name: figures.get(name) for name in _FIGURES},
+        **{f"wer_{end}": figures.get("interval", {}).get(end) for end in ("low", "high")},
+        "cpu_seconds": round(cell.cpu_seconds, 2) if figures else None,
+        "peak_memory_mb": round(cell.peak_memory_mb) if figures else None,
+        "error": cell.error,
+        **{f"version_{name}": version for name, version in versions().items()},
+    }

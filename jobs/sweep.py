@@ -1,0 +1,194 @@
+"""Evaluate a grid of settings. Cells share stores, features and neighbour lists where their settings allow."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from soundalike.cluster.connect import connect
+from soundalike.cluster.runner import Runner
+from soundalike.corpus.recording import Problem, Recording
+from soundalike.corpus.utterance import Utterance
+from soundalike.errors import InputError, SoundalikeError
+from soundalike.files import locations
+from soundalike.jobs.build import Plan, carry_out, plan_build
+from soundalike.jobs.decoding import Request, decode, settings_for
+from soundalike.jobs.evaluate import read_references, scored
+from soundalike.jobs.intake import Location
+from soundalike.jobs.progress import log
+from soundalike.jobs.recipe import CorpusPlan, read_recipe
+from soundalike.jobs.results import versions, write_results
+from soundalike.jobs.survey import survey
+from soundalike.jobs.workers import serving
+from soundalike.recognition.settings import Settings
+from soundalike.report.sweep import Cell
+from soundalike.scoring.evaluation import Evaluation
+from soundalike.storage.manifest import MANIFEST, fingerprint
+from soundalike.storage.store import Store, open_store
+from soundalike.training import selection
+
+_CELLS_AT_ONCE = 32  # decoded in one pass over the audio; an interruption loses at most these
+
+
+class _Score(NamedTuple):
+    evaluation: Evaluation
+    peak_memory_mb: float
+
+
+def sweep(
+    recipe: Location, *, output: Location, workers: int | None = None, address: str | None = None
+) -> list[Cell]:
+    """Run a recipe (docs/sweeps.md), and write results.parquet, results.csv and report.html in ``output``.
+
+    A cell that fails has an ``error``. Called again, it runs only the cells that failed, are new, or
+    whose inputs have changed.
+    """
+    plan, folder = read_recipe(locations.absolute(recipe)), locations.absolute(output)
+    locations.write_atomically(
+        locations.join(folder, "versions.json"), json.dumps(versions(), indent=1).encode()
+    )
+    cells = []
+    with connect(address, workers, lambda: False) as runner:
+        for corpus in plan.corpora:
+            for build in [{}] if "store" in corpus.options else plan.builds:
+                log.info("Sweeping %s", _name(corpus, build))
+                outcomes = _run(runner, folder, corpus, build, plan.decodes)
+                cells += [
+                    _cell(corpus, build | one, outcome)
+                    for one, outcome in zip(plan.decodes, outcomes, strict=True)
+                ]
+    write_results(folder, plan.title, cells)
+    return cells
+
+
+def _run(
+    runner: Runner,
+    folder: str,
+    corpus: CorpusPlan,
+    build: Mapping[str, Any],
+    decodes: Sequence[Mapping[str, Any]],
+) -> list[_Score | str]:
+    """Each decode's score over all folds, or why it has none."""
+    try:
+        folds = []
+        for location, test in _stores(runner, folder, corpus, build):
+            with open_store(location) as store:
+                folds.append(_evaluate(runner, folder, store, test, decodes))
+    except Exception as error:  # a sweep runs unattended: one store's fault must not cost the other cells
+        return [
+            str(error) if isinstance(error, SoundalikeError) else f"{type(error).__name__}: {error}"
+        ] * len(decodes)
+    return [_pooled(scores) for scores in zip(*folds, strict=True)]
+
+
+def _stores(
+    runner: Runner, folder: str, corpus: CorpusPlan, build: Mapping[str, Any]
+) -> Iterator[tuple[str, list[Utterance]]]:
+    """Each store, built if need be, with the utterances to test it on."""
+    options = {**corpus.options, **build}
+    test = read_references(options.pop("test"), options.get("channel")) if "test" in options else []
+    if "store" in options:
+        yield options["store"], test
+        return
+    folds, minutes = options.pop("folds", 0), options.pop("minutes", None)
+    plan = plan_build(options.pop("train"), **options)
+    recordings = [one for one in survey(runner, plan.utterances) if isinstance(one, Recording)]
+    for train, held_out in selection.speaker_folds(recordings, folds) if folds else [(recordings, [])]:
+        if minutes:
+            kept = {recording.utterance.id for recording in selection.sample(train, 60 * minutes)}
+            train = [recording for recording in train if recording.utterance.id in kept]
+        yield _built(runner, folder, plan, train), test or [recording.utterance for recording in held_out]
+
+
+def _built(runner: Runner, folder: str, plan: Plan, train: Sequence[Recording]) -> str:
+    lexicon = plan.lexicon and sorted(plan.lexicon.pronunciations.items())
+    contents = [(r.content, r.utterance.text, dict(r.utterance.columns)) for r in train]
+    inputs = [
+        contents,
+        repr(plan.front_end),
+        lexicon,
+        plan.language,
+        plan.shards,
+        plan.index,
+        versions()["soundalike"],
+    ]
+    location = locations.join(folder, "stores", fingerprint(inputs)[:16])
+    if not locations.is_file(locations.join(location, MANIFEST)):
+        carry_out(runner, plan._replace(utterances=[r.utterance for r in train] or plan.utterances), location)
+    return location
+
+
+def _evaluate(
+    runner: Runner, folder: str, store: Store, test: Sequence[Utterance], decodes: Sequence[Mapping[str, Any]]
+) -> list[_Score | str]:
+    found = survey(runner, test)
+    contents = [one if isinstance(one, Problem) else (one.content, one.utterance.text) for one in found]
+    job = fingerprint([store.identity, contents, versions()["soundalike"]])
+    wanted = [_settings(store, one) for one in decodes]
+    names = {
+        one: locations.join(folder, "cells", fingerprint([job, repr(one)])[:24] + ".json") for one in wanted
+    }
+    scores = {one: score for one in wanted if isinstance(one, Settings) and (score := _recalled(names[one]))}
+    todo = sorted(
+        {one for one in wanted if isinstance(one, Settings)} - scores.keys(), key=Settings.sharing_order
+    )
+    with serving(runner, store) if todo else suppress() as served:
+        for start in range(0, len(todo), _CELLS_AT_ONCE):
+            group = todo[start : start + _CELLS_AT_ONCE]
+            by_cell = zip(*decode(runner, served, found, Request(group)), strict=True)
+            for settings, results in zip(group, by_cell, strict=True):
+                score = _Score(
+                    scored(store, "", test, found, results), max(r.peak_memory_mb for r in results)
+                )
+                scores[settings] = score
+                if len(score.evaluation.failed) == sum(isinstance(one, Problem) for one in found):
+                    saved = json.dumps([score.evaluation.to_dict(), score.peak_memory_mb])
+                    locations.write_atomically(names[settings], saved.encode())
+    return [one if isinstance(one, str) else scores[one] for one in wanted]
+
+
+def _settings(store: Store, decode: Mapping[str, Any]) -> Settings | str:
+    changes = {key: value for key, value in decode.items() if key not in ("name", "method")}
+    try:
+        return settings_for(store, decode.get("method", "best"), changes)
+    except InputError as error:
+        return str(error)
+
+
+def _recalled(location: str) -> _Score | None:
+    with suppress(InputError, ValueError, KeyError, TypeError):
+        evaluation, memory = json.loads(locations.read_bytes(location))
+        return _Score(Evaluation.from_dict(evaluation), memory)
+    return None
+
+
+def _pooled(folds: Sequence[_Score | str]) -> _Score | str:
+    scores = [score for score in folds if not isinstance(score, str)]
+    if len(scores) < len(folds):
+        return next(cause for cause in folds if isinstance(cause, str))
+    parts = [score.evaluation for score in scores]
+    whole = replace(
+        parts[0],
+        utterances=tuple(utterance for part in parts for utterance in part.utterances),
+        audio_seconds=sum(part.audio_seconds for part in parts),
+        cpu_seconds=sum(part.cpu_seconds for part in parts),
+    )
+    if len(whole.failed) == len(whole.utterances):
+        return f"every utterance failed; the first, {whole.failed[0].id}: {whole.failed[0].error}"
+    return _Score(whole, max(score.peak_memory_mb for score in scores))
+
+
+def _cell(corpus: CorpusPlan, settings: Mapping[str, Any], outcome: _Score | str) -> Cell:
+    name, shown = _name(corpus, settings), {key: value for key, value in settings.items() if key != "name"}
+    if isinstance(outcome, str):
+        return Cell(name, corpus.name, shown, None, outcome, 0.0, 0.0)
+    evaluation = replace(outcome.evaluation, method=settings.get("method", "best"))
+    return Cell(name, corpus.name, shown, evaluation, None, evaluation.cpu_seconds, outcome.peak_memory_mb)
+
+
+def _name(corpus: CorpusPlan, settings: Mapping[str, Any]) -> str:
+    named = [settings["name"]] if "name" in settings else []
+    return " ".join(
+        [corpus.name, *named, *(f"{key}={value}" for key, value in settings.items() if key != "name")]
+    )

@@ -1,0 +1,30 @@
+"""Random exemplars, held whole or split, with no store behind them."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from soundalike.search import index
+from soundalike.search.exemplars import Exemplars
+
+UTTERANCE = 100  # frames
+
+
+class Split:
+    def __init__(self, holders):
+        self.holders = holders
+
+    def map(self, function, *arguments):
+        return [function(holder, *arguments) for holder in self.holders]
+
+
+def split_frames(frames, description, cuts):
+    """(shards, quantiser). Each holder joins two shards; utterance n is by speaker n % 3."""
+    quantiser, holders = index.train_quantiser(description, frames), []
+    for start, stop in pairwise([0, *cuts, len(frames)]):
+        own = frames[start:stop]
+        joined = index.join_indexes([index.fill_index(quantiser, half) for half in np.array_split(own, 2)])
+        speakers = {"speaker": [str(n % 3) for n in range(start // UTTERANCE, stop // UTTERANCE)]}
+        labels, first = np.arange(start, stop, dtype=np.int32) % 7, np.arange(0, len(own) + 1, UTTERANCE)
+        holders.append(Exemplars(start, own, labels, first, speakers, None, None, [], joined, None))
+    return Split(holders), index.load_index(quantiser)

@@ -1,0 +1,34 @@
+import numpy as np
+
+from soundalike.recognition.confidence import calibrate, probabilities
+from soundalike.recognition.settings import Settings
+from soundalike.training.weights import Rival, fit_weights
+
+START = Settings(knn_weight=0.15, hmm_weight=0.15)
+
+
+def test_weight_moves_to_the_scorer_that_knows_and_against_insertions():
+    random, pools = np.random.default_rng(0), []
+    for _ in range(300):
+        errors = random.integers(3, size=6)
+        features = {
+            "knn_weight": 8 * errors + random.normal(0, 4, 6),
+            "hmm_weight": random.normal(0, 15, 6),
+            "word_cost": errors,
+        }
+        pools.append(
+            [Rival((), e, 0.0, {name: v[i] for name, v in features.items()}) for i, e in enumerate(errors)]
+        )
+    fitted = fit_weights(START, pools, 0.3)
+    assert fitted.knn_weight > 4 * fitted.hmm_weight and fitted.word_cost > 1
+
+
+def test_with_nothing_to_learn_the_weights_stay():
+    assert fit_weights(START, [[Rival((), 0, 0.0, {"knn_weight": 1.0})], []], 0.3) == START
+
+
+def test_confidence_recovers_the_true_probabilities():
+    random = np.random.default_rng(0)
+    rows = np.c_[np.ones(20_000), random.normal(size=(20_000, 5))]
+    true = probabilities(rows, [2, 1, 0, -1, 0.5, 0])
+    assert np.abs(probabilities(rows, calibrate(rows, random.random(20_000) < true)) - true).mean() < 0.01
