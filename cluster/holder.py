@@ -4,7 +4,6 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from soundalike.acoustics.states import States
 from soundalike.search.exemplars import Exemplars
 from soundalike.storage.shards import load_exemplars
 from soundalike.storage.store import Store
@@ -24,9 +23,7 @@ class ShardHolder:
         # Loading here, not in the constructor, lets a damaged shard fail the call by name.
         with self._loading:
             if self._exemplars is None:
-                store = self._store
-                units = States.from_arrays(store.arrays("states")).units
-                self._exemplars = load_exemplars(store.location, store.manifest.shards, self._first_id, units)
+                self._exemplars = load_exemplars(self._store, self._first_id)
         return function(self._exemplars, *arguments)
 
     def map(self, function: Callable[..., Result], *arguments: Any) -> list[Result]:

@@ -49,6 +49,14 @@ def parser() -> argparse.ArgumentParser:
     add("--lm-text", nargs="+", action="extend", default=[], metavar="PATH", help="text to train one on")
     add("--shards", type=int, metavar="N", help="default: one for every two hours")
     add("--index", metavar="STRING", help="a FAISS index, such as IVF4096,SQ8 (default: chosen by size)")
+    add(
+        "--cost-column",
+        action="append",
+        default=[],
+        dest="cost_columns",
+        metavar="NAME",
+        help="a column whose change between templates costs",
+    )
 
     add = command("transcribe", "turn audio into words", "store", "method", "format", "channel", "where")
     add("inputs", nargs="+", metavar="INPUT", help="an audio file, a folder or a corpus")
@@ -62,6 +70,42 @@ def parser() -> argparse.ArgumentParser:
     add("recipe", metavar="FILE.toml")
     add("--output", required=True, metavar="DIR", help="for the tables, the report and the stores")
 
+    add = command(
+        "explain",
+        "write a page that shows the recordings behind each word",
+        "store",
+        "method",
+        "channel",
+        "where",
+    )
+    add("audio", metavar="AUDIO")
+    add("--output", required=True, metavar="FILE.html")
+
+    add = command(
+        "align", "find when each word of a known text was said", "store", "format", "channel", "where"
+    )
+    add("corpus", metavar="CORPUS")
+
+    add = command("add", "add recordings or words to a store", "store", "channel", "where")
+    add("corpora", nargs="*", metavar="CORPUS")
+    add("--words", metavar="FILE", help="words or phrases to teach without audio, one a line")
+
+    add = command("forget", "remove speakers or utterances from a store", "store")
+    add("--speaker", action="append", default=[], dest="speakers", metavar="ID")
+    add("--utterance", action="append", default=[], dest="utterances", metavar="ID")
+
+    add = command("refit", "fit a store again from what it now holds, and compact it", "store", "where")
+    add("--shards", type=int, metavar="N", help="default: one for every two hours")
+
+    add = command("validate", "list a corpus's problems by kind", "where")
+    add("corpora", nargs="+", metavar="CORPUS")
+    add("--lexicon", metavar="FILE", help="as for build")
+
+    add = command("download", "fetch a public corpus")
+    add("name", metavar="NAME", help="an4, or a part of LibriSpeech such as dev-clean")
+    add("--output", required=True, metavar="DIR")
+
+    command("check", "verify every file of a store", "store")
     command("info", "describe a store", "store", "json")
     return root
 
@@ -77,7 +121,7 @@ def _add_shared(sub: argparse.ArgumentParser, group: str) -> None:
         add("--method", default="best", metavar="NAME", help="default: best, the mix that tuning chose")
         add("--set", action=_Setting, dest="settings", metavar="NAME=VALUE", help="replace a tuned setting")
     elif group == "format":
-        add("--format", choices=_FORMATS, help="default: by the output's suffix, else text")
+        add("--format", choices=_FORMATS, help="default: by the output's suffix, else text (align: ctm)")
         add("--output", metavar="PATH", help="a file, or a folder for several inputs' srt, vtt or textgrid")
     elif group == "channel":
         add("--channel", type=int, metavar="N", help="the audio channel to use, from 0 (default: all, mixed)")

@@ -1,5 +1,6 @@
 """Build a store from transcribed recordings."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -7,11 +8,11 @@ from soundalike.cluster.connect import connect
 from soundalike.cluster.runner import Runner
 from soundalike.corpus.read import corpus_resources
 from soundalike.corpus.utterance import Utterance
-from soundalike.errors import InputError
+from soundalike.errors import InputError, unknown
 from soundalike.features import checkpoints
 from soundalike.features.front_end import FrontEnd, front_end_named, front_end_to_dict
 from soundalike.features.wav2vec2 import Wav2Vec2
-from soundalike.files.locations import absolute
+from soundalike.files.locations import absolute, is_file, join
 from soundalike.jobs import intake, words
 from soundalike.jobs.info import StoreInfo, describe
 from soundalike.jobs.intake import Location, Locations
@@ -19,10 +20,10 @@ from soundalike.jobs.survey import is_small
 from soundalike.jobs.training import train_store
 from soundalike.language.lexicon import Lexicon, read_lexicon
 from soundalike.language.text import is_english
-from soundalike.storage.commits import creating, refuse_existing
+from soundalike.storage.commits import changing, creating, is_interrupted, refuse_existing
 from soundalike.storage.files import describe_file, write_file, write_part
-from soundalike.storage.manifest import Manifest
-from soundalike.storage.store import ENCODER, Store
+from soundalike.storage.manifest import MANIFEST, Manifest, fingerprint
+from soundalike.storage.store import ENCODER, Store, resolve
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class Plan(NamedTuple):
     language: words.LanguageSource
     shards: int | None
     index: str | None
+    cost_columns: list[str]
 
 
 def build(
@@ -52,6 +54,7 @@ def build(
     lm_text: Locations = (),
     shards: int | None = None,
     index: str | None = None,
+    cost_columns: Sequence[str] = (),
     channel: int | None = None,
     workers: int | None = None,
     address: str | None = None,
@@ -67,6 +70,7 @@ def build(
         lm_text: Raw text to train one on. With neither, the corpus's own text is used.
         shards: How many; by default one for every two hours.
         index: A FAISS ``index_factory`` string; by default it is chosen by size.
+        cost_columns: Columns of the corpus, such as accent, whose change within a chain of templates costs.
         channel: The one to use, counted from 0; by default all are mixed.
         workers: How many cores to use; by default all.
         address: A Ray cluster's; ``local`` forces a local Ray, and ``none`` runs in this process.
@@ -74,8 +78,9 @@ def build(
     Raises:
         SoundalikeError: Nothing was built; the message names the cause.
     """
-    refuse_existing(store)
-    plan = plan_build(corpora, front_end, lexicon, lm, lm_text, shards, index, channel)
+    if not is_interrupted(resolve(store)):
+        refuse_existing(store)
+    plan = plan_build(corpora, front_end, lexicon, lm, lm_text, shards, index, cost_columns, channel)
     with connect(address, workers, lambda: is_small(plan.utterances)) as runner:
         return carry_out(runner, plan, store)
 
@@ -88,6 +93,7 @@ def plan_build(
     lm_text: Locations = (),
     shards: int | None = None,
     index: str | None = None,
+    cost_columns: Sequence[str] = (),
     channel: int | None = None,
 ) -> Plan:
     """Read and check all that is quick to, before anything is started or written."""
@@ -95,14 +101,23 @@ def plan_build(
         raise InputError(f"a store needs at least 1 shard, not {shards}")
     corpora = intake.listed(corpora)
     utterances = intake.read_transcribed(corpora, channel)
+    columns = sorted({cost_columns} if isinstance(cost_columns, str) else set(cost_columns))
+    known = {name for utterance in utterances for name in utterance.columns}
+    for name in set(columns) - known:
+        raise InputError(unknown("column", name, known))
     given, arpa, texts = _word_sources(corpora, lexicon, lm, intake.listed(lm_text))
     language = words.LanguageSource.of(
         arpa, texts, is_english(utterance.text or "" for utterance in utterances)
     )
-    return Plan(utterances, front_end_named(front_end), given, language, shards, index)
+    return Plan(utterances, front_end_named(front_end), given, language, shards, index, columns)
 
 
 def carry_out(runner: Runner, plan: Plan, store: Location) -> Change:
+    job = ("built", fingerprint(repr(plan)))
+    if is_interrupted(resolve(store)) and is_file(join(resolve(store), MANIFEST)):
+        with changing(store) as (writer, published):
+            if recalled := writer.recall(job):  # only the clearing up was left
+                return Change(describe(published), recalled[0])
     with creating(store) as writer:
         draft = _draft(writer.location, plan)
         recordings, unusable = intake.take_in(runner, plan.utterances, plan.language.english)
@@ -111,6 +126,7 @@ def carry_out(runner: Runner, plan: Plan, store: Location) -> Change:
         background = words.start_background(runner, writer, plan.language)
         draft, rejected = train_store(runner, writer, draft, recordings, plan.shards, background)
         intake.leave_out(rejected)
+        writer.record(job, dict(unusable + rejected), [])
         return Change(describe(writer.publish(draft)), dict(unusable + rejected))
 
 
@@ -138,5 +154,9 @@ def _draft(location: str, plan: Plan) -> Store:
                 path = f"{ENCODER}/{name}"
                 write_file(location, path, data)
                 parts[path] = describe_file(path, data)
-    chosen = {"arpa": bool(plan.language.arpa), "given_index": plan.index or ""}
+    chosen = {
+        "arpa": bool(plan.language.arpa),
+        "given_index": plan.index or "",
+        "cost_columns": plan.cost_columns,
+    }
     return Store(location, Manifest(settings, plan.language.english, "", parts, fitted=chosen))

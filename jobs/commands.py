@@ -39,7 +39,7 @@ def build(**options: Any) -> int:
 def transcribe(format: str | None, output: str | None, **options: Any) -> int:
     from soundalike.jobs.transcribe import transcripts
 
-    format = format or _format_of(output)
+    format = format or _format_of(output, default="text")
     return _printed(transcripts(format=format, output=output, **options), None if output else format)
 
 
@@ -61,6 +61,54 @@ def sweep(**options: Any) -> int:
     return SOME_FAILED if any(cell.error for cell in cells) else DONE
 
 
+def explain(**options: Any) -> int:
+    print(soundalike.explain(**options).text)
+    return DONE
+
+
+def align(format: str | None, output: str | None, **options: Any) -> int:
+    format = format or _format_of(output, default="ctm")
+    return _printed(soundalike.align(format=format, output=output, **options), None if output else format)
+
+
+def add(**options: Any) -> int:
+    print(soundalike.add(**options).store.summary())
+    return DONE
+
+
+def forget(**options: Any) -> int:
+    print(soundalike.forget(**options).store.summary())
+    return DONE
+
+
+def refit(**options: Any) -> int:
+    print(soundalike.refit(**options).store.summary())
+    return DONE
+
+
+def validate(**options: Any) -> int:
+    from soundalike.jobs.validate import GUESSED
+
+    found = soundalike.validate(**options)
+    for kind, items in found.items():
+        print(f"{kind} ({len(items)})", *items, sep="\n  ")
+    if found.keys() - {GUESSED}:
+        return SOME_FAILED
+    print("No problems.")
+    return DONE
+
+
+def download(**options: Any) -> int:
+    print(soundalike.download(**options))
+    return DONE
+
+
+def check(**options: Any) -> int:
+    damaged = soundalike.check(**options)
+    print("\n".join(damaged.values()) or "Every file matches its checksum.")
+    return SOME_FAILED if damaged else DONE
+
+
 def info(as_json: bool, **options: Any) -> int:
     _show(soundalike.info(**options), as_json)
     return DONE
@@ -70,11 +118,11 @@ def _show(result: Any, as_json: bool) -> None:
     print(json.dumps(result.to_dict(), ensure_ascii=False) if as_json else result.summary())
 
 
-def _format_of(output: str | None) -> str:
+def _format_of(output: str | None, default: str) -> str:
     from soundalike.transcripts.formats import SUFFIXES
 
     return next(
-        (name for name, end in SUFFIXES.items() if (output or "").lower().endswith(end.lower())), "text"
+        (name for name, end in SUFFIXES.items() if (output or "").lower().endswith(end.lower())), default
     )
 
 

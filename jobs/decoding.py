@@ -18,7 +18,8 @@ from soundalike.jobs.progress import progress
 from soundalike.jobs.survey import DIED
 from soundalike.jobs.workers import Served
 from soundalike.recognition.hearing import Hearing
-from soundalike.recognition.passes import Heard, first_pass, recognise
+from soundalike.recognition.methods import MOST_WORD_TEMPLATES
+from soundalike.recognition.passes import Heard, read, recognise
 from soundalike.recognition.scorers import weights_of
 from soundalike.recognition.settings import Settings
 from soundalike.storage.store import Store
@@ -56,7 +57,11 @@ def settings_for(store: Store, method: str, changes: Mapping[str, object] | None
     if method not in store.manifest.methods:
         raise InputError(unknown("method", method, store.manifest.methods))
     settings = Settings.from_dict(store.manifest.methods[method]).changed(changes or {})
-    if not weights_of(settings):
+    if settings.word_templates and store.manifest.fitted["words"] > MOST_WORD_TEMPLATES:
+        raise InputError(f"word templates are for vocabularies of up to {MOST_WORD_TEMPLATES} words")
+    for name in dict(settings.columns).keys() - set(store.manifest.fitted["columns"]):
+        raise InputError(unknown("column", name, store.manifest.fitted["columns"]))
+    if not (weights_of(settings) or settings.one_pass):
         raise InputError("at least one scorer needs a weight above 0")
     return settings
 
@@ -145,7 +150,7 @@ def _decoded(
     hearing: Hearing, piece: Recording, settings: Settings, request: Request, shared: float
 ) -> Decoded:
     heard, bill = hearing.billed(recognise, settings, request.cite)
-    lattices = [hearing.step(first_pass, settings)] if request.lattices else []
+    lattices = [hearing.step(read, settings).lattice] if request.lattices else []
     step, origin = hearing.model.front_end.frame_seconds, piece.utterance.start or 0.0
     words = [word.in_seconds(origin, step) for word in heard]
     return Decoded(words, lattices, shared + sum(bill.values()), clock.peak_memory_mb())

@@ -1,7 +1,7 @@
 """Measure word errors on a transcribed corpus."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from itertools import groupby
 
 import numpy as np
 
@@ -16,7 +16,6 @@ from soundalike.jobs.intake import Location
 from soundalike.jobs.survey import is_small, survey
 from soundalike.jobs.workers import model_of, serving, without_shards
 from soundalike.language.text import normalise
-from soundalike.recognition.settings import ADJUSTABLE
 from soundalike.scoring.evaluation import Evaluation, ScoredUtterance
 from soundalike.storage.store import Store, open_store
 
@@ -56,7 +55,7 @@ def evaluate(
     if report is not None:
         from soundalike.report.evaluation import evaluation_page
 
-        shown = {"store": opened.location, "method": method} | {n: asdict(chosen)[n] for n in ADJUSTABLE}
+        shown = {"store": opened.location, "method": method, **chosen.values()}
         page = evaluation_page(result, title=locations.name_of(locations.absolute(corpus)), settings=shown)
         locations.write_atomically(locations.absolute(report), page.encode())
     return result
@@ -88,6 +87,9 @@ def scored(
     )
     seconds = sum(one.duration for one in found if isinstance(one, Recording))
     details = _lattice_figures(store, rows, results) if any(result.lattices for result in results) else {}
+    genders = [[gender for word in result.words for gender in word.genders if gender] for result in results]
+    if runs := sum(len(list(groupby(own))) for own in genders):
+        details["same_gender_run"] = sum(map(len, genders)) / runs
     return Evaluation(rows, method, seconds, sum(result.cpu_seconds for result in results), details)
 
 

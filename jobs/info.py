@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from soundalike.jobs.progress import spoken
+from soundalike.recognition.settings import Settings
 from soundalike.storage.manifest import FORMAT
 from soundalike.storage.shards import read_utterances
 from soundalike.storage.store import Store, open_store
@@ -79,9 +80,6 @@ def describe(store: Store) -> StoreInfo:
         index=manifest.index,
         states=manifest.fitted["states"],
         words=manifest.fitted["words"],
-        methods={
-            name: {key: value for key, value in settings.items() if key != "confidence"}
-            for name, settings in manifest.methods.items()
-        },
+        methods={name: Settings.from_dict(one).values() for name, one in manifest.methods.items()},
         held_out_wer=dict(manifest.fitted["tuning"]),
     )

@@ -62,12 +62,13 @@ class Output:
             log.info("Going on: %d of %d inputs are done", done, len(inputs))
         return known
 
-    def add(self, found: Recording | Problem, transcript: Transcript) -> None:
+    def add(self, found: Recording | Problem | None, transcript: Transcript) -> None:
+        """Without ``found``, the transcript is not journalled."""
         if self._location is None:
             return
         if transcript.error is None or not self._apart:
             self._texts.append((transcript.id, render(transcript, self._format)))
-        if transcript.error is None and self._key(found) not in self._recalled:
+        if found and transcript.error is None and self._key(found) not in self._recalled:
             self._unsaved.append(
                 json.dumps([self._key(found), transcript.duration, render(transcript, "jsonl")])
             )

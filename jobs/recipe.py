@@ -12,17 +12,17 @@ from soundalike.errors import InputError, unknown
 from soundalike.files import locations
 from soundalike.files.text import read_text
 from soundalike.recognition.methods import check_method
-from soundalike.recognition.settings import ADJUSTABLE, checked
+from soundalike.recognition.settings import ADJUSTABLE, COLUMN, checked
 
 MOST_CELLS = 100_000
 _PATHS = {"train": list, "test": str, "store": str, "lexicon": str, "lm": str, "lm_text": list}
-_CORPUS = {**_PATHS, "folds": int, "channel": int}
+_CORPUS = {**_PATHS, "folds": int, "channel": int, "cost_columns": list}
 _BUILD = {"front_end": str, "shards": int, "index": str, "minutes": float}
 _KINDS = {
     str: "text in quotes",
     int: "a whole number",
     float: "a number above 0",
-    list: "a path or a list of paths",
+    list: "text in quotes, or a list of such",
 }
 
 
@@ -85,7 +85,9 @@ def _grid(content: Mapping[str, Any], section: str, keys: Collection[str]) -> It
     """A list of values is an axis. ``[[section]]`` gives several grids, one after another."""
     tables = content.get(section) or {}
     for table in tables if isinstance(tables, list) else [tables]:
+        named = _table(table, section).pop("column", {}) if section == "decode" else {}
         _check_keys(f"{section} setting", _table(table, section), keys)
+        table |= {COLUMN + name: cost for name, cost in _table(named, "decode.column").items()}
         axes = {key: value if isinstance(value, list) else [value] for key, value in table.items()}
         if empty := [key for key, values in axes.items() if not values]:
             raise InputError(f"{section}.{empty[0]} lists no values")
@@ -95,7 +97,7 @@ def _grid(content: Mapping[str, Any], section: str, keys: Collection[str]) -> It
 
 
 def _value(key: str, value: object) -> Any:
-    if key in ADJUSTABLE:
+    if key in ADJUSTABLE or key.startswith(COLUMN):
         return checked(key, value)
     if key == "method":
         check_method(_typed(key, value, str))

@@ -62,6 +62,7 @@ def _row(cell: Cell, keys: Sequence[str]) -> dict[str, Any]:
         **{key: cell.settings.get(key) for key in keys},
         **{name: figures.get(name) for name in _FIGURES},
         **{f"wer_{end}": figures.get("interval", {}).get(end) for end in ("low", "high")},
+        "same_gender_run": figures.get("details", {}).get("same_gender_run"),
         "cpu_seconds": round(cell.cpu_seconds, 2) if figures else None,
         "peak_memory_mb": round(cell.peak_memory_mb) if figures else None,
         "error": cell.error,

@@ -1,5 +1,6 @@
 """Align recordings with fitted parts and write them as shards. Frames go from worker to worker."""
 
+import math
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
@@ -27,6 +28,7 @@ from soundalike.training.rounds import Aligner, transcript_graph
 
 SHARD_SECONDS = 2 * 3600
 BATCH_SECONDS = 60
+_NEW_VOICES = 1.5
 
 
 class Rejection(NamedTuple):
@@ -55,8 +57,13 @@ def write_shards(
     lexicon: Lexicon,
     *,
     added: bool,
+    keep_misfits: bool = False,
 ) -> tuple[tuple[Shard, ...], list[Problem]]:
     """A shard for each run, and the utterances that were left out, worst first."""
+    # The limit was measured on voices that the aligner was trained on; new ones fit less well.
+    limit = (
+        math.inf if keep_misfits else store.manifest.fitted["misfit_limit"] * (_NEW_VOICES if added else 1)
+    )
     store, spoken = without_shards(store), lexicon.pronunciations
     keys = [
         fingerprint([store.identity, [(asdict(r), [spoken[w] for w in r.words]) for r in run]])
@@ -73,7 +80,7 @@ def write_shards(
         writer.record(keys[n], done[n], list(shard.files) if shard else [])
 
     for n, (batches, rejections) in zip(
-        todo, _aligned(runner, store, [runs[n] for n in todo], lexicon), strict=True
+        todo, _aligned(runner, store, [runs[n] for n in todo], lexicon, limit), strict=True
     ):
         writing.append((n, runner.submit(_write, store, added, *batches), rejections))
         if len(writing) > max(1, runner.workers // 8):
@@ -86,10 +93,10 @@ def write_shards(
 
 
 def _aligned(
-    runner: Runner, store: Store, runs: Sequence[Sequence[Recording]], lexicon: Lexicon
+    runner: Runner, store: Store, runs: Sequence[Sequence[Recording]], lexicon: Lexicon, limit: float
 ) -> Iterator[tuple[list[Handle], list[Rejection]]]:
     batches = chain.from_iterable(in_batches(run, BATCH_SECONDS) for run in runs)
-    outcomes = stream(runner, align_batch, batches, runner.put(store), runner.put(lexicon))
+    outcomes = stream(runner, align_batch, batches, runner.put(store), runner.put(lexicon), limit)
     with progress("Writing shards", sum(recording.duration for run in runs for recording in run)) as advance:
         for run in runs:
             handles, rejections, left = [], [], len(run)
@@ -108,9 +115,9 @@ def _aligned(
 
 
 def align_batch(
-    batch: Sequence[Recording], store: Store, lexicon: Lexicon
+    batch: Sequence[Recording], store: Store, lexicon: Lexicon, limit: float
 ) -> tuple[list[Stored], tuple[list[Rejection], list[str]]]:
-    model, limit = model_of(store), store.manifest.fitted["misfit_limit"]
+    model = model_of(store)
     kept, rejections, warnings = [], [], list[str]()
     for recording in batch:
         name = recording.utterance.id

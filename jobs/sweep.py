@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -111,6 +111,7 @@ def _built(runner: Runner, folder: str, plan: Plan, train: Sequence[Recording]) 
         plan.language,
         plan.shards,
         plan.index,
+        plan.cost_columns,
         versions()["soundalike"],
     ]
     location = locations.join(folder, "stores", fingerprint(inputs)[:16])
@@ -133,7 +134,7 @@ def _evaluate(
     todo = sorted(
         {one for one in wanted if isinstance(one, Settings)} - scores.keys(), key=Settings.sharing_order
     )
-    with serving(runner, store) if todo else suppress() as served:
+    with serving(runner, store) if todo else nullcontext() as served:
         for start in range(0, len(todo), _CELLS_AT_ONCE):
             group = todo[start : start + _CELLS_AT_ONCE]
             by_cell = zip(*decode(runner, served, found, Request(group)), strict=True)

@@ -7,6 +7,7 @@ from soundalike.cluster.runner import Runner
 from soundalike.corpus.recording import Problem, Recording
 from soundalike.jobs import fitting, intake, sharding, tuning
 from soundalike.jobs.progress import log, spoken
+from soundalike.jobs.scorers import train_mixtures
 from soundalike.jobs.words import given_lexicon, write_words
 from soundalike.language.lexicon import Lexicon
 from soundalike.language.pronounce import pronounce
@@ -28,6 +29,8 @@ def train_store(
     recordings: Sequence[Recording],
     shards: int | None,
     background: Callable[[], File | None],
+    *,
+    keep_misfits: bool = False,
 ) -> tuple[Store, list[Problem]]:
     """``store`` holds what the user gave. ``background`` is asked for late, so that it can be made meanwhile."""
     given, english = given_lexicon(store), store.manifest.english
@@ -38,7 +41,13 @@ def train_store(
 
     store = _with_aligner(runner, writer, store, recordings, lexicon, units)
     written, rejected = sharding.write_shards(
-        runner, writer, store, sharding.split(recordings, shards), lexicon, added=False
+        runner,
+        writer,
+        store,
+        sharding.split(recordings, shards),
+        lexicon,
+        added=False,
+        keep_misfits=keep_misfits,
     )
     intake.require_some(written, rejected)
     left_out = {problem.id for problem in rejected}
@@ -99,11 +108,19 @@ def _tuned(runner: Runner, store: Store, recordings: Sequence[Recording], units:
     texts = [[r.words for r in recordings if (r.utterance.id in tested) == side] for side in (False, True)]
     making_words = runner.submit(write_words, store, units, *texts)
     sample = {recording.utterance.id for recording in selection.sample(recordings, _SCORER_SECONDS)}
-    mixtures, twin_mixtures = (tuning.train_mixtures(runner, store, ids) for ids in (sample, sample - unseen))
+    mixtures, twin_mixtures = (train_mixtures(runner, store, ids) for ids in (sample, sample - unseen))
     words = runner.get(making_words)
     store = store.changed(parts={**words.parts, "mixtures": mixtures})
     twin = store.changed(parts={**words.held_out_parts, "mixtures": twin_mixtures})
-    methods, rates = tuning.tune(runner, twin, held_out)
+    columns = sorted({name for recording in recordings for name in recording.utterance.columns})
+    methods, rates = tuning.tune(runner, twin, held_out, words.count)
     return store.changed(
-        methods=methods, fitted={"own_share": words.own_share, "words": words.count, "tuning": rates}
+        methods=methods,
+        fitted={
+            "own_share": words.own_share,
+            "words": words.count,
+            "tokens": sum(len(recording.words) for recording in recordings),
+            "tuning": rates,
+            "columns": columns,
+        },
     )

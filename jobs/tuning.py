@@ -1,99 +1,132 @@
-"""Train the scorers from the shards, and tune every method on speakers that are held out."""
+"""Tune every method on speakers that are held out, and choose the best."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from soundalike.cluster.runner import Runner, each
+from soundalike.cluster.runner import Handle, Runner, each
 from soundalike.corpus.recording import Recording, in_batches
 from soundalike.jobs.features import features_of
-from soundalike.jobs.fitting import fit_mixtures
 from soundalike.jobs.progress import progress
-from soundalike.jobs.workers import Served, model_of, serving, without_shards
-from soundalike.recognition import confidence
+from soundalike.jobs.workers import Served, serving
+from soundalike.recognition import confidence, methods
 from soundalike.recognition.hearing import Hearing
-from soundalike.recognition.methods import METHODS, untuned, usual_weight
-from soundalike.recognition.passes import recognise
+from soundalike.recognition.methods import BEST, TEMPLATES_ALONE
+from soundalike.recognition.passes import acoustic_weight, recognise
 from soundalike.recognition.settings import Settings
-from soundalike.scoring.edits import align_words, count_errors
+from soundalike.scoring.edits import ErrorCounts, align_words, count_errors
 from soundalike.search.exemplars import Mask, labels_of
-from soundalike.storage.files import File, arrays_bytes, write_part
-from soundalike.storage.manifest import Shard
-from soundalike.storage.shards import read_stored
 from soundalike.storage.store import Store
 from soundalike.training import calibration, weights
-from soundalike.training.rounds import Labelled
 
-_COMPONENTS = 24
-_ROUNDS = 2
-_BATCH_SECONDS = 30
+_BATCH_SECONDS = 20
+_ONE_PASS_BATCHES = 4  # one-pass DTW is slow, and only its kind of template and its confidence need it run
+_PAYS = 0.97  # the second pass is kept in ``best`` if it leaves at most this share of the errors
+
+Batch = Sequence[tuple[Recording, Mask]]
 
 
 class _Trial(NamedTuple):
     """One held-out utterance under one method."""
 
     rivals: list[weights.Rival]
-    errors: int
+    counts: ErrorCounts
     evidence: list[np.ndarray]
     right: list[bool]
 
 
-def train_mixtures(runner: Runner, store: Store, ids: Collection[str]) -> File:
-    """The ``hmm`` scorer, from the stored frames of these utterances."""
-    light, chosen = runner.put(without_shards(store)), runner.put(frozenset(ids))
-    parts = [runner.submit(_labelled, light, shard, chosen) for shard in store.manifest.shards]
-    sample = runner.submit(Labelled.join, *parts)
-    mixtures = fit_mixtures(runner, sample, store.manifest.fitted["states"], _COMPONENTS)
-    return write_part(store.location, arrays_bytes(mixtures.to_arrays()))
-
-
-def _labelled(store: Store, shard: Shard, ids: Collection[str]) -> Labelled:
-    model = model_of(store)
-    stored = [
-        s for s in read_stored(store.location, shard, model.states.units) if s.recording.utterance.id in ids
-    ]
-    none = Labelled(np.empty((0, model.projection.matrix.shape[1]), np.float16), np.empty(0, np.int32))
-    return Labelled.join(none, *(Labelled(one.frames, one.labels) for one in stored))
-
-
 def tune(
-    runner: Runner, store: Store, held_out: Sequence[tuple[Recording, Mask]]
+    runner: Runner, store: Store, held_out: Batch, vocabulary: int
 ) -> tuple[dict[str, dict[str, Any]], dict[str, float]]:
-    """Each method's settings, and its word error rate in the last round. ``store`` has not seen ``held_out``."""
-    seconds = store.front_end.frame_seconds
-    if not held_out:
-        return {name: asdict(untuned(name, Settings(), seconds)) for name in METHODS}, {}
-    masks = {recording.utterance.id: mask for recording, mask in held_out}
-    batches = [
-        [(recording, masks[recording.utterance.id]) for recording in batch]
-        for batch in in_batches((recording for recording, _ in held_out), _BATCH_SECONDS)
-    ]
-    with serving(runner, store) as served, progress("Tuning", len(batches) * (_ROUNDS + 0.3)) as advance:
+    """Each method's settings, and its word error rate when last tried. ``store`` has not seen ``held_out``."""
+    seconds, columns = store.front_end.frame_seconds, store.manifest.fitted["cost_columns"]
+    with serving(runner, store) as served, progress("Tuning", 10) as advance:
+        tuner = _Tuner(runner, served, held_out, methods.usual_weight(seconds), advance)
+        base = tuner.calibrate()
+        first = tuner.fit(
+            {name: methods.untuned_first_pass(name, base, seconds) for name in methods.FIRST_PASSES}, 2
+        )
+        later = {
+            name: methods.untuned_second_pass(first[under], acoustic_weight(first[under]), columns)
+            for name, under in methods.SECOND_PASSES.items()
+        }
+        later[TEMPLATES_ALONE] = methods.untuned_templates_alone(
+            first["knn"], acoustic_weight(first["knn"]), columns
+        )
+        tuned = first | tuner.fit(later, 1)
+        kinds = (0, 1) if vocabulary <= methods.MOST_WORD_TEMPLATES else (0,)
+        alone = [tuned[TEMPLATES_ALONE].changed({"one_pass": 1, "word_templates": kind}) for kind in kinds]
+        tuned[TEMPLATES_ALONE] = tuner.choose(TEMPLATES_ALONE, alone)
+    rates = tuner.rates
+    chosen = (
+        "knn+hmm+template" if rates and rates["knn+hmm+template"] < _PAYS * rates["knn+hmm"] else "knn+hmm"
+    )
+    rates |= {BEST: rates[chosen]} if rates else {}
+    return {name: asdict(settings) for name, settings in (tuned | {BEST: tuned[chosen]}).items()}, rates
 
-        def gather(function: Any, argument: Any, work: float) -> list[Any]:
-            results = []
-            for result in each(runner, function, ((batch, served, argument) for batch in batches)):
-                results += result
-                advance(work)
-            return results
 
-        base = calibration.calibrated(Settings(), gather(_chances, Settings(), 0.3))
-        start = {name: untuned(name, base, seconds) for name in METHODS}
-        tuned, pools = dict(start), {name: [dict[object, weights.Rival]() for _ in masks] for name in METHODS}
-        for _ in range(_ROUNDS):
-            trials = gather(_try_methods, tuned, 1)
-            for name in METHODS:
-                for pool, trial in zip(pools[name], trials, strict=True):
-                    pool.update({rival.words: rival for rival in trial[name].rivals})
-                rivals = [list(pool.values()) for pool in pools[name]]
-                tuned[name] = weights.fit_weights(start[name], rivals, usual_weight(seconds))
-    words = sum(len(recording.words) for recording, _ in held_out)
-    rates = {name: round(sum(trial[name].errors for trial in trials) / words, 4) for name in METHODS}
-    return {
-        name: asdict(_confident(tuned[name], [trial[name] for trial in trials])) for name in METHODS
-    }, rates
+class _Tuner:
+    def __init__(
+        self,
+        runner: Runner,
+        served: Handle,
+        held_out: Batch,
+        usual_weight: float,
+        advance: Callable[[float], object],
+    ) -> None:
+        self.runner, self.served, self.usual_weight, self.advance = runner, served, usual_weight, advance
+        masks = {recording.utterance.id: mask for recording, mask in held_out}
+        batches = in_batches((recording for recording, _ in held_out), _BATCH_SECONDS)
+        self.batches = [
+            [(recording, masks[recording.utterance.id]) for recording in batch] for batch in batches
+        ]
+        self.rates: dict[str, float] = {}
+
+    def calibrate(self) -> Settings:
+        gathered = self._gather(_chances, Settings(), self.batches[::2], work=0.5)
+        return calibration.calibrated(Settings(), gathered) if gathered else Settings()
+
+    def fit(self, start: Mapping[str, Settings], rounds: int) -> dict[str, Settings]:
+        """Each round decodes with the weights so far, and adds the rivals that it meets to those before."""
+        tuned, pools = (
+            dict(start),
+            {name: defaultdict[int, dict[object, weights.Rival]](dict) for name in start},
+        )
+        for left in reversed(range(rounds)):
+            trials = self._gather(_try_methods, tuned, self.batches, work=2.5 if rounds > 1 else 3.5)
+            for name in start:
+                own = [trial[name] for trial in trials]
+                for n, trial in enumerate(own):
+                    pools[name][n].update({rival.words: rival for rival in trial.rivals})
+                rivals = [list(pool.values()) for pool in pools[name].values()]
+                tuned[name] = weights.fit_weights(start[name], rivals, self.usual_weight)
+                if not left:
+                    tuned[name] = self._finished(name, tuned[name], own)
+        return tuned
+
+    def choose(self, name: str, options: Sequence[Settings]) -> Settings:
+        trials = self._gather(
+            _try_methods, dict(enumerate(options)), self.batches[:_ONE_PASS_BATCHES], work=1
+        )
+        best = min(range(len(options)), key=lambda n: sum(trial[n].counts.errors for trial in trials))
+        return self._finished(name, options[best], [trial[best] for trial in trials])
+
+    def _finished(self, name: str, settings: Settings, trials: Sequence[_Trial]) -> Settings:
+        if trials:
+            self.rates[name] = round(sum((trial.counts for trial in trials[1:]), trials[0].counts).wer, 4)
+        return _confident(settings, trials)
+
+    def _gather(
+        self, function: Callable[..., Any], argument: Any, batches: Sequence[Batch], work: float
+    ) -> list[Any]:
+        results = []
+        for result in each(self.runner, function, ((batch, self.served, argument) for batch in batches)):
+            results += result
+            self.advance(work / len(batches))
+        return results
 
 
 def _confident(settings: Settings, trials: Sequence[_Trial]) -> Settings:
@@ -113,9 +146,7 @@ def _hearing(served: Served, recording: Recording, mask: Mask) -> Hearing:
     return Hearing(recogniser, features_of(recording, recogniser.model.front_end, lambda _: None), mask)
 
 
-def _chances(
-    batch: Sequence[tuple[Recording, Mask]], served: Served, settings: Settings
-) -> list[calibration.Chances]:
+def _chances(batch: Batch, served: Served, settings: Settings) -> list[calibration.Chances]:
     found = []
     for recording, mask in batch:
         labels = np.concatenate(served.shards.map(labels_of, recording.utterance.id))
@@ -123,13 +154,11 @@ def _chances(
     return found
 
 
-def _try_methods(
-    batch: Sequence[tuple[Recording, Mask]], served: Served, methods: Mapping[str, Settings]
-) -> list[dict[str, _Trial]]:
+def _try_methods(batch: Batch, served: Served, tried: Mapping[Any, Settings]) -> list[dict[Any, _Trial]]:
     trials = []
     for recording, mask in batch:
         hearing = _hearing(served, recording, mask)
-        trials.append({name: _try(hearing, settings, recording.words) for name, settings in methods.items()})
+        trials.append({name: _try(hearing, settings, recording.words) for name, settings in tried.items()})
     return trials
 
 
@@ -137,5 +166,5 @@ def _try(hearing: Hearing, settings: Settings, reference: Sequence[str]) -> _Tri
     heard = recognise(hearing, settings, cite=False)
     words = [word.word for word in heard]
     right = [said == found for said, found in align_words(reference, words) if found is not None]
-    rivals = weights.rivals(hearing, settings, reference)
-    return _Trial(rivals, count_errors(reference, words).errors, [word.evidence for word in heard], right)
+    rivals = [] if settings.one_pass else weights.rivals(hearing, settings, reference)
+    return _Trial(rivals, count_errors(reference, words), [word.evidence for word in heard], right)

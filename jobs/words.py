@@ -1,14 +1,16 @@
 """Make a store's lexicon and language model, on a worker."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import NamedTuple
 
+from soundalike.acoustics.states import States
 from soundalike.cluster.runner import Runner
 from soundalike.files import locations
 from soundalike.language.lexicon import Lexicon
 from soundalike.language.model import LanguageModel
 from soundalike.storage.commits import Writer
 from soundalike.storage.files import File, arrays_bytes, write_part
+from soundalike.storage.shards import read_utterances
 from soundalike.storage.store import Store
 from soundalike.training import vocabulary
 from soundalike.training.vocabulary import Sentences
@@ -82,6 +84,61 @@ def write_words(store: Store, units: Sequence[str], seen: Sentences, held_out: S
     parts = {"lexicon": write_part(store.location, lexicon.to_bytes()), "language": _written(store, language)}
     twin = {"language": _written(store, vocabulary.language_model(background, seen, share))}
     return Words(parts | {"fitted_language": parts["language"]}, twin, share, len(lexicon.pronunciations))
+
+
+def pronounced(store: Store, words: Collection[str]) -> Lexicon:
+    """The store's own pronunciations where it has them, and new ones, as `build` would find, for the rest."""
+    own = Lexicon.from_bytes(bytes(store.data("lexicon"))).pronunciations
+    units = States.from_arrays(store.arrays("states")).units
+    new = [word for word in words if word not in own]
+    found = (
+        vocabulary.speakable(new, given_lexicon(store), store.manifest.english, units).pronunciations
+        if new
+        else {}
+    )
+    return Lexicon({**{word: own[word] for word in words if word in own}, **found})
+
+
+def taught_phrases(store: Store) -> list[tuple[str, ...]]:
+    lines = bytes(store.data("taught")).decode().split("\n") if store.has("taught") else []
+    return [tuple(line.split(" ")) for line in lines]
+
+
+def with_taught_phrases(store: Store, phrases: Sentences) -> Store:
+    return store.changed(
+        parts={"taught": write_part(store.location, "\n".join(map(" ".join, phrases)).encode())}
+    )
+
+
+def with_fitted_words(store: Store) -> Store:
+    """Make the fitted language model again, from those of its utterances that are left."""
+    texts, background = _texts(store, added=False), language_part(store, "background")
+    if not (texts or background):
+        return store.changed(parts={"fitted_language": None})
+    language = vocabulary.language_model(background, texts, store.manifest.fitted["own_share"])
+    return store.changed(
+        parts={"fitted_language": _written(store, language)}, fitted={"tokens": sum(map(len, texts))}
+    )
+
+
+def with_added_words(store: Store) -> Store:
+    """Mix the added and taught text into the fitted language model, which itself stays as it is.
+
+    So the work does not grow with the corpus, and forgetting what was added gives back the same model.
+    """
+    texts, fitted = [*_texts(store, added=True), *taught_phrases(store)], store.manifest.fitted
+    share = fitted["own_share"] if store.has("background") else 1.0
+    language = vocabulary.with_additions(
+        language_part(store, "fitted_language"), texts, fitted["tokens"], share
+    )
+    lexicon = pronounced(store, language.words[1:])
+    parts = {"language": _written(store, language), "lexicon": write_part(store.location, lexicon.to_bytes())}
+    return store.changed(parts=parts, fitted={"words": len(lexicon.pronunciations)})
+
+
+def _texts(store: Store, *, added: bool) -> list[list[str]]:
+    shards = [shard for shard in store.manifest.shards if shard.added == added]
+    return [text for shard in shards for text in read_utterances(store.location, shard)["words"].to_pylist()]
 
 
 def _written(store: Store, language: LanguageModel) -> File:

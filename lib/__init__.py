@@ -5,12 +5,20 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from soundalike.errors import ClusterError, InputError, SoundalikeError, StoreError
+    from soundalike.jobs.add import add
+    from soundalike.jobs.align import align
     from soundalike.jobs.build import Change, build
+    from soundalike.jobs.check import check
     from soundalike.jobs.demo import demo
+    from soundalike.jobs.download import download
     from soundalike.jobs.evaluate import evaluate
+    from soundalike.jobs.explain import explain
+    from soundalike.jobs.forget import forget
     from soundalike.jobs.info import StoreInfo, info
+    from soundalike.jobs.refit import refit
     from soundalike.jobs.sweep import sweep
     from soundalike.jobs.transcribe import transcribe
+    from soundalike.jobs.validate import validate
     from soundalike.report.sweep import Cell
     from soundalike.scoring.edits import ErrorCounts
     from soundalike.scoring.evaluation import Evaluation, ScoredUtterance
@@ -18,15 +26,11 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 
-_HOMES = {
+_TYPES = {
     "errors": ("ClusterError", "InputError", "SoundalikeError", "StoreError"),
-    "jobs.build": ("Change", "build"),
-    "jobs.demo": ("demo",),
-    "jobs.evaluate": ("evaluate",),
-    "jobs.info": ("StoreInfo", "info"),
-    "jobs.sweep": ("sweep",),
+    "jobs.build": ("Change",),
+    "jobs.info": ("StoreInfo",),
     "report.sweep": ("Cell",),
-    "jobs.transcribe": ("transcribe",),
     "scoring.edits": ("ErrorCounts",),
     "scoring.evaluation": ("Evaluation", "ScoredUtterance"),
     "transcripts.transcript": ("Exemplar", "Transcript", "Word"),
@@ -45,20 +49,28 @@ __all__ = [
     "StoreInfo",
     "Transcript",
     "Word",
+    "add",
+    "align",
     "build",
+    "check",
     "demo",
+    "download",
     "evaluate",
+    "explain",
+    "forget",
     "info",
+    "refit",
     "sweep",
     "transcribe",
+    "validate",
 ]
 
 
 def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
-        if name in names:
-            return getattr(import_module(f"{__name__}.{module}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    home = next((module for module, names in _TYPES.items() if name in names), f"jobs.{name}")
+    return getattr(import_module(f"{__name__}.{home}"), name)
 
 
 def __dir__() -> list[str]:

@@ -4,6 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+HALVES = np.arange(1 << 16, dtype=np.uint16).view(np.float16).astype(np.float32)  # kernels have no float16
+
 
 def pack_text(items: Iterable[str]) -> np.ndarray:
     """Strings with no line break, as UTF-8 bytes: a store holds no object arrays."""
@@ -18,6 +20,12 @@ def offsets_of(sizes: Iterable[int] | np.ndarray) -> np.ndarray:
     """int64 [n + 1]: where each of n runs starts, and where the last one ends."""
     sizes = sizes if isinstance(sizes, np.ndarray) else np.fromiter(sizes, np.int64)
     return np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)])
+
+
+def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """``arange(start, start + length)`` of each pair, end to end."""
+    first = offsets_of(lengths)
+    return np.repeat(starts - first[:-1], lengths) + np.arange(first[-1])
 
 
 def group_by(keys: np.ndarray, groups: int) -> tuple[np.ndarray, np.ndarray]:

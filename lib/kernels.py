@@ -29,6 +29,12 @@ def inlined(function: Function) -> Function:
     return numba.njit(cache=True, error_model="numpy", _nrt=False, forceinline=True)(function)
 
 
+def inlined_vectorised(function: Function) -> Function:
+    """`inlined` and `vectorised` at once."""
+    options = {"fastmath": {"reassoc", "contract"}, "_nrt": False, "forceinline": True}
+    return numba.njit(cache=True, error_model="numpy", **options)(function)
+
+
 def vectorised(function: Function) -> Function:
     """A kernel whose sums may be reordered, so that they use the processor's vector units."""
     return numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})(function)

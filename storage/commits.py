@@ -137,7 +137,7 @@ def creating(store: str | os.PathLike[str]) -> Iterator[Writer]:
     """Bad input leaves nothing behind. An interruption, or any other failure, leaves the journal."""
     location = resolve(store)
     refuse_existing(location)
-    existed, resumed = locations.is_folder(location), locations.is_folder(locations.join(location, WORK))
+    existed, resumed = locations.is_folder(location), is_interrupted(location)
     with writer_lock(location) as check_lock:
         refuse_existing(location)
         writer = Writer(location, check_lock)
@@ -152,6 +152,17 @@ def creating(store: str | os.PathLike[str]) -> Iterator[Writer]:
                     os.rmdir(location)
             raise
         writer.clear_up()
+
+
+def release_old_versions(location: str) -> None:
+    """Clear up what was kept for readers. An interrupted command's work is left for it to go on with."""
+    if locations.is_folder(locations.join(location, _RETIRED)) and not is_interrupted(location):
+        with changing(location):
+            pass
+
+
+def is_interrupted(location: str) -> bool:
+    return locations.is_folder(locations.join(location, WORK))
 
 
 @contextmanager

@@ -9,7 +9,8 @@ import numpy as np
 import pyarrow as pa
 
 from soundalike.acoustics.alignment import WORD
-from soundalike.acoustics.states import LEFT, POSITION, RIGHT, SILENCE_NAME, UNIT
+from soundalike.acoustics.mixtures import Mixtures
+from soundalike.acoustics.states import LEFT, POSITION, RIGHT, SILENCE_NAME, UNIT, States
 from soundalike.arrays import offsets_of
 from soundalike.corpus.recording import Recording
 from soundalike.corpus.utterance import Utterance
@@ -17,6 +18,7 @@ from soundalike.search import index
 from soundalike.search.exemplars import Exemplars, Segments
 from soundalike.storage.files import Data, describe_file, read_file, table_bytes, table_from, write_file
 from soundalike.storage.manifest import Shard
+from soundalike.storage.store import Store
 
 _CHUNK = 1 << 18  # frames
 _ARRAYS = "frames.zarr/"
@@ -47,7 +49,7 @@ class Stored(NamedTuple):
 
 
 def write_shard(
-    store: str, utterances: Sequence[Stored], units: Sequence[str], quantiser: np.ndarray, *, added: bool
+    store: str, utterances: Sequence[Stored], units: Sequence[str], quantiser: Data, *, added: bool
 ) -> Shard:
     """The shard is named by its content, so writing it twice, even at once, is harmless."""
     frames = np.concatenate([stored.frames for stored in utterances])
@@ -69,6 +71,19 @@ def read_utterances(store: str, shard: Shard) -> pa.Table:
 
 
 def read_recordings(store: str, shard: Shard) -> list[Recording]:
+    return _recordings(read_utterances(store, shard))
+
+
+def find_recordings(store: str, shard: Shard, **wanted: set[str]) -> list[Recording]:
+    """Those that have one of the wanted values in any of the named columns."""
+    table = read_utterances(store, shard)
+    rows = {
+        row for name, values in wanted.items() for row, v in enumerate(table[name].to_pylist()) if v in values
+    }
+    return [recording for row in sorted(rows) for recording in _recordings(table.slice(row, 1))]
+
+
+def _recordings(table: pa.Table) -> list[Recording]:
     return [
         Recording(
             Utterance(**{name: row[name] for name in _FIELDS}, columns=dict(row["columns"])),
@@ -76,7 +91,7 @@ def read_recordings(store: str, shard: Shard) -> list[Recording]:
             row["duration"],
             tuple(row["words"]),
         )
-        for row in read_utterances(store, shard).to_pylist()
+        for row in table.to_pylist()
     ]
 
 
@@ -96,7 +111,13 @@ def read_stored(store: str, shard: Shard, units: Sequence[str]) -> Iterator[Stor
         yield Stored(recording, frames[span], labels[span], rows[own], starts)
 
 
-def load_exemplars(store: str, shards: Sequence[Shard], first_id: int, units: Sequence[str]) -> Exemplars:
+def load_exemplars(opened: Store, first_id: int) -> Exemplars:
+    """All shards that the manifest lists."""
+    store, shards = opened.location, opened.manifest.shards
+    units, mixtures = (
+        States.from_arrays(opened.arrays("states")).units,
+        Mixtures.from_arrays(opened.arrays("mixtures")),
+    )
     tables = [read_utterances(store, shard) for shard in shards]
     first_row = offsets_of(map(len, tables))
     utterances = pa.concat_tables(tables)
@@ -115,7 +136,9 @@ def load_exemplars(store: str, shards: Sequence[Shard], first_id: int, units: Se
     )
     columns = utterances.drop_columns(["text", "words"]).to_pydict()
     joined = index.join_indexes([_read(store, shard, "index.faiss") for shard in shards])
-    return Exemplars(first_id, frames, labels, first_frame, columns, phones, words, list(spellings), joined)
+    return Exemplars(
+        first_id, frames, labels, first_frame, columns, phones, words, list(spellings), joined, mixtures
+    )
 
 
 def _read(store: str, shard: Shard, name: str) -> Data:

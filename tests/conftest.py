@@ -3,8 +3,8 @@ import shutil
 from pathlib import Path
 
 import pytest
-from speech import TEST, TRAIN
 from hypothesis import HealthCheck, settings
+from speech import TEST, TRAIN
 
 import soundalike
 

@@ -1,6 +1,7 @@
 """Slow, plain searches that check the compiled ones, and small random problems to give both."""
 
 from dataclasses import replace
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -70,3 +71,26 @@ def plain_align(scores, words, states, silence_cost):
             best, chain_score(scores, states.of(in_context(tokens)).ravel()) - silence_cost * sum(pauses)
         )
     return best
+
+
+def plain_warp(frames, template, scales, stay_cost, skip_cost):
+    """Try every warping under Itakura's constraint. ``scales`` has a row for each template frame."""
+    local = ((frames[:, None] - template) ** 2 * scales[:, :-1]).sum(axis=2) + scales[:, -1]
+
+    @cache
+    def best(i, j, stayed):
+        if j >= len(template):
+            return np.inf
+        if i == len(frames) - 1:
+            return local[i, j] if j == len(template) - 1 else np.inf
+        stay = np.inf if stayed else stay_cost + best(i + 1, j, True)
+        return local[i, j] + min(stay, best(i + 1, j + 1, False), skip_cost + best(i + 1, j + 2, False))
+
+    return best(0, 0, False)
+
+
+def lattice_paths(lattice, node=0):
+    if np.isfinite(lattice.final[node]):
+        yield np.array([], int)
+    for arc in np.flatnonzero(lattice.source == node):
+        yield from (np.r_[arc, rest] for rest in lattice_paths(lattice, lattice.target[arc]))

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from soundalike.arrays import offsets_of
+from soundalike.arrays import offsets_of, ranges
 from soundalike.kernels import kernel
 
 _BLOCK = 128  # frames scored at once
@@ -30,8 +30,7 @@ class Mixtures:
         first, linear = self.first, self._linear
         if states is not None:
             sizes = first[states + 1] - first[states]
-            starts, first = first[states], offsets_of(sizes)
-            linear = linear[np.repeat(starts - first[:-1], sizes) + np.arange(first[-1])]
+            linear, first = linear[ranges(first[states], sizes)], offsets_of(sizes)
         scores = np.empty((len(frames), len(first) - 1), np.float32)
         for start in range(0, len(frames), _BLOCK):
             block = slice(start, start + _BLOCK)

@@ -12,7 +12,6 @@ SILENCE = 0  # the first unit, and the first context class
 SILENCE_NAME = "<sil>"
 INITIAL, FINAL = 1, 2  # bits of a phone's position in its word; a word's only phone has both
 UNIT, POSITION, LEFT, RIGHT = range(4)  # columns of an array of phones in context
-_MOST_CONTEXTS = 64
 _MOST_CELLS = 8_000_000
 
 
@@ -25,16 +24,21 @@ class States:
     table: np.ndarray  # int32 [units, positions, classes, classes, parts]
 
     @classmethod
-    def untied(cls, units: Sequence[str], parts: int) -> "States":
+    def untied(cls, units: Sequence[str], parts: int, most_contexts: int = 64) -> "States":
         """One state for each part of each unit, whatever its context. Give the commonest units first."""
         count = len(units) + 1
-        classes = max(2, min(count, _MOST_CONTEXTS, int((_MOST_CELLS / (4 * parts * count)) ** 0.5)))
+        classes = max(2, min(count, most_contexts, int((_MOST_CELLS / (4 * parts * count)) ** 0.5)))
         table = np.arange(count * parts, dtype=np.int32).reshape(count, 1, 1, 1, parts)
         return cls(
             (SILENCE_NAME, *units),
             np.minimum(np.arange(count, dtype=np.int32), classes - 1),
             np.broadcast_to(table, (count, 4, classes, classes, parts)),
         )
+
+    @classmethod
+    def without_context(cls, units: Sequence[str]) -> "States":
+        """One state for each unit."""
+        return cls.untied(units, 1, most_contexts=2)
 
     @property
     def parts(self) -> int:

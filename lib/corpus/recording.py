@@ -15,10 +15,14 @@ class Recording:
     words: tuple[str, ...] = ()  # the normalised text
 
     @property
+    def sound(self) -> tuple[object, ...]:
+        """What was heard and said, whatever it is called."""
+        return (self.checksum, self.utterance.start, self.utterance.end, self.utterance.channel, self.words)
+
+    @property
     def content(self) -> tuple[object, ...]:
         """All that makes it the same recording, wherever its file now is."""
-        u = self.utterance
-        return (u.id, self.checksum, u.start, u.end, u.channel, self.words, u.speaker, u.gender)
+        return (self.utterance.id, *self.sound, self.utterance.speaker, self.utterance.gender)
 
 
 class Problem(NamedTuple):

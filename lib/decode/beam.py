@@ -171,7 +171,7 @@ def _expand(
                 if network.word[arc] != NONE:
                     step, history = word_step(graph.automaton, history, network.word[arc])
                     cost += step + limits.word_cost
-                ahead = _look_ahead(graph, limits, buffers, history, hub)
+                ahead = look_ahead(graph, limits, buffers.memo, history, hub)
                 if cost + ahead < bound:
                     _reach(buffers, index, arc, hub, history, time, cost, ahead)
             elif time < len(costs):
@@ -179,7 +179,9 @@ def _expand(
                 heard = cost + costs[time, network.states[arc, 0]]
                 if heard + node.ahead < next_bound:  # the words ahead only get fewer
                     ahead = (
-                        node.ahead if last - first == 1 else _look_ahead(graph, limits, buffers, history, hub)
+                        node.ahead
+                        if last - first == 1
+                        else look_ahead(graph, limits, buffers.memo, history, hub)
                     )
                     if heard + ahead < next_bound:
                         _enter(buffers, index, arc, history, time, cost, ahead)
@@ -258,13 +260,13 @@ def word_step(automaton: Automaton, history: int, word: int) -> tuple[float, int
 
 
 @inlined
-def _look_ahead(graph: Graph, limits: Limits, buffers: Buffers, history: int, hub: int) -> float:
+def look_ahead(graph: Graph, limits: Limits, memos: np.ndarray, history: int, hub: int) -> float:
     """A lower bound on the cost of the word that a path through this hub is in the middle of."""
     branch = graph.network.branch[hub]
     if branch == NONE:
         return ZERO
     key = np.int64(history) << 32 | branch
-    memo = buffers.memo[_hash(key, len(buffers.memo))]
+    memo = memos[_hash(key, len(memos))]
     if memo.key != key:
         low, high = graph.network.branches[branch, 0], graph.network.branches[branch, 1]
         table, cheapest, backed_off = graph.lookahead, INFINITY, ZERO

@@ -43,7 +43,7 @@ class Decoder:
         self.language = language
         network = build_network(entries, states)
         automaton = type(language.automaton)(*map(_read_only, language.automaton))
-        self._graph = beam.Graph(network, automaton, build_lookahead(network, automaton))
+        self.graph = beam.Graph(network, automaton, build_lookahead(network, automaton))
 
     def decode(self, scores: np.ndarray, settings: SearchSettings) -> Lattice:
         """``scores`` [frames, states] are log likelihoods, already weighted against the language model."""
@@ -55,7 +55,7 @@ class Decoder:
             np.float32(settings.silence_cost),
         )
         buffers, time = self._buffers(settings), 0
-        while (time := beam.search(self._graph, limits, buffers, costs, time)) <= len(costs):
+        while (time := beam.search(self.graph, limits, buffers, costs, time)) <= len(costs):
             buffers = buffers._replace(nodes=_doubled(buffers.nodes), links=_doubled(buffers.links))
         nodes, links = (
             buffers.nodes[: buffers.counts[beam.NODES]],
@@ -64,7 +64,7 @@ class Decoder:
         return self._lattice(nodes, links, settings)
 
     def _buffers(self, settings: SearchSettings) -> beam.Buffers:
-        network = self._graph.network
+        network = self.graph.network
         capacity = 6 * settings.most_tokens + 4000
         slots = np.full(1 << (2 * capacity).bit_length(), NONE, beam.SLOT)
         nodes = np.empty(32 * capacity, beam.NODE)
@@ -84,14 +84,14 @@ class Decoder:
         )
 
     def _lattice(self, nodes: np.ndarray, links: np.ndarray, settings: SearchSettings) -> Lattice:
-        network = self._graph.network
+        network = self.graph.network
         # Audio that stops in the middle of a word ends at the last time that a word did.
         between_words = np.flatnonzero(network.level[nodes["hub"]] == JUNCTION)
         ends = between_words[nodes["time"][between_words] == nodes["time"][between_words[-1]]]
         if network.closes[nodes["hub"][ends]].any():
             ends = ends[network.closes[nodes["hub"][ends]]]
         closing = np.full(len(nodes), np.inf, np.float32)
-        closing[ends] = [beam.word_step(self._graph.automaton, h, END)[0] for h in nodes["history"][ends]]
+        closing[ends] = [beam.word_step(self.graph.automaton, h, END)[0] for h in nodes["history"][ends]]
         if np.isinf(closing).all():
             closing[ends] = 0
         time, final, arcs = trim(nodes, links, closing, network.word, network.unit, settings.lattice_beam)

@@ -74,5 +74,18 @@ class Model:
     def decoder(self) -> Decoder:
         return Decoder(self.lexicon.pronunciations, self.language, self.states)
 
+    @_Once
+    def phone_decoder(self) -> Decoder:
+        """For one-pass DTW, whose templates bring their own contexts."""
+        return Decoder(
+            self.lexicon.pronunciations, self.language, States.without_context(self.states.units[1:])
+        )
+
+    @_Once
+    def word_decoder(self) -> Decoder:
+        """Likewise, with each word as its own one unit."""
+        words = self.language.words[1:]
+        return Decoder({word: [(word,)] for word in words}, self.language, States.without_context(words))
+
     def frames(self, features: np.ndarray) -> np.ndarray:
         return self.projection(self.front_end.expand(features))

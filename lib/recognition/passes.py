@@ -1,22 +1,27 @@
-"""Recognise one piece of input: scores, then the first pass, then the best path's words and sources."""
+"""Recognise one piece of input: run the method's passes, then read off words, confidence and sources."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from soundalike.acoustics.states import SILENCE
-from soundalike.decode.first_pass import SearchSettings
-from soundalike.decode.lattice import Lattice, arc_posteriors, best_path
+from soundalike.arrays import ranges
+from soundalike.decode.lattice import Lattice, arc_posteriors
 from soundalike.decode.network import NONE
 from soundalike.recognition import confidence
+from soundalike.recognition.first_pass import first_pass, loudness
 from soundalike.recognition.hearing import Hearing
-from soundalike.recognition.methods import usual_weight
-from soundalike.recognition.scorers import SCORERS, mixed_scores, weights_of
+from soundalike.recognition.reading import Reading
+from soundalike.recognition.scorers import SCORERS, weights_of
+from soundalike.recognition.second_pass import second_pass
 from soundalike.recognition.settings import Settings
+from soundalike.recognition.templates_alone import templates_alone
 from soundalike.search.sources import Source, Support, find_sources
+from soundalike.templates import table
+from soundalike.templates.chains import follows
 
 _SOURCES = 3  # cited for each word
 _POSTERIOR_SCALE = 0.7
+_NO_SUPPORT = Support(np.empty(0, int), np.empty(0, int), np.empty(0))
 
 
 class Heard(NamedTuple):
@@ -28,59 +33,87 @@ class Heard(NamedTuple):
     confidence: float
     evidence: np.ndarray  # what the confidence was worked out from
     rivals: tuple[tuple[str, float], ...]
-    sources: tuple[Source, ...] = ()
+    sources: tuple[Source, ...]
+    changes: tuple[float, ...]  # when its chain of templates jumps to another place
+    genders: tuple[int, ...]  # a code for that of each template
 
     def in_seconds(self, origin: float, frame_seconds: float) -> "Heard":
-        start, end = (round(origin + frame * frame_seconds, 3) for frame in (self.start, self.end))
-        return self._replace(start=start, end=end)
+        start, end, *changes = (
+            round(origin + f * frame_seconds, 3) for f in (self.start, self.end, *self.changes)
+        )
+        return self._replace(start=start, end=end, changes=tuple(changes))
 
 
-def loudness(hearing: Hearing, settings: Settings) -> float:
-    """How much larger a path's costs run than under the usual weights. Beams grow with it."""
-    acoustic = sum(weights_of(settings).values()) / usual_weight(hearing.model.front_end.frame_seconds)
-    return (1 + acoustic) / 2
+def read(hearing: Hearing, settings: Settings) -> Reading:
+    if settings.one_pass:
+        return templates_alone(hearing, settings)
+    return second_pass(hearing, settings) if settings.templates else first_pass(hearing, settings)
 
 
-def first_pass(hearing: Hearing, settings: Settings) -> Lattice:
-    scale = max(1.0, loudness(hearing, settings))
-    search = SearchSettings(
-        settings.beam * scale,
-        settings.most_tokens,
-        settings.lattice_beam * scale,
-        settings.word_cost,
-        settings.silence_cost,
-    )
-    return hearing.model.decoder.decode(mixed_scores(hearing, settings), search)
-
-
-def first_pass_costs(lattice: Lattice, settings: Settings) -> np.ndarray:
-    fixed = settings.word_cost * (lattice.word != NONE) + settings.silence_cost * (lattice.unit == SILENCE)
-    return lattice.acoustic + lattice.language + fixed
+def acoustic_weight(settings: Settings) -> float:
+    """The weight of all that listens, in the last pass."""
+    first = sum(weights_of(settings).values())
+    if settings.one_pass:
+        return settings.template_weight
+    if settings.templates:
+        return settings.first_pass_weight * first + settings.template_weight + settings.average_weight
+    return first
 
 
 def recognise(hearing: Hearing, settings: Settings, cite: bool = True) -> list[Heard]:
-    lattice = hearing.step(first_pass, settings)
-    costs = first_pass_costs(lattice, settings)
-    spans = lattice.word_spans(best_path(lattice, costs))
-    posteriors = arc_posteriors(lattice, costs, _POSTERIOR_SCALE / loudness(hearing, settings))
+    reading = hearing.step(read, settings)
+    lattice, names = reading.lattice, hearing.model.language.words
+    spans = lattice.word_spans(reading.path)
+    posteriors = arc_posteriors(
+        lattice, reading.costs, _POSTERIOR_SCALE / loudness(hearing, acoustic_weight(settings))
+    )
     shares = confidence.rivals(lattice, posteriors, spans)
-    evidence = confidence.evidence(lattice, spans, shares, sum(weights_of(settings).values()))
+    evidence = confidence.evidence(lattice, spans, shares, sum(weights_of(settings).values()) or 1.0)
     chances = confidence.probabilities(evidence, settings.confidence)
-    support = _voters(hearing, settings, lattice, spans) if cite else _NO_SUPPORT
-    seconds, names = hearing.model.front_end.frame_seconds, hearing.model.language.words
-    sources = find_sources(hearing.recogniser.shards, support, len(spans), _SOURCES, seconds)
+    chains = [_templates_of(reading, span) for span in spans]
+    support = _NO_SUPPORT
+    if cite:
+        support = _voters(hearing, settings, lattice, spans) if reading.chain is None else _links(chains)
+    sources = find_sources(
+        hearing.recogniser.shards, support, len(spans), _SOURCES, hearing.model.front_end.frame_seconds
+    )
     heard = []
-    for i, span in enumerate(spans):
+    for i, (span, chain) in enumerate(zip(spans, chains, strict=True)):
         word, ranked = lattice.word[span[-1]], sorted(shares[i].items(), key=lambda item: -item[1])
         rivals = tuple((names[other], min(share, 1.0)) for other, share in ranked[:5] if other != word)
-        start, end = int(lattice.time[lattice.source[span[0]]]), int(lattice.time[lattice.target[span[-1]]])
+        start, *inner = lattice.time[lattice.source[span]].tolist()
+        changes = tuple(inner[k] for k in np.flatnonzero(~follows(chain[:-1], chain[1:])))
+        end, genders = int(lattice.time[lattice.target[span[-1]]]), tuple(chain[:, table.TRAITS].tolist())
         heard.append(
-            Heard(names[word], start, end, float(chances[i]), evidence[i], rivals, tuple(sources[i]))
+            Heard(
+                names[word],
+                start,
+                end,
+                float(chances[i]),
+                evidence[i],
+                rivals,
+                tuple(sources[i]),
+                changes,
+                genders,
+            )
         )
     return heard
 
 
-_NO_SUPPORT = Support(np.empty(0, int), np.empty(0, int), np.empty(0))
+def _templates_of(reading: Reading, span: np.ndarray) -> np.ndarray:
+    if reading.chain is None:
+        return np.empty((0, table.TRAITS + 1), np.int64)
+    return reading.chain[np.searchsorted(reading.path, span)]
+
+
+def _links(chains: list[np.ndarray]) -> Support:
+    """The frames of the templates that each word's chain is made of."""
+    found = [_NO_SUPPORT]
+    for place, chain in enumerate(chains):
+        starts, ends = chain[chain[:, table.START] != NONE][:, [table.START, table.END]].T
+        ids = ranges(starts, ends - starts)
+        found.append(Support(np.full(len(ids), place), ids, np.ones(len(ids))))
+    return Support(*map(np.concatenate, zip(*found, strict=True)))
 
 
 def _voters(hearing: Hearing, settings: Settings, lattice: Lattice, spans: list[np.ndarray]) -> Support:

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
+from soundalike.acoustics.mixtures import Mixtures
+
 Result = TypeVar("Result")
 
 
@@ -46,6 +48,7 @@ class Exemplars:
     words: Segments
     spellings: Sequence[str]
     index: Any  # a FAISS index of the frames
+    mixtures: Mixtures  # whose variances scale the distances of DTW
     derived: dict[Any, Any] = field(default_factory=dict)
 
     def derive(self, make: Callable[..., Result], *arguments: Any) -> Result:

@@ -54,7 +54,7 @@ def train_quantiser(description: str, frames: np.ndarray) -> np.ndarray:
     return _faiss().serialize_index(index)
 
 
-def fill_index(quantiser: np.ndarray, frames: np.ndarray) -> bytes:
+def fill_index(quantiser: Any, frames: np.ndarray) -> bytes:
     index = load_index(quantiser)
     for start in range(0, len(frames), 1 << 16):
         index.add(frames[start : start + (1 << 16)].astype(np.float32))

@@ -4,11 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from soundalike.arrays import HALVES
 from soundalike.kernels import kernel, vectorised
 from soundalike.search import index
 from soundalike.search.exemplars import Exemplars, Mask, Shards
-
-_HALVES = np.arange(1 << 16, dtype=np.uint16).view(np.float16).astype(np.float32)  # numba has no float16
 
 
 class Neighbours(NamedTuple):
@@ -38,7 +37,7 @@ def _shortlist(
     visible = exemplars.derive(_visible, mask) if mask else None
     frames = np.array(frames, np.float32)
     rough, rows = index.scan(exemplars.index, frames, probed, count, visible)
-    distances = squared_distances(frames, exemplars.frames.view(np.uint16), rows, _HALVES)
+    distances = squared_distances(frames, exemplars.frames.view(np.uint16), rows, HALVES)
     found = rows >= 0
     return (
         np.where(found, rough, np.float32(np.inf)),

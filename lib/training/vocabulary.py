@@ -70,3 +70,19 @@ def language_model(background: LanguageModel | None, texts: Sentences, share: fl
     needed = sum(word not in background.ids for word in words) / len(words)
     share = min(max(share, needed, _TIE_BREAK), _MOST_SHARE)
     return interpolate([background, kneser_ney.train(texts)], [1 - share, share])
+
+
+def with_additions(
+    fitted: LanguageModel | None, texts: Sentences, tokens: int, own_share: float
+) -> LanguageModel:
+    """``fitted`` gives ``own_share`` to a corpus of ``tokens`` words; each added word counts like one of those.
+
+    The additions get at least the share at which their words are as likely as an average one.
+    """
+    if fitted is None or not texts:
+        return fitted or kneser_ney.train(texts)
+    added = kneser_ney.train(texts)
+    count = own_share * sum(map(len, texts))
+    share = max(count / max(count + tokens, 1), len(added.words) / (len(added.words) + len(fitted.words)))
+    share = share if own_share == 1 else min(share, _MOST_SHARE)
+    return interpolate([fitted, added], [1 - share, share])

@@ -52,6 +52,20 @@ def test_four_shards_on_the_cluster_give_one_shards_words(cluster, s3, demo_stor
     assert (remote.shards, local.shards) == (4, 1) and remote.methods == local.methods
 
 
+@pytest.mark.parametrize("method", ["knn+hmm+template", "template"])
+def test_templates_merge_across_actors(cluster, demo_store, method):
+    arguments = ["--store", STORE, "--method", method, "--format", "jsonl", "--address", cluster.address]
+    remote = run(
+        "transcribe",
+        TEST,
+        *arguments,
+        env=cluster.environment | {"SOUNDALIKE_CACHE": str(cluster.folder / "head")},
+    )
+    assert words_in(remote.stdout) == [
+        (t.id, t.words) for t in soundalike.transcribe(TEST, store=demo_store, method=method)
+    ]
+
+
 def test_the_driver_fetches_no_frames(cluster):
     chunks = {f.sha256 for shard in read_store(STORE).manifest.shards for f in shard.files if "/c/" in f.path}
     head, *nodes = ({p.name for p in (cluster.folder / n).rglob("*")} for n in ("head", "node-0", "node-1"))

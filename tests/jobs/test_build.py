@@ -11,7 +11,7 @@ import soundfile
 from speech import COMMAND, TEST, TRAIN, files_of, rows_of, run, write_table
 
 import soundalike
-from soundalike.jobs import sharding, tuning
+from soundalike.jobs import sharding, training
 from soundalike.storage.shards import read_recordings
 from soundalike.storage.store import read_store
 
@@ -147,7 +147,7 @@ def test_going_on_keeps_finished_shards_and_notices_changed_audio(tmp_path, monk
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(tuning, "train_mixtures", interrupt)
+    monkeypatch.setattr(training, "train_mixtures", interrupt)
     assert interrupted_build()
     with monkeypatch.context() as patch:
         patch.setattr(sharding, "align_batch", None)

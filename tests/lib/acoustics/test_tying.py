@@ -7,9 +7,7 @@ from soundalike.acoustics.tying import ContextSums, tie
 def tied(**limits):
     """Unit 1's first part sounds different after units 2 and 3, and nothing else matters."""
     random, states = np.random.default_rng(0), States.untied(list("abcde"), 2)
-    unit, position, left, right, part = cell = [
-        random.integers(size, size=40_000) for size in states.table.shape
-    ]
+    unit, _, left, _, part = cell = [random.integers(size, size=40_000) for size in states.table.shape]
     sound = np.array([-9, 0, 5, 5.5, 12, 13])[unit] + 4 * ((unit == 1) & (part == 0) & np.isin(left, (2, 3)))
     frames = (sound + random.normal(size=len(sound)))[:, None].astype("f")
     return tie(states, ContextSums.of(np.ravel_multi_index(cell, states.table.shape), frames), **limits)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from plain_search import plain_decode, random_states
+from plain_search import lattice_paths, plain_decode, random_states
 
 from soundalike.acoustics.states import SILENCE, States
 from soundalike.decode.first_pass import Decoder, SearchSettings
@@ -23,13 +23,6 @@ EXACT = SearchSettings(beam=1e4, most_tokens=5000, lattice_beam=5, word_cost=0.7
 
 def total_costs(lattice):
     return lattice.acoustic + lattice.language + 0.7 * (lattice.word >= 0) - 0.3 * (lattice.unit == SILENCE)
-
-
-def paths(lattice, node=0):
-    if np.isfinite(lattice.final[node]):
-        yield np.array([], int)
-    for arc in np.flatnonzero(lattice.source == node):
-        yield from (np.r_[arc, rest] for rest in paths(lattice, lattice.target[arc]))
 
 
 @pytest.fixture(scope="module", params=range(12))
@@ -56,7 +49,7 @@ def test_the_best_path_is_the_plain_decoders(problem):
 def test_every_path_carries_its_true_costs(problem):
     scores, language, lattice, _ = problem
     np.testing.assert_allclose(arc_costs(lattice, scores, scores), lattice.acoustic, atol=1e-3)
-    for path in paths(lattice):
+    for path in lattice_paths(lattice):
         expected = language.word_costs([language.words[w] for w in lattice.words(path)]).sum()
         assert lattice.language[path].sum() + lattice.closing_cost(path) == pytest.approx(expected, abs=1e-3)
         assert lattice.time[lattice.target[path[-1]]] == len(scores)
@@ -64,7 +57,7 @@ def test_every_path_carries_its_true_costs(problem):
 
 def test_posteriors_and_the_oracle_match_a_list_of_all_paths(problem):
     _, _, lattice, _ = problem
-    costs, every = total_costs(lattice), list(paths(lattice))
+    costs, every = total_costs(lattice), list(lattice_paths(lattice))
     odds = np.exp([-0.5 * (costs[path].sum() + lattice.closing_cost(path)) for path in every])
     expected = (
         sum(np.isin(np.arange(len(costs)), path) * o for path, o in zip(every, odds, strict=True))

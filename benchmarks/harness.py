@@ -1,0 +1,122 @@
+"""What the benchmarks share: their arguments, the corpora, and a command run under a meter."""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import psutil
+
+
+class Run(NamedTuple):
+    """A whole command: the driver and every process under it, Ray's own included."""
+
+    output: str
+    seconds: float
+    cpu_seconds: float
+    memory_gb: float  # the peak of all processes' resident sizes added up, so shared pages count many times
+    worker_memory_gb: float  # the peak of the largest Ray task worker
+
+    @property
+    def result(self) -> dict[str, Any]:
+        return json.loads(self.output)
+
+
+class Bench:
+    """Stores are kept in ``work`` and used again; delete that folder to start afresh."""
+
+    def __init__(self, data: Path, work: Path) -> None:
+        self.data, self.work = data.absolute(), work.absolute()
+        self.work.mkdir(parents=True, exist_ok=True)
+
+    def table(self, name: str) -> Path:
+        return self.data / f"{name}.tsv"
+
+    def language(self, corpus: str) -> list[object]:
+        etc = self.data / "an4" / "etc"
+        own = ["--lexicon", etc / "an4.dic", "--lm", etc / "an4.lm"]
+        return own if corpus == "an4" else ["--lm-text", self.data / "text"]
+
+    def store(
+        self, corpus: str, front_end: str = "wav2vec2", *options: object, train: Path | None = None
+    ) -> Path:
+        store = self.work / "-".join(
+            map(str, (corpus, front_end, *options, *([train.stem] if train else [])))
+        )
+        if not (store / "manifest.json").exists():
+            arguments = ["--store", store, "--front-end", front_end, *self.language(corpus), *options]
+            built = soundalike("build", train or self.table(f"{corpus}-train"), *arguments)
+            store.with_suffix(".json").write_text(json.dumps(built._asdict()))
+        return store
+
+    def built(self, store: Path) -> Run:
+        return Run(**json.loads(store.with_suffix(".json").read_text()))
+
+    def evaluate(self, store: Path, corpus: Path | str, *options: object, cold: bool = False) -> Run:
+        table = self.table(corpus) if isinstance(corpus, str) else corpus
+        return soundalike("evaluate", table, "--store", store, "--json", *options, cold=cold)
+
+
+def soundalike(*arguments: object, cold: bool = False) -> Run:
+    """``cold`` gives it an empty feature cache; the converted encoder is kept."""
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as output:
+        environment = dict(os.environ)
+        if cold:
+            from soundalike.caches import cache_folder
+
+            Path(folder, "encoders").symlink_to(cache_folder("encoders"))
+            environment["SOUNDALIKE_CACHE"] = folder
+        started = time.monotonic()
+        process = subprocess.Popen(
+            [sys.executable, "-m", "soundalike", *map(str, arguments)], stdout=output, env=environment
+        )
+        figures = _watch(process)
+        seconds = time.monotonic() - started
+        if process.returncode:
+            raise SystemExit(f"soundalike {' '.join(map(str, arguments))}: exit {process.returncode}")
+        output.seek(0)
+        return Run(output.read(), seconds, *figures)
+
+
+def _watch(process: subprocess.Popen[bytes]) -> tuple[float, float, float]:
+    cpu: dict[int, float] = {}
+    memory = worker_memory = 0
+    while process.poll() is None:
+        sizes = []
+        with suppress(psutil.Error):
+            for member in (
+                psutil.Process(process.pid),
+                *psutil.Process(process.pid).children(recursive=True),
+            ):
+                with suppress(psutil.Error), member.oneshot():
+                    cpu[member.pid] = sum(member.cpu_times()[:2])
+                    sizes.append(member.memory_info().rss)
+                    if (
+                        member.name().startswith("ray::")
+                        and "Actor" not in member.name()
+                        and "Agent" not in member.name()
+                    ):
+                        worker_memory = max(worker_memory, sizes[-1])
+        memory = max(memory, sum(sizes))
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(0.25)
+    return sum(cpu.values()), memory / 1e9, worker_memory / 1e9
+
+
+def main(*parts: Callable[[Bench], None]) -> None:
+    """Run the parts that the command line names, or all."""
+    named = {part.__name__: part for part in parts}
+    parser = argparse.ArgumentParser(description=sys.modules["__main__"].__doc__)
+    parser.add_argument("data", type=Path, help="the corpora; see docs/benchmarks.md")
+    parser.add_argument("work", type=Path, help="a folder for stores and made audio")
+    parser.add_argument("parts", nargs="*", help=f"any of: {', '.join(named)}")
+    options = parser.parse_args()
+    for name in options.parts or named:
+        named[name](Bench(options.data, options.work))

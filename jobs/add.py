@@ -1,0 +1,96 @@
+"""Add recordings, or just words, to a store. They count at once."""
+
+from collections.abc import Sequence
+
+from soundalike.cluster.connect import connect
+from soundalike.corpus.recording import Recording
+from soundalike.errors import InputError
+from soundalike.files.locations import absolute
+from soundalike.files.text import read_lines
+from soundalike.jobs import intake, sharding
+from soundalike.jobs.build import Change
+from soundalike.jobs.info import describe
+from soundalike.jobs.intake import Location, Locations
+from soundalike.jobs.progress import log
+from soundalike.jobs.survey import is_small
+from soundalike.jobs.words import pronounced, taught_phrases, with_added_words, with_taught_phrases
+from soundalike.language.text import normalise
+from soundalike.storage.commits import changing
+from soundalike.storage.shards import find_recordings
+from soundalike.storage.store import Store
+
+
+def add(
+    corpora: Locations = (),
+    *,
+    store: Location,
+    words: Location | None = None,
+    channel: int | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+) -> Change:
+    """Align new recordings with the store's fitted parts, and publish them as new shards.
+
+    A recording that the store already holds changes nothing. One whose id is taken by another is refused.
+
+    Args:
+        corpora: Transcribed recordings.
+        store: What `build` made.
+        words: A text file of words or phrases to teach without audio, one a line.
+        channel, workers, address: As for `build`.
+    """
+    corpora = intake.listed(corpora)
+    if not corpora and words is None:
+        raise InputError("nothing to add: give a corpus, or a file of words")
+    utterances = intake.read_transcribed(corpora, channel) if corpora else []
+    with changing(store) as (writer, old), connect(address, workers, lambda: is_small(utterances)) as runner:
+        draft = _taught(old, absolute(words)) if words is not None else old
+        recordings, problems = intake.take_in(runner, utterances, old.manifest.english)
+        lexicon = pronounced(old, {word for recording in recordings for word in recording.words})
+        recordings, unspeakable = intake.pronounceable(recordings, lexicon)
+        problems += unspeakable
+        if utterances:
+            intake.require_some(recordings, problems)
+        if recordings := _new_to(old, recordings):
+            runs = sharding.split(recordings, None)
+            shards, rejected = sharding.write_shards(runner, writer, old, runs, lexicon, added=True)
+            problems += rejected
+            columns = {*old.manifest.fitted["columns"], *(n for r in recordings for n in r.utterance.columns)}
+            if shards:
+                draft = draft.changed(
+                    shards=old.manifest.shards + shards, fitted={"columns": sorted(columns)}
+                )
+        intake.leave_out(problems)
+        if draft.identity == old.identity:
+            log.info("Nothing new: the store is unchanged")
+            return Change(describe(old), dict(problems))
+        return Change(describe(writer.publish(with_added_words(draft))), dict(problems))
+
+
+def _taught(store: Store, location: str) -> Store:
+    lines = (normalise(line, english=store.manifest.english) for line in read_lines(location))
+    phrases = {number: tuple(words) for number, words in enumerate(lines, 1) if words}
+    if not phrases:
+        raise InputError(f"{location}: holds no words")
+    known = pronounced(store, {word for phrase in phrases.values() for word in phrase}).pronunciations
+    for number, phrase in phrases.items():
+        for word in set(phrase) - known.keys():
+            raise InputError(f"{location}, line {number}: {word!r} cannot be said with this store's units")
+    return with_taught_phrases(store, sorted({*taught_phrases(store), *phrases.values()}))
+
+
+def _new_to(store: Store, recordings: Sequence[Recording]) -> list[Recording]:
+    """The same sound with the same words is the same recording, under any id."""
+    ids, checksums = {r.utterance.id for r in recordings}, {r.checksum for r in recordings}
+    held = [
+        r
+        for s in store.manifest.shards
+        for r in find_recordings(store.location, s, id=ids, checksum=checksums)
+    ]
+    by_id, sounds = {r.utterance.id: r.content for r in held}, {r.sound for r in held}
+    if taken := [r.utterance.id for r in recordings if by_id.get(r.utterance.id, r.content) != r.content]:
+        raise InputError(
+            f"the store holds other audio, text or speakers under {len(taken)} of these ids: {', '.join(taken[:5])}. "
+            "Rename the new ones, or forget the old ones first"
+        )
+    return [recording for recording in recordings if recording.sound not in sounds]

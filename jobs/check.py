@@ -1,0 +1,31 @@
+"""Verify a store."""
+
+import os
+from contextlib import suppress
+
+from soundalike.errors import SoundalikeError, StoreError
+from soundalike.jobs.progress import progress
+from soundalike.storage.commits import release_old_versions
+from soundalike.storage.files import read_file
+from soundalike.storage.store import open_store
+
+
+def check(*, store: str | os.PathLike[str]) -> dict[str, str]:
+    """Read every file against its checksum; gives the cause for each damaged one, by its path in the store.
+
+    A whole store also loses the files of old versions that no job reads any more.
+    """
+    damaged = {}
+    with open_store(store) as opened:
+        files = sorted(set(opened.manifest.files()))
+        with progress("Checking", sum(file.size for file in files)) as advance:
+            for file in files:
+                try:
+                    read_file(opened.location, file, use_cache=False)
+                except StoreError as error:
+                    damaged[file.path] = str(error)
+                advance(file.size)
+    if not damaged:
+        with suppress(SoundalikeError, OSError):  # the store may be read-only, or have a writer
+            release_old_versions(opened.location)
+    return damaged

@@ -1,0 +1,85 @@
+"""Show, on one page, the recordings behind each recognised word."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from soundalike.audio.read import probe_audio, read_audio
+from soundalike.cluster.connect import connect
+from soundalike.corpus.utterance import Utterance
+from soundalike.errors import InputError
+from soundalike.files import locations
+from soundalike.jobs import intake
+from soundalike.jobs.decoding import Request, decode, settings_for
+from soundalike.jobs.intake import Location
+from soundalike.jobs.survey import survey
+from soundalike.jobs.transcribe import transcript_of
+from soundalike.jobs.workers import serving
+from soundalike.recognition.passes import Heard
+from soundalike.report import explanation
+from soundalike.search.sources import Source
+from soundalike.storage.store import open_store
+from soundalike.transcripts.transcript import Transcript
+
+_LONGEST = 300  # seconds; the page holds its audio
+
+
+def explain(
+    audio: Location,
+    *,
+    store: Location,
+    output: Location,
+    method: str = "best",
+    settings: Mapping[str, float] | None = None,
+    channel: int | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+) -> Transcript:
+    """Recognise one file, and write a self-contained page on which its exemplars can be played beside it.
+
+    The other arguments are as for `transcribe`.
+    """
+    location, page = locations.absolute(audio), locations.absolute(output)
+    (utterance,) = intake.on_channel([Utterance(locations.stem_of(location), location)], channel)
+    if page == location:
+        raise InputError(f"{page} is the input, and would be overwritten")
+    if probe_audio(utterance).duration > _LONGEST:
+        raise InputError(
+            f"{location}: a page explains at most {_LONGEST // 60} minutes; cut out the part in question"
+        )
+    with open_store(store) as opened:
+        request = Request([settings_for(opened, method, settings)], cite=True)
+        with connect(address, workers, lambda: True) as runner, serving(runner, opened) as served:
+            (found,) = survey(runner, [utterance])
+            ((decoded,),) = decode(runner, served, [found], request)
+    if decoded.error:
+        raise InputError(decoded.error)
+    words = tuple(map(_explained, decoded.words))
+    shown = explanation.Explanation(
+        locations.name_of(location), read_audio(utterance, lambda _: None), method, words
+    )
+    locations.write_atomically(page, explanation.explanation_page(shown).encode())
+    return transcript_of(utterance, found, decoded)
+
+
+def _explained(word: Heard) -> explanation.ExplainedWord:
+    sources = tuple(
+        explanation.Source(
+            s.utterance.id, s.utterance.speaker, s.utterance.gender, s.spelling, s.start, s.end, _sound(s)
+        )
+        for s in word.sources
+    )
+    return explanation.ExplainedWord(
+        word.word, word.start, word.end, word.confidence, word.rivals, sources, word.changes
+    )
+
+
+def _sound(source: Source) -> np.ndarray | None:
+    """None if the recording has moved, or is no longer the one that was stored."""
+    try:
+        if probe_audio(source.utterance).checksum == source.checksum:
+            return read_audio(replace(source.utterance, start=source.start, end=source.end), lambda _: None)
+    except InputError:
+        pass
+    return None

@@ -1,0 +1,75 @@
+"""Remove speakers or utterances from a store."""
+
+from collections.abc import Collection, Iterable
+
+from soundalike.acoustics.states import States
+from soundalike.errors import InputError
+from soundalike.features.cache import remove_features
+from soundalike.jobs.build import Change
+from soundalike.jobs.info import describe
+from soundalike.jobs.intake import Location, warn
+from soundalike.jobs.progress import log
+from soundalike.jobs.words import with_added_words, with_fitted_words
+from soundalike.storage.commits import changing
+from soundalike.storage.manifest import Shard
+from soundalike.storage.shards import find_recordings, read_stored, write_shard
+from soundalike.storage.store import Store
+
+OWED = (
+    "The projection, the states, the Gaussian mixtures, the index's centroids and the tuned weights were "
+    "fitted with these recordings, and still hold averages that include them. `soundalike refit` makes them "
+    "anew from what is left."
+)
+NOT_OWED = "These recordings were added after fitting, so no fitted part owes anything to them."
+
+
+def forget(*, store: Location, speakers: Iterable[str] = (), utterances: Iterable[str] = ()) -> Change:
+    """Delete their frames, text and index entries, the words that only they brought, and their cached features.
+
+    What the fitted parts still owe to them is logged; `refit` removes that too.
+    """
+    wanted = {"speaker": _as_set(speakers), "id": _as_set(utterances)}
+    if not any(wanted.values()):
+        raise InputError("nothing to forget: name a speaker or an utterance")
+    with changing(store) as (writer, current):
+        doomed = {
+            shard: find_recordings(current.location, shard, **wanted) for shard in current.manifest.shards
+        }
+        recordings = [recording for own in doomed.values() for recording in own]
+        job = ("forget", *map(sorted, wanted.values()))
+        if recordings or not writer.recall(job):  # else it was interrupted while clearing up
+            for column, names in wanted.items():
+                for name in sorted(
+                    names - {getattr(recording.utterance, column) for recording in recordings}
+                ):
+                    raise InputError(f"the store has no {'utterance' if column == 'id' else column} {name!r}")
+            if len(recordings) == sum(shard.utterances for shard in doomed):
+                raise InputError("that is every utterance of the store; delete its folder instead")
+            for recording in recordings:
+                remove_features(recording.checksum)
+            ids = {recording.utterance.id for recording in recordings}
+            kept = (_without(current, shard, ids) if own else shard for shard, own in doomed.items())
+            draft = current.changed(shards=tuple(filter(None, kept)))
+            fitted_on = any(own and not shard.added for shard, own in doomed.items())
+            draft = with_added_words(with_fitted_words(draft) if fitted_on else draft)
+            writer.record(job, None, [])
+            current = writer.publish(draft)
+            log.info("Forgot %d utterances.", len(recordings))
+            warn(OWED) if fitted_on else log.info(NOT_OWED)
+        if not writer.clear_up(at_once=True):
+            warn(
+                "a running job still reads the old version, so its files stay until the store is next changed or checked"
+            )
+        return Change(describe(current), {})
+
+
+def _as_set(names: Iterable[str]) -> set[str]:
+    return {names} if isinstance(names, str) else set(names)
+
+
+def _without(store: Store, shard: Shard, ids: Collection[str]) -> Shard | None:
+    units = States.from_arrays(store.arrays("states")).units
+    kept = [one for one in read_stored(store.location, shard, units) if one.recording.utterance.id not in ids]
+    return (
+        write_shard(store.location, kept, units, store.data("quantiser"), added=shard.added) if kept else None
+    )

@@ -1,0 +1,48 @@
+"""The first pass under a method's settings."""
+
+import numpy as np
+
+from soundalike.acoustics.states import SILENCE
+from soundalike.decode.first_pass import SearchSettings
+from soundalike.decode.lattice import Lattice, best_path
+from soundalike.decode.network import NONE
+from soundalike.recognition.hearing import Hearing
+from soundalike.recognition.methods import usual_weight
+from soundalike.recognition.reading import Reading
+from soundalike.recognition.scorers import mixed_scores, weights_of
+from soundalike.recognition.settings import Settings
+
+
+def loudness(hearing: Hearing, acoustic_weight: float) -> float:
+    """How much larger a path's costs run than under the usual weights. Beams grow with it."""
+    return (1 + acoustic_weight / usual_weight(hearing.model.front_end.frame_seconds)) / 2
+
+
+def lattice_of(hearing: Hearing, settings: Settings) -> Lattice:
+    return hearing.step(_decode, settings.first_pass_only())
+
+
+def first_pass(hearing: Hearing, settings: Settings) -> Reading:
+    lattice = lattice_of(hearing, settings)
+    costs = lattice.acoustic + fixed_costs(lattice, settings)
+    return Reading(lattice, costs, best_path(lattice, costs))
+
+
+def fixed_costs(lattice: Lattice, settings: Settings) -> np.ndarray:
+    """Each arc's costs apart from how it sounds."""
+    penalties = settings.word_cost * (lattice.word != NONE) + settings.silence_cost * (
+        lattice.unit == SILENCE
+    )
+    return lattice.language + penalties
+
+
+def _decode(hearing: Hearing, settings: Settings) -> Lattice:
+    scale = max(1.0, loudness(hearing, sum(weights_of(settings).values())))
+    search = SearchSettings(
+        settings.beam * scale,
+        settings.most_tokens,
+        settings.lattice_beam * scale,
+        settings.word_cost,
+        settings.silence_cost,
+    )
+    return hearing.model.decoder.decode(mixed_scores(hearing, settings), search)

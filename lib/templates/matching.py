@@ -1,0 +1,229 @@
+"""The best templates for the arcs of a lattice (De Wachter et al. 2007, sections 2.3 and 3.4).
+
+A *span* is a distinct (start, end, unit) of the lattice. A *query* is one to three spans in a row, to be
+matched by as many phones that were recorded in a row. As with neighbours, every holder shortlists by a
+rough distance and gives exact costs for its shortlist, so the merged result is that of one holder.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from soundalike.acoustics.states import SILENCE
+from soundalike.arrays import HALVES, group_by, offsets_of, ranges
+from soundalike.decode.lattice import Lattice
+from soundalike.kernels import kernel
+from soundalike.search.exemplars import Exemplars, Mask, Shards
+from soundalike.templates.dtw import StoredFrames, Warping, can_warp, warp_costs
+from soundalike.templates.table import END, RECORDING, START, UNIT, own_scales, template_table
+
+_THIRDS, _SHAPE_DIMENSIONS, _SHAPE_STEP = 3, 48, 8.0  # a shape is the mean frame of each third, in 8 bits
+_UNIT_BITS = 16
+_NEVER = np.iinfo(np.int32).max
+_QUERIES_PER_SPAN = 3  # of each longer kind, the likeliest
+
+
+class Matching(NamedTuple):
+    counts: tuple[int, int, int]  # templates kept for a phone, a biphone and a triphone
+    scaled: bool
+    stay_cost: float
+    skip_cost: float
+    columns: tuple[str, ...]
+
+
+class Candidates(NamedTuple):
+    """The templates of each span, cheapest first."""
+
+    span_of: np.ndarray  # int64 [arcs]; -1 for silence
+    first: np.ndarray  # int64 [spans + 1]
+    cost: np.ndarray  # float32 [candidates]
+    table: np.ndarray  # int64 [candidates, columns]
+
+
+def match_lattice(
+    shards: Shards,
+    frames: np.ndarray,
+    lattice: Lattice,
+    posteriors: np.ndarray,
+    matching: Matching,
+    mask: Mask | None,
+) -> Candidates:
+    spoken = lattice.unit != SILENCE
+    rows = np.column_stack([lattice.time[lattice.source], lattice.time[lattice.target], lattice.unit])
+    spans, inverse = np.unique(rows[spoken].astype(np.int64), axis=0, return_inverse=True)
+    span_of = np.full(len(rows), -1)
+    span_of[spoken] = inverse.ravel()
+    queries = _queries(lattice, span_of, posteriors, len(spans), matching.counts)
+    answers = shards.map(_shortlists, frames, spans, queries, matching, mask)
+    found = [
+        _merged(asked, [answer[i] for answer in answers], matching.counts[asked.shape[1] - 1])
+        for i, asked in enumerate(queries)
+    ]
+    span, cost, table = map(np.concatenate, zip(*found, strict=True))
+    order = np.lexsort((table[:, START], cost, span))
+    fresh = np.diff(np.column_stack([span, table[:, START]])[order], axis=0, prepend=-1).any(axis=1)
+    order = order[fresh]
+    return Candidates(
+        span_of, offsets_of(np.bincount(span[order], minlength=len(spans))), cost[order], table[order]
+    )
+
+
+def _queries(
+    lattice: Lattice, span_of: np.ndarray, posteriors: np.ndarray, spans: int, counts: Sequence[int]
+) -> list[np.ndarray]:
+    """For each length that is wanted, int64 [queries, length] of spans."""
+    queries = [np.arange(spans)[:, None]]
+    _, first_out = group_by(lattice.source, len(lattice.time))
+    runs = np.flatnonzero(span_of >= 0)[:, None]
+    for count in counts[1:] if any(counts[1:]) else ():
+        ends = lattice.target[runs[:, -1]]
+        ways = first_out[ends + 1] - first_out[ends]
+        following = ranges(first_out[ends], ways)
+        runs = np.column_stack([np.repeat(runs, ways, axis=0), following])[span_of[following] >= 0]
+        runs = runs[np.argsort(-posteriors[runs].min(axis=1), kind="stable")[: 20 * spans]]
+        if count:
+            distinct, likeliest = np.unique(span_of[runs], axis=0, return_index=True)
+            queries.append(distinct[np.argsort(likeliest)[: _QUERIES_PER_SPAN * spans]])
+    return queries
+
+
+def _shortlist_size(count: int) -> int:
+    return 2 * count
+
+
+def _merged(
+    queries: np.ndarray, answers: Sequence[tuple[np.ndarray, ...]], count: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """(span, cost, table row) of every phone of each query's best matches. Ties go to the lower id."""
+    rough, costs, tables = (np.concatenate(column, axis=1) for column in zip(*answers, strict=True))
+    row = np.arange(len(queries))[:, None]
+    chosen = np.argsort(rough, axis=1, kind="stable")[:, : _shortlist_size(count)]
+    chosen = chosen[row, np.argsort(costs.sum(axis=2)[row, chosen], axis=1, kind="stable")[:, :count]]
+    query, place = np.nonzero(rough[row, chosen] < _NEVER)
+    best = query, chosen[query, place]
+    return queries[query].ravel(), costs[best].ravel(), tables[best].reshape(-1, tables.shape[-1])
+
+
+class _Bank(NamedTuple):
+    """A holder's phones, sorted by their own unit and the next two, so that a query's are a range."""
+
+    keys: np.ndarray  # int64
+    rows: np.ndarray  # of the template table
+    shapes: np.ndarray  # int8 [phones, size]
+    lengths: np.ndarray
+    following: np.ndarray  # the place of the phone that was recorded next
+
+
+def _bank(exemplars: Exemplars) -> _Bank:
+    table = exemplars.derive(template_table, False, ())
+    joined = np.append(
+        (table[:-1, END] == table[1:, START]) & (table[:-1, RECORDING] == table[1:, RECORDING]), False
+    )
+    second = np.where(joined, np.roll(table[:, UNIT], -1), 0)
+    keys = _keys(np.column_stack([table[:, UNIT], second, np.where(joined, np.roll(second, -1), 0)]))
+    rows = np.argsort(keys, kind="stable")
+    spans = table[rows][:, [START, END]] - exemplars.first_id
+    shapes = _shapes(exemplars.frames.view(np.uint16), HALVES, np.ascontiguousarray(spans))
+    return _Bank(
+        keys[rows], rows, shapes, spans[:, 1] - spans[:, 0], np.argsort(rows)[(rows + 1) % len(rows)]
+    )
+
+
+def _keys(units: np.ndarray) -> np.ndarray:
+    return (units << (_UNIT_BITS * (2 - np.arange(units.shape[1])))).sum(axis=1)
+
+
+def _visible(exemplars: Exemplars, mask: Mask | None) -> np.ndarray:
+    recordings = exemplars.derive(template_table, False, ())[exemplars.derive(_bank).rows, RECORDING]
+    return ~exemplars.hidden(mask)[np.searchsorted(exemplars.first_frame, recordings - exemplars.first_id)]
+
+
+def _shortlists(
+    exemplars: Exemplars,
+    frames: np.ndarray,
+    spans: np.ndarray,
+    queries: Sequence[np.ndarray],
+    matching: Matching,
+    mask: Mask | None,
+) -> list[tuple[np.ndarray, ...]]:
+    """For each kind of query: rough distances [queries, size], and each phone's cost and table row."""
+    bank, table = exemplars.derive(_bank), exemplars.derive(template_table, False, matching.columns)
+    frames, times = np.array(frames), np.ascontiguousarray(spans[:, :2]).copy()
+    shapes = _shapes(frames.astype(np.float16).view(np.uint16), HALVES, times)
+    stored = StoredFrames(exemplars.frames.view(np.uint16), HALVES, exemplars.labels)
+    warping = Warping(
+        exemplars.derive(own_scales, matching.scaled), float(matching.stay_cost), float(matching.skip_cost)
+    )
+    answers = []
+    for asked in map(np.array, queries):
+        length = asked.shape[1]
+        low = _keys(spans[asked, 2])
+        runs = np.searchsorted(bank.keys, np.column_stack([low, low + (1 << _UNIT_BITS * (3 - length))]))
+        size, visible = _shortlist_size(matching.counts[length - 1]), exemplars.derive(_visible, mask)
+        rough, firsts = _nearest_shapes(bank, visible, asked, runs, shapes, np.diff(times).ravel(), size)
+        found = table[(firsts[..., None] + np.arange(length)) * (rough < _NEVER)[..., None]]
+        costs = np.full(found.shape[:3], np.inf, np.float32)
+        query, place = np.nonzero(rough < _NEVER)
+        templates = np.ascontiguousarray(
+            found[query, place][..., [START, END]].reshape(-1, 2) - exemplars.first_id
+        )
+        costs[query, place] = warp_costs(
+            frames, times[asked[query].ravel()], stored, templates, warping
+        ).reshape(-1, length)
+        answers.append((rough, costs, found))
+    return answers
+
+
+@kernel
+def _shapes(bits: np.ndarray, halves: np.ndarray, spans: np.ndarray) -> np.ndarray:
+    size = min(bits.shape[1], _SHAPE_DIMENSIONS)
+    shapes, total = np.empty((len(spans), _THIRDS * size), np.int8), np.empty(size, np.float32)
+    for i in range(len(spans)):
+        start, length = spans[i, 0], spans[i, 1] - spans[i, 0]
+        for third in range(_THIRDS):
+            low, high = start + length * third // _THIRDS, start - (-length * (third + 1) // _THIRDS)
+            total[:] = 0
+            for frame in range(low, high):
+                for d in range(size):
+                    total[d] += halves[bits[frame, d]]
+            for d in range(size):
+                shapes[i, third * size + d] = max(
+                    -127, min(127, round(total[d] * _SHAPE_STEP / (high - low)))
+                )
+    return shapes
+
+
+@kernel
+def _nearest_shapes(
+    bank: _Bank,
+    visible: np.ndarray,
+    queries: np.ndarray,
+    runs: np.ndarray,
+    shapes: np.ndarray,
+    lengths: np.ndarray,
+    size: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """(rough distances, the first phone's table row), nearest first, of the runs that can be warped to each query."""
+    rough, rows = np.full((len(queries), size), _NEVER, np.int64), np.zeros((len(queries), size), np.int64)
+    for q in range(len(queries)):
+        for first in range(runs[q, 0], runs[q, 1]):
+            total, place = 0 if visible[first] else _NEVER, first
+            for k in range(queries.shape[1]):
+                span = queries[q, k]
+                if total >= _NEVER or not can_warp(lengths[span], bank.lengths[place]):
+                    total = _NEVER
+                    break
+                own = np.int32(0)
+                for d in range(shapes.shape[1]):
+                    step = np.int16(np.int16(shapes[span, d]) - np.int16(bank.shapes[place, d]))
+                    own = np.int32(own + np.int32(step) * np.int32(step))
+                total, place = total + own, bank.following[place]
+            slot, key = size, (total, bank.rows[first])
+            while slot and total < _NEVER and key < (rough[q, slot - 1], rows[q, slot - 1]):
+                slot -= 1
+                if slot + 1 < size:
+                    rough[q, slot + 1], rows[q, slot + 1] = rough[q, slot], rows[q, slot]
+            if slot < size:
+                rough[q, slot], rows[q, slot] = key
+    return rough, rows
