@@ -20,7 +20,8 @@ class WorkerDiedError(ClusterError):
 
 
 class Runner(Protocol):
-    workers: int
+    @property
+    def workers(self) -> int: ...
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Handle: ...
 

@@ -34,7 +34,8 @@ class Change:
     left_out: dict[str, str]
 
 
-class Plan(NamedTuple):
+@dataclass(frozen=True)
+class Plan:
     utterances: list[Utterance]
     front_end: FrontEnd
     lexicon: Lexicon | None

@@ -30,6 +30,7 @@ _START_COMPONENTS = (1, 1, 1, 1, 1, 1, 2, 2, 4, 4)  # of each round with untied 
 _TIED_COMPONENTS = (2, 4, 4)
 _SECONDS_PER_STATE, _LEAST_SECONDS, _MOST_STATES = 4.0, 0.8, 2400
 _STATES_PER_TASK = 200
+_MISFIT_MARGIN = 0.22  # true texts stay within about 0.15 of the median, and wrong ones lie 0.25 to 0.5 above
 
 
 class Fitted(NamedTuple):
@@ -72,7 +73,11 @@ def fit(
             training.realign(aligner)
             advance(2 * len(groups))
         misfits = np.concatenate(list(training.gather(rounds.misfits, aligner)))
-    return Fitted(aligner, _misfit_limit(misfits), training.labelled(aligner.projection, states))
+    return Fitted(
+        aligner,
+        round(float(np.median(misfits)) + _MISFIT_MARGIN, 3),
+        training.labelled(aligner.projection, states),
+    )
 
 
 def fit_mixtures(runner: Runner, sample: Handle, states: int, components: int) -> Mixtures:
@@ -82,10 +87,6 @@ def fit_mixtures(runner: Runner, sample: Handle, states: int, components: int) -
     return Mixtures.join(
         list(each(runner, rounds.fit_mixtures, ((span, components, sample) for span in spans)))
     )
-
-
-def _misfit_limit(misfits: np.ndarray) -> float:
-    return round(float(4 * np.median(misfits) + 4), 3)
 
 
 class _Training:

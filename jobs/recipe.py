@@ -59,7 +59,7 @@ def read_recipe(location: str) -> Recipe:
     return Recipe(str(content.get("title", locations.stem_of(location))), corpora, builds, decodes)
 
 
-def _corpus(name: str, table: object, folder: str) -> dict[str, Any]:
+def _corpus(name: str, table: Any, folder: str) -> dict[str, Any]:
     options = _table(table, f"corpora.{name}")
     _check_keys(f"key of corpora.{name}", options, _CORPUS)
     for key, value in options.items():
@@ -104,7 +104,7 @@ def _value(key: str, value: object) -> Any:
     return _typed(key, value, _BUILD.get(key, str))
 
 
-def _typed(key: str, value: Any, kind: type) -> Any:
+def _typed(key: str, value: Any, kind: Any) -> Any:
     if kind is float:
         fits = type(value) in (int, float) and 0 < value < float("inf")
     else:

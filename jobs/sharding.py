@@ -28,7 +28,7 @@ from soundalike.training.rounds import Aligner, transcript_graph
 
 SHARD_SECONDS = 2 * 3600
 BATCH_SECONDS = 60
-_NEW_VOICES = 1.5
+_NEW_VOICES = 0.13
 
 
 class Rejection(NamedTuple):
@@ -61,9 +61,7 @@ def write_shards(
 ) -> tuple[tuple[Shard, ...], list[Problem]]:
     """A shard for each run, and the utterances that were left out, worst first."""
     # The limit was measured on voices that the aligner was trained on; new ones fit less well.
-    limit = (
-        math.inf if keep_misfits else store.manifest.fitted["misfit_limit"] * (_NEW_VOICES if added else 1)
-    )
+    limit = math.inf if keep_misfits else store.manifest.fitted["misfit_limit"] + _NEW_VOICES * added
     store, spoken = without_shards(store), lexicon.pronunciations
     keys = [
         fingerprint([store.identity, [(asdict(r), [spoken[w] for w in r.words]) for r in run]])
@@ -129,7 +127,7 @@ def align_batch(
             rejections.append(Rejection(name, str(error)))
             continue
         if misfit > limit:
-            cause = f"its text does not fit its audio (misfit {misfit:.1f}, limit {limit:.1f})"
+            cause = f"its text does not fit its audio (misfit {misfit:.2f}, limit {limit:.2f})"
             rejections.append(Rejection(name, cause, misfit))
         else:
             kept.append(stored)

@@ -116,7 +116,7 @@ def _built(runner: Runner, folder: str, plan: Plan, train: Sequence[Recording]) 
     ]
     location = locations.join(folder, "stores", fingerprint(inputs)[:16])
     if not locations.is_file(locations.join(location, MANIFEST)):
-        carry_out(runner, plan._replace(utterances=[r.utterance for r in train] or plan.utterances), location)
+        carry_out(runner, replace(plan, utterances=[r.utterance for r in train] or plan.utterances), location)
     return location
 
 

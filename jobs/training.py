@@ -113,12 +113,12 @@ def _tuned(runner: Runner, store: Store, recordings: Sequence[Recording], units:
     store = store.changed(parts={**words.parts, "mixtures": mixtures})
     twin = store.changed(parts={**words.held_out_parts, "mixtures": twin_mixtures})
     columns = sorted({name for recording in recordings for name in recording.utterance.columns})
-    methods, rates = tuning.tune(runner, twin, held_out, words.count)
+    methods, rates = tuning.tune(runner, twin, held_out, words.size)
     return store.changed(
         methods=methods,
         fitted={
             "own_share": words.own_share,
-            "words": words.count,
+            "words": words.size,
             "tokens": sum(len(recording.words) for recording in recordings),
             "tuning": rates,
             "columns": columns,

@@ -22,7 +22,7 @@ class Words(NamedTuple):
     parts: Files
     held_out_parts: Files  # the same, as if the tuning utterances had never been seen
     own_share: float
-    count: int
+    size: int  # of the vocabulary
 
 
 class LanguageSource(NamedTuple):
@@ -63,7 +63,7 @@ def start_background(runner: Runner, writer: Writer, source: LanguageSource) -> 
 
 def _write_background(location: str, source: LanguageSource) -> File | None:
     model = vocabulary.background_model(source.arpa, source.texts, source.english)
-    return model and write_part(location, arrays_bytes(model.to_arrays()))
+    return write_part(location, arrays_bytes(model.to_arrays())) if model else None
 
 
 def given_lexicon(store: Store) -> Lexicon | None:

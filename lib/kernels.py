@@ -12,6 +12,7 @@ if not os.access(os.path.dirname(__file__), os.W_OK):
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Scalar = Any  # a number inside a kernel, where widths are exact but Python's types do not say so
 
 
 def kernel(function: Function) -> Function:

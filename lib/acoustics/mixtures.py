@@ -72,7 +72,11 @@ def fit_mixture(frames: np.ndarray, most: int) -> Mixtures:
     random = np.random.default_rng(len(frames))
     while (size := len(weights)) < wanted:
         split = np.argsort(-weights, kind="stable")[: wanted - size]
-        step = 0.3 * np.sqrt(variances[split]) * random.choice(np.float32([-1, 1]), (len(split), dimensions))
+        step = (
+            0.3
+            * np.sqrt(variances[split])
+            * random.choice(np.array([-1, 1], np.float32), (len(split), dimensions))
+        )
         weights[split] /= 2
         weights, means, variances = (np.concatenate([x, x[split]]) for x in (weights, means, variances))
         means[split] += step

@@ -12,11 +12,11 @@ import numpy as np
 from soundalike.acoustics.states import SILENCE
 from soundalike.decode.lookahead import LookAhead
 from soundalike.decode.network import LEVELS, NONE, Network
-from soundalike.kernels import bare_kernel, inlined
+from soundalike.kernels import Scalar, bare_kernel, inlined
 from soundalike.language.model import Automaton
 
-INFINITY = np.float32(np.inf)
-ZERO = np.float32(0)
+INFINITY: Scalar = np.float32(np.inf)
+ZERO: Scalar = np.float32(0)
 BINS = 64
 TOKEN = np.dtype([("arc", "i4"), ("history", "i4"), ("ahead", "f4"), ("best", "f4")])
 PATH = np.dtype([("cost", "f4"), ("node", "i4")])  # the best way into one part of a token, and where it began
@@ -34,10 +34,10 @@ class Graph(NamedTuple):
 
 
 class Limits(NamedTuple):
-    beam: np.float32
+    beam: Scalar
     most_tokens: int
-    word_cost: np.float32
-    silence_cost: np.float32
+    word_cost: Scalar
+    silence_cost: Scalar
 
 
 class Buffers(NamedTuple):
@@ -220,7 +220,7 @@ def _reach(
 
 
 @inlined
-def _hash(key: int, size: int) -> int:
+def _hash(key: Scalar, size: int) -> int:
     return (key * -0x61C8864680B583EB >> 36) & (size - 1)
 
 
@@ -246,7 +246,7 @@ def _lower_bound(values: np.ndarray, low: int, high: int, value: int) -> int:
 
 
 @inlined
-def word_step(automaton: Automaton, history: int, word: int) -> tuple[float, int]:
+def word_step(automaton: Automaton, history: int, word: int) -> tuple[Scalar, Scalar]:
     """The cost of a word after a history, and the history that follows."""
     cost = ZERO
     while history != NONE:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from soundalike.decode.network import NONE
-from soundalike.kernels import kernel
+from soundalike.kernels import Scalar, kernel
 
 ARC = np.dtype(
     [("source", "i4"), ("target", "i4"), ("arc", "i4"), ("word", "i4"), ("cost", "f4"), ("language", "f4")]
@@ -51,10 +51,11 @@ def _fold(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Start each phone link from the end of the previous phone, carrying the word that lay between."""
     # For each node, a linked list of its ways in: (node at a phone's end, word, cost, next way).
-    ways = [(0, NONE, 0.0, NONE)]
+    ways: list[Scalar] = [(0, NONE, 0.0, NONE)]
     head = np.full(len(closing), NONE)
     head[0] = 0
-    rows, costs = [(0, 0, 0, 0)][:0], [(0.0, 0.0)][:0]
+    rows: list[Scalar] = [(0, 0, 0, 0)][:0]  # empty, but of a type that the compiler knows
+    costs = [(0.0, 0.0)][:0]
     for link in links:
         way = head[link.source]
         while way != NONE:

@@ -45,7 +45,9 @@ def front_end_to_dict(front_end: FrontEnd) -> dict[str, Any]:
 
 
 def front_end_from_dict(settings: Mapping[str, Any]) -> FrontEnd:
-    fields = {key: tuple(value) if isinstance(value, list) else value for key, value in settings.items()}
+    fields: dict[str, Any] = {
+        key: tuple(value) if isinstance(value, list) else value for key, value in settings.items()
+    }
     if fields["kind"] != Wav2Vec2.kind:
         return Spectral(**fields)
     del fields["kind"]

@@ -45,7 +45,9 @@ class Graph:
         # The runtime picks one 8-bit range for the whole input, which would round quiet frames to
         # nothing. So every row is brought to the same peak first, and scaled back afterwards.
         step = np.maximum(np.abs(weight).max(axis=0), 1e-12) / 127
-        peak = self.op("Max", self.op("ReduceMax", self.op("Abs", x), axes=[-1]), np.float32([1e-9]))
+        peak = self.op(
+            "Max", self.op("ReduceMax", self.op("Abs", x), axes=[-1]), np.array([1e-9], np.float32)
+        )
         codes = np.round(weight / step).astype(np.int8)
         product = self.op("DynamicQuantizeMatMul", self.op("Div", x, peak), codes, step.astype(np.float32))
         return self.op("Mul", product, peak)

@@ -13,7 +13,7 @@ import numpy as np
 from soundalike.acoustics.states import SILENCE
 from soundalike.arrays import HALVES, group_by, offsets_of, ranges
 from soundalike.decode.lattice import Lattice
-from soundalike.kernels import kernel
+from soundalike.kernels import Scalar, kernel
 from soundalike.search.exemplars import Exemplars, Mask, Shards
 from soundalike.templates.dtw import StoredFrames, Warping, can_warp, warp_costs
 from soundalike.templates.table import END, RECORDING, START, UNIT, own_scales, template_table
@@ -155,7 +155,7 @@ def _shortlists(
     warping = Warping(
         exemplars.derive(own_scales, matching.scaled), float(matching.stay_cost), float(matching.skip_cost)
     )
-    answers = []
+    answers: list[tuple[np.ndarray, ...]] = []
     for asked in map(np.array, queries):
         length = asked.shape[1]
         low = _keys(spans[asked, 2])
@@ -208,7 +208,8 @@ def _nearest_shapes(
     rough, rows = np.full((len(queries), size), _NEVER, np.int64), np.zeros((len(queries), size), np.int64)
     for q in range(len(queries)):
         for first in range(runs[q, 0], runs[q, 1]):
-            total, place = 0 if visible[first] else _NEVER, first
+            total: Scalar = 0 if visible[first] else _NEVER
+            place = first
             for k in range(queries.shape[1]):
                 span = queries[q, k]
                 if total >= _NEVER or not can_warp(lengths[span], bank.lengths[place]):

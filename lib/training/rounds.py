@@ -9,7 +9,7 @@ import numpy as np
 
 from soundalike.acoustics.alignment import Alignment, PhoneGraph, align, flat_alignment, phone_graph
 from soundalike.acoustics.mixtures import Mixtures, fit_mixture
-from soundalike.acoustics.states import States
+from soundalike.acoustics.states import SILENCE, States
 from soundalike.acoustics.tying import ContextSums
 from soundalike.arrays import sum_by
 from soundalike.corpus.recording import Recording
@@ -17,7 +17,7 @@ from soundalike.features.front_end import FrontEnd
 from soundalike.features.projection import Projection, Scatter
 from soundalike.training.guide import loud_frames
 
-_MISFIT_STEP = 6  # every sixth frame is enough to judge a fit
+_MISFIT_STEP = 12  # every twelfth frame is enough to judge a fit
 
 
 class Example(NamedTuple):
@@ -36,11 +36,15 @@ class Aligner(NamedTuple):
         return self.projection(self.front_end.expand(features))
 
     def misfit(self, frames: np.ndarray, labels: np.ndarray) -> float:
-        """How much likelier the best state is than the aligned one, per frame of speech, in log likelihood."""
-        rows = np.flatnonzero(self.states.unit_of[labels])
-        rows = rows[:: int(np.clip(len(rows) // 30, 1, _MISFIT_STEP))]
-        scores = self.mixtures.log_likelihoods(frames[rows])
-        return float((scores.max(axis=1) - scores[np.arange(len(rows)), labels[rows]]).mean())
+        """From 0, where each frame's aligned state is its likeliest, to 1, where it is the least likely.
+
+        Ranks, unlike likelihoods, mean the same for every front end, and no one odd frame can sway them.
+        """
+        rows = np.arange(0, len(labels), int(np.clip(len(labels) // 60, 1, _MISFIT_STEP)))
+        scores, unit_of = self.mixtures.log_likelihoods(frames[rows]), self.states.unit_of
+        speech = (unit_of[labels[rows]] != SILENCE) | (unit_of[scores.argmax(axis=1)] != SILENCE)
+        ranks = (scores > scores[np.arange(len(rows)), labels[rows]][:, None]).sum(axis=1)
+        return float(np.log1p(ranks[speech]).sum() / max(1, speech.sum()) / np.log(self.states.count))
 
 
 class Labelled(NamedTuple):
