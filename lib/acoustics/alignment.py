@@ -90,11 +90,10 @@ def flat_alignment(graph: PhoneGraph, loud: np.ndarray, parts: int) -> Alignment
     It only starts training: its rows of ``phones`` need not be in spoken order.
     """
     path = [len(graph.phones) - 1]
-    while path[-1] != 0:
-        before = graph.sources[graph.first_source[path[-1]] : graph.first_source[path[-1] + 1]]
-        spoken = before[(before > 0) & (graph.phones[before, UNIT] != SILENCE)]
-        path.append(int(spoken[0]) if len(spoken) else 0)
-    phones = graph.phones[path[:0:-1]]
+    while path[-1] > 0:  # the first way into each phone leads back through a pause before every word
+        path.append(graph.sources[graph.first_source[path[-1]]])
+    rows = graph.phones[path[::-1]]
+    phones = np.concatenate([rows[:1], rows[rows[:, UNIT] != SILENCE]])
     spoken_step = parts + (np.cumsum(loud) - 1) * (len(phones) - 1) * parts // loud.sum()
     steps = np.where(loud, spoken_step, np.arange(len(loud)) % parts)
     return Alignment(phones, (steps // parts).astype(np.int32), (steps % parts).astype(np.int8))

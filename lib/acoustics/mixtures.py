@@ -12,6 +12,7 @@ from soundalike.kernels import kernel
 _BLOCK = 128  # frames scored at once
 _PRIOR_FRAMES = 12.0  # a component's variance leans on its state's, and a state's on the pooled one
 _FRAMES_PER_COMPONENT = 60
+_ROUNDS, _LAST_ROUNDS = 4, 8  # of EM, after each split and after the last
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ def fit_mixture(frames: np.ndarray, most: int) -> Mixtures:
         weights, means, variances = (np.concatenate([x, x[split]]) for x in (weights, means, variances))
         means[split] += step
         means[size:] -= step
-        for _ in range(4):
+        for _ in range(_LAST_ROUNDS if len(weights) == wanted else _ROUNDS):
             shares = _linear_form(weights, means, variances) @ moments.T
             shares = np.exp(np.maximum(shares - shares.max(axis=0), -30))
             weights, means, variances = _maximise(shares / shares.sum(axis=0) @ moments, state_variance)

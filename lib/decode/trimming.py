@@ -54,8 +54,8 @@ def _fold(
     ways: list[Scalar] = [(0, NONE, 0.0, NONE)]
     head = np.full(len(closing), NONE)
     head[0] = 0
-    rows: list[Scalar] = [(0, 0, 0, 0)][:0]  # empty, but of a type that the compiler knows
-    costs = [(0.0, 0.0)][:0]
+    rows: list[Scalar] = [(0, 0, 0, 0)]  # the first entries only give the compiler the lists' types
+    costs = [(0.0, 0.0)]
     for link in links:
         way = head[link.source]
         while way != NONE:
@@ -75,4 +75,4 @@ def _fold(
         while way != NONE:
             origin, _, cost, way = ways[way]
             final[origin] = min(final[origin], cost + closing[node])
-    return np.array(rows).reshape(-1, 4), np.array(costs).reshape(-1, 2), final
+    return np.array(rows)[1:], np.array(costs)[1:], final

@@ -22,7 +22,8 @@ def test_likelihoods_match_the_plain_formula():
 
 def test_training_finds_two_clusters():
     random = np.random.default_rng(0)
-    model = fit_mixture(np.r_[random.normal(-3, 1, (3000, 1)), random.normal(3, 1, (1000, 1))], 2)
+    frames = np.r_[random.normal(-3, 1, (3000, 5)), random.normal(3, 1, (1000, 5))]
+    model = fit_mixture(frames, 2)
     order = np.argsort(model.means[:, 0])
-    np.testing.assert_allclose(model.means[order, 0], [-3, 3], atol=0.5)
-    np.testing.assert_allclose(model.weights[order], [0.75, 0.25], atol=0.06)
+    np.testing.assert_allclose(model.means[order], [[-3] * 5, [3] * 5], atol=0.2)
+    np.testing.assert_allclose(model.weights[order], [0.75, 0.25], atol=0.02)

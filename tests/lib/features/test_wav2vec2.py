@@ -58,14 +58,15 @@ def test_every_architecture_gives_the_same_layers(tmp_path, samples, kind, optio
     np.testing.assert_allclose(ours, np.hstack([hidden[0][0], hidden[2][0]]), atol=5e-3, rtol=2e-3)
 
 
-def test_the_default_encoder_survives_quantising(samples):
+@pytest.mark.parametrize(("quantise", "mean", "median"), [(False, 0.9999, 0.9999), (True, 0.95, 0.99)])
+def test_the_default_encoder_gives_the_same_layers_and_letters(samples, quantise, mean, median):
     theirs = reference(transformers.Wav2Vec2ForCTC.from_pretrained(DEFAULT_MODEL), samples)
-    front_end = Wav2Vec2.named(DEFAULT_MODEL)
+    front_end = Wav2Vec2.named(DEFAULT_MODEL, quantise=quantise)
     features = front_end.extract(samples)
     ours = front_end.expand(features)
     expected = np.hstack([theirs.hidden_states[layer][0] for layer in front_end.layers])
     cosines = (ours * expected).sum(axis=1) / np.linalg.norm(ours, axis=1) / np.linalg.norm(expected, axis=1)
-    assert cosines.mean() > 0.98
+    assert cosines.mean() > mean and np.median(cosines) > median
     assert (features[:, -32:].argmax(axis=1) == theirs.logits[0].argmax(dim=1).numpy()).mean() > 0.9
 
 

@@ -14,7 +14,7 @@ def test_weight_moves_to_the_scorer_that_knows_and_against_insertions():
         features = {
             "knn_weight": 8 * errors + random.normal(0, 4, 6),
             "hmm_weight": random.normal(0, 15, 6),
-            "word_cost": errors,
+            "word_cost": (errors > 0) * random.integers(2, size=6),
         }
         pools.append(
             [Rival((), e, 0.0, {name: v[i] for name, v in features.items()}) for i, e in enumerate(errors)]
