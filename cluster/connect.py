@@ -53,21 +53,23 @@ def connect(address: str | None, workers: int | None, is_small: Callable[[], boo
 
 @contextmanager
 def _local_ray(cpus: int) -> Iterator[None]:
+    from soundalike.cluster.reaper import reaping
+
     # Ray's sockets lie under its temporary folder, and their paths may not pass 103 bytes.
     parent = tempfile.gettempdir() if len(tempfile.gettempdir()) < 20 else "/tmp"
-    with tempfile.TemporaryDirectory(prefix="ray", dir=parent, ignore_cleanup_errors=True) as folder:
-        variables = loopback_environment(Path(folder))
-        with ExitStack() as stack:
-            with _environment(variables):
-                from ray._private import ray_constants
+    folder = tempfile.mkdtemp(prefix="ray", dir=parent)
+    with reaping(folder) as adopt, ExitStack() as stack:
+        with _environment(loopback_environment(Path(folder))):
+            from ray._private import ray_constants
 
-                # The variable is read when Ray is imported, which the calling program may have done.
-                stack.callback(setattr, ray_constants, "ENABLE_RAY_CLUSTER", _may_leave_machine())
-                ray_constants.ENABLE_RAY_CLUSTER = False
-                stack.enter_context(
-                    _ray(address="local", num_cpus=cpus, include_dashboard=False, _temp_dir=folder)
-                )
-            yield
+            # The variable is read when Ray is imported, which the calling program may have done.
+            stack.callback(setattr, ray_constants, "ENABLE_RAY_CLUSTER", _may_leave_machine())
+            ray_constants.ENABLE_RAY_CLUSTER = False
+            stack.enter_context(
+                _ray(address="local", num_cpus=cpus, include_dashboard=False, _temp_dir=folder)
+            )
+        adopt()
+        yield
 
 
 def _may_leave_machine() -> bool:
@@ -106,15 +108,24 @@ def _check_reachable(address: str) -> None:
 @contextmanager
 def _ray(**options: Any) -> Iterator[None]:
     import ray
+    from ray._private import worker
 
-    try:
+    with ExitStack() as stack:
+        # Ray prints its notices, such as a worker's death, to standard output, in among the results.
+        stack.callback(setattr, worker, "print_to_stdstream", worker.print_to_stdstream)
+        worker.print_to_stdstream = _log_notice
+        stack.enter_context(_environment({"RAY_IGNORE_UNHANDLED_ERRORS": "1"}))
+        stack.callback(ray.shutdown)
         try:
             ray.init(logging_level=logging.ERROR, log_to_driver=False, **options)
         except (OSError, ValueError, RuntimeError, ray.exceptions.RayError) as error:
             raise ClusterError(f"Ray cannot be reached at {options['address']}: {error}") from error
         yield
-    finally:
-        ray.shutdown()
+
+
+def _log_notice(notice: Mapping[str, Any], **_: Any) -> None:
+    for line in notice["lines"]:
+        logging.getLogger("soundalike").warning("Ray: %s", line.partition(". ")[0])
 
 
 @contextmanager

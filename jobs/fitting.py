@@ -30,7 +30,6 @@ _START_COMPONENTS = (1, 1, 1, 1, 1, 1, 2, 2, 4, 4)  # of each round with untied 
 _TIED_COMPONENTS = (2, 4, 4)
 _SECONDS_PER_STATE, _LEAST_SECONDS, _MOST_STATES = 4.0, 0.8, 2400
 _STATES_PER_TASK = 200
-_MISFIT_MARGIN = 0.22  # true texts stay within about 0.15 of the median, and wrong ones lie 0.25 to 0.5 above
 
 
 class Fitted(NamedTuple):
@@ -75,7 +74,7 @@ def fit(
         misfits = np.concatenate(list(training.gather(rounds.misfits, aligner)))
     return Fitted(
         aligner,
-        round(float(np.median(misfits)) + _MISFIT_MARGIN, 3),
+        _misfit_limit(float(np.median(misfits))),
         training.labelled(aligner.projection, states),
     )
 
@@ -87,6 +86,11 @@ def fit_mixtures(runner: Runner, sample: Handle, states: int, components: int) -
     return Mixtures.join(
         list(each(runner, rounds.fit_mixtures, ((span, components, sample) for span in spans)))
     )
+
+
+def _misfit_limit(median: float) -> float:
+    """True texts spread more where the median is higher; wrong ones lie 0.25 to 0.5 above it."""
+    return round(median + min(0.13 + 1.5 * median, 0.22), 3)
 
 
 class _Training:

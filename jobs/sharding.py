@@ -28,7 +28,7 @@ from soundalike.training.rounds import Aligner, transcript_graph
 
 SHARD_SECONDS = 2 * 3600
 BATCH_SECONDS = 60
-_NEW_VOICES = 0.13
+_NEW_VOICES = 0.36  # the lowest limit on the misfit of added recordings
 
 
 class Rejection(NamedTuple):
@@ -61,7 +61,7 @@ def write_shards(
 ) -> tuple[tuple[Shard, ...], list[Problem]]:
     """A shard for each run, and the utterances that were left out, worst first."""
     # The limit was measured on voices that the aligner was trained on; new ones fit less well.
-    limit = math.inf if keep_misfits else store.manifest.fitted["misfit_limit"] + _NEW_VOICES * added
+    limit = math.inf if keep_misfits else max(store.manifest.fitted["misfit_limit"], _NEW_VOICES * added)
     store, spoken = without_shards(store), lexicon.pronunciations
     keys = [
         fingerprint([store.identity, [(asdict(r), [spoken[w] for w in r.words]) for r in run]])

@@ -102,7 +102,7 @@ class _Tuner:
                 for n, trial in enumerate(own):
                     pools[name][n].update({rival.words: rival for rival in trial.rivals})
                 rivals = [list(pool.values()) for pool in pools[name].values()]
-                tuned[name] = weights.fit_weights(start[name], rivals, self.usual_weight)
+                tuned[name] = weights.fit_weights(start[name], tuned[name], rivals, self.usual_weight)
                 if not left:
                     tuned[name] = self._finished(name, tuned[name], own)
         return tuned

@@ -1,5 +1,6 @@
 """A real Ray cluster and an S3-compatible server, all on loopback, ended by process id."""
 
+import json
 import os
 import socket
 import subprocess
@@ -93,46 +94,19 @@ def s3_server(folder):
 
 
 class Cluster:
-    """A head with no CPUs, and worker nodes that each have their own cache."""
+    """A head with no CPUs, and two worker nodes that each have their own cache."""
 
     def __init__(self, stack, folder):
-        self.folder, self.port, self.dashboard = folder, free_port(), free_port()
-        self.address = f"127.0.0.1:{self.port}"
-        self._stack, self._home = (
-            stack,
-            Path(stack.enter_context(tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True))),
-        )
-        self.environment = os.environ | loopback_environment(self._home)
+        home = Path(stack.enter_context(tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True)))
+        self.folder, self.dashboard = folder, free_port()
+        self.environment = os.environ | loopback_environment(home)
         self.environment["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-        # Ray's defaults take half a minute to give a dead node up.
-        self.environment |= {
-            "RAY_health_check_period_ms": "1000",
-            "RAY_health_check_initial_delay_ms": "1000",
-        }
-        self._ports = iter(range(21000, 30000, 1000))
-        self.head = self._start(
-            "head",
-            *("--head", f"--port={self.port}", "--num-cpus=0", "--memory=0", f"--temp-dir={self._home}"),
-            *("--dashboard-host=127.0.0.1", f"--dashboard-port={self.dashboard}", "--disable-usage-stats"),
-            f"--ray-client-server-port={free_port()}",
-        )
-        self.workers = [
-            self._start(f"node-{n}", f"--address={self.address}", "--num-cpus=1") for n in range(2)
-        ]
-
-    def _start(self, name, *options):
-        low, log = next(self._ports), self.folder / f"{name}.log"
-        command = [*RAY, "start", "--block", "--node-ip-address=127.0.0.1", "--object-store-memory=200000000"]
-        command += [
-            f"--min-worker-port={low}",
-            f"--max-worker-port={low + 999}",
-            f"--dashboard-agent-listen-port={free_port()}",
-        ]
-        environment = self.environment | {"SOUNDALIKE_CACHE": str(self.folder / name)}
-        process = self._stack.enter_context(running([*command, *options], environment, log))
-        wait_until(lambda: "--block" in log.read_text() or process.poll() is not None, name)
-        assert process.poll() is None, log.read_text()
-        return process
+        command = [sys.executable, __file__, folder, home, str(self.dashboard)]
+        log, ready = folder / "nodes.log", folder / "nodes.json"
+        process = stack.enter_context(running(command, self.environment, log))
+        wait_until(lambda: ready.exists() or process.poll() is not None, "the nodes")
+        assert ready.exists(), log.read_text()
+        self.address, self.raylets = json.loads(ready.read_text())
 
     def submit(self, *arguments):
         command = [*RAY, "job", "submit", f"--address=http://127.0.0.1:{self.dashboard}", "--", "soundalike"]
@@ -155,3 +129,32 @@ class Cluster:
 def cluster_in(folder):
     with ExitStack() as stack:
         yield Cluster(stack, folder)
+
+
+def serve(folder, home, dashboard):
+    """Ray's own way to put several nodes on one machine; `ray start` would bind the LAN address for them."""
+    from ray.cluster_utils import Cluster as Nodes
+
+    nodes, raylets = Nodes(), []
+    os.environ["SOUNDALIKE_CACHE"] = f"{folder}/head"
+    # By default Ray takes half a minute to give a dead node up.
+    checks = {"health_check_period_ms": 1000, "health_check_initial_delay_ms": 1000}
+    job_server = {"include_dashboard": True, "dashboard_host": "127.0.0.1", "dashboard_port": int(dashboard)}
+    nodes.add_node(
+        num_cpus=0,
+        memory=0,
+        temp_dir=home,
+        dashboard_agent_listen_port=free_port(),
+        _system_config=checks,
+        **job_server,
+    )
+    for name in ("node-0", "node-1"):
+        os.environ["SOUNDALIKE_CACHE"] = f"{folder}/{name}"
+        raylets.append(nodes.add_node(num_cpus=1).all_processes["raylet"][0].process.pid)
+    Path(folder, "nodes.draft").write_text(json.dumps([nodes.address, raylets]))
+    Path(folder, "nodes.draft").rename(Path(folder, "nodes.json"))
+    time.sleep(3600)
+
+
+if __name__ == "__main__":
+    serve(*sys.argv[1:])

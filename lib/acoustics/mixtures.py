@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from soundalike.arrays import offsets_of, ranges
-from soundalike.kernels import kernel
+from soundalike.kernels import Scalar, inlined_vectorised, vectorised
 
-_BLOCK = 128  # frames scored at once
+_BLOCK = 96  # frames scored at once
 _PRIOR_FRAMES = 12.0  # a component's variance leans on its state's, and a state's on the pooled one
 _FRAMES_PER_COMPONENT = 60
 _ROUNDS, _LAST_ROUNDS = 4, 8  # of EM, after each split and after the last
@@ -34,8 +34,9 @@ class Mixtures:
             linear, first = linear[ranges(first[states], sizes)], offsets_of(sizes)
         scores = np.empty((len(frames), len(first) - 1), np.float32)
         for start in range(0, len(frames), _BLOCK):
-            block = slice(start, start + _BLOCK)
-            _sum_components(_moments(frames[block]) @ linear.T, first, scores[block])
+            moments = _moments(frames[start : start + _BLOCK])
+            best, total = _sum_components(linear @ moments.T, first)
+            scores[start : start + _BLOCK] = (best + np.log(total, out=total)).T
         return scores
 
     @classmethod
@@ -108,21 +109,31 @@ def _linear_form(weights: np.ndarray, means: np.ndarray, variances: np.ndarray) 
     return np.column_stack([constant, means / variances, -0.5 / variances]).astype(np.float32)
 
 
-@kernel
-def _sum_components(components: np.ndarray, first: np.ndarray, scores: np.ndarray) -> None:
-    for t in range(len(components)):
-        row = components[t]
-        for state in range(len(first) - 1):
-            best = row[first[state]]
-            for c in range(first[state] + 1, first[state + 1]):
-                best = max(best, row[c])
-            scores[t, state] = best
-        # Far below the frame's best state, the best component stands for the sum: exp() is the cost here.
-        near = scores[t].max() - np.float32(20)
-        for state in range(len(first) - 1):
-            best = scores[t, state]
-            if best > near and first[state + 1] - first[state] > 1:
-                total = np.float32(0)
-                for c in range(first[state], first[state + 1]):
-                    total += np.exp(row[c] - best)
-                scores[t, state] = best + np.log(total)
+@vectorised
+def _sum_components(components: np.ndarray, first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From [components, frames] to each state's best log density, and the sum of all relative to it."""
+    frames = components.shape[1]
+    bests = np.empty((len(first) - 1, frames), np.float32)
+    totals = np.zeros((len(first) - 1, frames), np.float32)
+    for state in range(len(first) - 1):
+        for t in range(frames):
+            bests[state, t] = components[first[state], t]
+        for c in range(first[state] + 1, first[state + 1]):
+            for t in range(frames):
+                bests[state, t] = components[c, t] if components[c, t] > bests[state, t] else bests[state, t]
+        for c in range(first[state], first[state + 1]):
+            for t in range(frames):
+                totals[state, t] += _quick_exp(components[c, t] - bests[state, t])
+    return bests, totals
+
+
+@inlined_vectorised
+def _quick_exp(x: Scalar) -> Scalar:
+    """Within 0.0003 of exp(x) for x <= 0, in a form that vectorises: a short series for x / 32, squared five times."""
+    y = (x if x > np.float32(-24) else np.float32(-24)) * np.float32(1 / 32)
+    y = np.float32(1) + y + np.float32(0.5) * y * y
+    y *= y
+    y *= y
+    y *= y
+    y *= y
+    return y * y

@@ -17,7 +17,7 @@ BEST = "best"  # a copy of the one that tuning chose
 METHODS = (*FIRST_PASSES, *SECOND_PASSES, TEMPLATES_ALONE, BEST)
 MOST_WORD_TEMPLATES = 2000  # words
 
-_WEIGHT_PER_SECOND = 30.0  # the shorter frames are, the more each repeats its neighbours' evidence
+_WEIGHT_PER_SECOND = 20.0  # the shorter frames are, the more each repeats its neighbours' evidence
 _JOIN_COSTS = {"join_cost": 0.4, "context_cost": 0.5, "gender_cost": 0.25, "speaker_cost": 0.1}
 _TEMPLATES = 20
 

@@ -33,7 +33,7 @@ class Settings:
     hmm_weight: float = _first(0.0)
     word_cost: float = _first(0.0, -1e6)
     silence_cost: float = _first(0.0, -1e6)
-    beam: float = _first(18.0, 1e-3)
+    beam: float = _first(13.0, 1e-3)
     most_tokens: int = _first(2500, 1, 2_000_000)
     lattice_beam: float = _first(8.0, 0, 50)
 

@@ -28,6 +28,7 @@ _SIGNED = (
     "extra_silence_cost",
 )  # every other weight is positive
 _SIGNED_SPREAD, _SPREAD = 2.0, 0.6  # of the draws and of the prior; the second in log units
+_SIGNED_REACH, _REACH = 0.8, 1.5  # of one fit, in those spreads
 _SHARPNESS = 0.8  # of the soft choice between paths
 
 
@@ -80,9 +81,12 @@ def _drawn_paths(
         )
 
 
-def fit_weights(start: Settings, pools: Sequence[Sequence[Rival]], usual_weight: float) -> Settings:
+def fit_weights(
+    start: Settings, tried: Settings, pools: Sequence[Sequence[Rival]], usual_weight: float
+) -> Settings:
     """``pools`` holds each utterance's rivals. Where they say little, the weights stay near ``start``.
 
+    The rivals say nothing of weights far from those ``tried``, so the result stays within reach of them.
     A positive weight that starts at 0 stays there.
     """
     from scipy.optimize import minimize
@@ -107,8 +111,14 @@ def fit_weights(start: Settings, pools: Sequence[Sequence[Rival]], usual_weight:
         expected = np.add.reduceat(odds * errors, first) / np.add.reduceat(odds, first)
         return expected.sum() + np.square(steps).sum() / 2
 
+    now, then = (np.array([settings.value(name) for name in names]) for settings in (tried, start))
+    signed = np.array([name in _SIGNED for name in names])
+    here = np.where(
+        signed, (now - then) / _SIGNED_SPREAD, np.log((np.abs(now) + 1e-9) / (np.abs(then) + 1e-9)) / _SPREAD
+    )
+    reach = np.where(signed, _SIGNED_REACH, _REACH)
     fitted = settings_at(
-        minimize(risk, np.zeros(len(names)), method="L-BFGS-B", bounds=[(-5, 5)] * len(names)).x
+        minimize(risk, here, method="L-BFGS-B", bounds=list(zip(here - reach, here + reach, strict=True))).x
     )
     return fitted.changed({name: f"{fitted.value(name):.3g}" for name in names})
 

@@ -160,7 +160,7 @@ def test_a_node_killed_halfway_changes_no_word(cluster, s3, demo_store, demo_tra
     )
     wait_until(lambda: len(s3.find("bucket/many.jsonl.unfinished")) > 1, "the first transcripts", 300)
     assert all(job.poll() is None for job in jobs)
-    kill_family(cluster.workers[0].pid)
+    kill_family(cluster.raylets[0])
     for job in jobs:
         output = job.communicate(timeout=400)[0]
         assert job.returncode == 0, output

@@ -65,7 +65,7 @@ def test_a_stopped_driver_leaves_no_process_and_the_job_goes_on(demo_store, demo
         os.kill(job.pid, stop)
     assert addresses and all(ipaddress.ip_address(ip.removeprefix("::ffff:")).is_loopback for ip in addresses)
     assert job.returncode == (130 if stop == signal.SIGINT else -stop)
-    wait_until(lambda: not alive(processes), "Ray's processes to end", 60)
+    wait_until(lambda: not alive(processes), "Ray's processes to end", 20)
     again = run(
         "transcribe", tmp_path / "many.tsv", "--store", demo_store, "--output", output, "--address", "none"
     )

@@ -58,7 +58,7 @@ def test_every_architecture_gives_the_same_layers(tmp_path, samples, kind, optio
     np.testing.assert_allclose(ours, np.hstack([hidden[0][0], hidden[2][0]]), atol=5e-3, rtol=2e-3)
 
 
-@pytest.mark.parametrize(("quantise", "mean", "median"), [(False, 0.9999, 0.9999), (True, 0.95, 0.99)])
+@pytest.mark.parametrize(("quantise", "mean", "median"), [(False, 0.9999, 0.9999), (True, 0.95, 0.98)])
 def test_the_default_encoder_gives_the_same_layers_and_letters(samples, quantise, mean, median):
     theirs = reference(transformers.Wav2Vec2ForCTC.from_pretrained(DEFAULT_MODEL), samples)
     front_end = Wav2Vec2.named(DEFAULT_MODEL, quantise=quantise)

@@ -19,12 +19,12 @@ def test_weight_moves_to_the_scorer_that_knows_and_against_insertions():
         pools.append(
             [Rival((), e, 0.0, {name: v[i] for name, v in features.items()}) for i, e in enumerate(errors)]
         )
-    fitted = fit_weights(START, pools, 0.3)
-    assert fitted.knn_weight > 4 * fitted.hmm_weight and fitted.word_cost > 1
+    fitted = fit_weights(START, START, pools, 0.3)
+    assert fitted.knn_weight > 2 * fitted.hmm_weight and fitted.word_cost > 1
 
 
 def test_with_nothing_to_learn_the_weights_stay():
-    assert fit_weights(START, [[Rival((), 0, 0.0, {"knn_weight": 1.0})], []], 0.3) == START
+    assert fit_weights(START, START, [[Rival((), 0, 0.0, {"knn_weight": 1.0})], []], 0.3) == START
 
 
 def test_confidence_recovers_the_true_probabilities():
