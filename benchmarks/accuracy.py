@@ -11,23 +11,19 @@ CASES = [
     ("libri", "wav2vec2"),
     ("libri", "mfcc"),
 ]
-METHODS = ("best", "knn", "hmm", "hmm+template")
+METHODS = ("best", "knn")
 
 
 def errors(bench: Bench) -> None:
-    print("| Store | Front end | Words |", " | ".join(METHODS), "|")
     for corpus, front_end in CASES:
         store = bench.store(corpus, front_end)
         words = soundalike("info", "--store", store, "--json").result["words"]
-        runs = (
-            bench.evaluate(store, f"{corpus}-dev", "--method", method, "--address", "none")
-            for method in METHODS
-        )
-        print(
-            f"| {corpus} | {front_end} | {words:,} |",
-            " | ".join(f"{run.result['wer']:.1%}" for run in runs),
-            "|",
-        )
+        runs = {
+            name: bench.evaluate(store, f"{corpus}-dev", "--method", name, "--address", "none")
+            for name in METHODS
+        }
+        rates = ", ".join(f"{name} {run.result['wer']:.1%}" for name, run in runs.items())
+        print(f"{corpus}, {front_end}, {words:,} words: {rates}")
 
 
 def speed(bench: Bench) -> None:

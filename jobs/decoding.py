@@ -18,7 +18,7 @@ from soundalike.jobs.progress import progress
 from soundalike.jobs.survey import DIED
 from soundalike.jobs.workers import Served
 from soundalike.recognition.hearing import Hearing
-from soundalike.recognition.methods import MOST_WORD_TEMPLATES
+from soundalike.recognition.methods import SMALL_VOCABULARY
 from soundalike.recognition.passes import Heard, read, recognise
 from soundalike.recognition.scorers import weights_of
 from soundalike.recognition.settings import Settings
@@ -57,8 +57,8 @@ def settings_for(store: Store, method: str, changes: Mapping[str, object] | None
     if method not in store.manifest.methods:
         raise InputError(unknown("method", method, store.manifest.methods))
     settings = Settings.from_dict(store.manifest.methods[method]).changed(changes or {})
-    if settings.word_templates and store.manifest.fitted["words"] > MOST_WORD_TEMPLATES:
-        raise InputError(f"word templates are for vocabularies of up to {MOST_WORD_TEMPLATES} words")
+    if settings.word_templates and store.manifest.fitted["words"] > SMALL_VOCABULARY:
+        raise InputError(f"word templates are for vocabularies of up to {SMALL_VOCABULARY} words")
     for name in dict(settings.columns).keys() - set(store.manifest.fitted["columns"]):
         raise InputError(unknown("column", name, store.manifest.fitted["columns"]))
     if not (weights_of(settings) or settings.one_pass):

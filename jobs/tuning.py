@@ -45,7 +45,7 @@ def tune(
     seconds, columns = store.front_end.frame_seconds, store.manifest.fitted["cost_columns"]
     with serving(runner, store) as served, progress("Tuning", 10) as advance:
         tuner = _Tuner(runner, served, held_out, methods.usual_weight(seconds), advance)
-        base = tuner.calibrate()
+        base = tuner.calibrate(methods.base_settings(vocabulary))
         first = tuner.fit(
             {name: methods.untuned_first_pass(name, base, seconds) for name in methods.FIRST_PASSES}, 2
         )
@@ -57,7 +57,7 @@ def tune(
             first["knn"], acoustic_weight(first["knn"]), columns
         )
         tuned = first | tuner.fit(later, 1)
-        kinds = (0, 1) if vocabulary <= methods.MOST_WORD_TEMPLATES else (0,)
+        kinds = (0, 1) if vocabulary <= methods.SMALL_VOCABULARY else (0,)
         alone = [tuned[TEMPLATES_ALONE].changed({"one_pass": 1, "word_templates": kind}) for kind in kinds]
         tuned[TEMPLATES_ALONE] = tuner.choose(TEMPLATES_ALONE, alone)
     rates = tuner.rates
@@ -85,9 +85,9 @@ class _Tuner:
         ]
         self.rates: dict[str, float] = {}
 
-    def calibrate(self) -> Settings:
-        gathered = self._gather(_chances, Settings(), self.batches[::2], work=0.5)
-        return calibration.calibrated(Settings(), gathered) if gathered else Settings()
+    def calibrate(self, base: Settings) -> Settings:
+        gathered = self._gather(_chances, base, self.batches[::2], work=0.5)
+        return calibration.calibrated(base, gathered) if gathered else base
 
     def fit(self, start: Mapping[str, Settings], rounds: int) -> dict[str, Settings]:
         """Each round decodes with the weights so far, and adds the rivals that it meets to those before."""

@@ -136,6 +136,7 @@ def serve(folder, home, dashboard):
     from ray.cluster_utils import Cluster as Nodes
 
     nodes, raylets = Nodes(), []
+    os.environ["RAY_TMPDIR"] = home
     os.environ["SOUNDALIKE_CACHE"] = f"{folder}/head"
     # By default Ray takes half a minute to give a dead node up.
     checks = {"health_check_period_ms": 1000, "health_check_initial_delay_ms": 1000}
@@ -143,7 +144,6 @@ def serve(folder, home, dashboard):
     nodes.add_node(
         num_cpus=0,
         memory=0,
-        temp_dir=home,
         dashboard_agent_listen_port=free_port(),
         _system_config=checks,
         **job_server,

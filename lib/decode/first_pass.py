@@ -54,7 +54,7 @@ class Decoder:
             np.float32(settings.word_cost),
             np.float32(settings.silence_cost),
         )
-        buffers, time = self._buffers(settings), 0
+        buffers, time = self._buffers(settings, len(costs)), 0
         while (time := beam.search(self.graph, limits, buffers, costs, time)) <= len(costs):
             buffers = buffers._replace(nodes=_doubled(buffers.nodes), links=_doubled(buffers.links))
         nodes, links = (
@@ -63,11 +63,12 @@ class Decoder:
         )
         return self._lattice(nodes, links, settings)
 
-    def _buffers(self, settings: SearchSettings) -> beam.Buffers:
+    def _buffers(self, settings: SearchSettings, frames: int) -> beam.Buffers:
         network = self.graph.network
         capacity = 6 * settings.most_tokens + 4000
         slots = np.full(1 << (2 * capacity).bit_length(), NONE, beam.SLOT)
-        nodes = np.empty(32 * capacity, beam.NODE)
+        room = 2 * capacity + min(frames * settings.most_tokens // 2, 1 << 23)  # untouched pages cost nothing
+        nodes = np.empty(room, beam.NODE)
         nodes[0] = (network.start, self.language.start, 0, 0, 0)
         counts = np.zeros(6, np.int64)
         counts[beam.NODES] = 1
@@ -75,7 +76,7 @@ class Decoder:
             tokens=np.empty(capacity, beam.TOKEN),
             paths=np.zeros((capacity, 1 + network.states.shape[1]), beam.PATH),
             nodes=nodes,
-            links=np.empty(32 * capacity, beam.LINK),
+            links=np.empty(room, beam.LINK),
             token_slots=slots,
             node_slots=slots.copy(),
             memo=np.full(1 << 16, NONE, beam.MEMO),

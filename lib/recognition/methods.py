@@ -15,15 +15,20 @@ SECOND_PASSES = {f"{name}+template": name for name in FIRST_PASSES}  # and the f
 TEMPLATES_ALONE = "template"
 BEST = "best"  # a copy of the one that tuning chose
 METHODS = (*FIRST_PASSES, *SECOND_PASSES, TEMPLATES_ALONE, BEST)
-MOST_WORD_TEMPLATES = 2000  # words
+SMALL_VOCABULARY = 2000  # words
 
 _WEIGHT_PER_SECOND = 20.0  # the shorter frames are, the more each repeats its neighbours' evidence
-_JOIN_COSTS = {"join_cost": 0.4, "context_cost": 0.5, "gender_cost": 0.25, "speaker_cost": 0.1}
+_JOIN_COSTS = {"join_cost": 0.4, "context_cost": 0.35, "gender_cost": 0.4, "speaker_cost": 0.1}
 _TEMPLATES = 20
 
 
 def usual_weight(frame_seconds: float) -> float:
     return _WEIGHT_PER_SECOND * frame_seconds
+
+
+def base_settings(vocabulary: int) -> Settings:
+    """With few words, a wide beam costs little."""
+    return Settings(beam=20.0) if vocabulary <= SMALL_VOCABULARY else Settings()
 
 
 def untuned_first_pass(method: str, base: Settings, frame_seconds: float) -> Settings:
@@ -34,7 +39,7 @@ def untuned_first_pass(method: str, base: Settings, frame_seconds: float) -> Set
 
 def untuned_second_pass(first: Settings, weight: float, columns: Sequence[str]) -> Settings:
     """``weight`` is the first pass's whole acoustic weight."""
-    shares = {"first_pass_weight": 0.6, "template_weight": 0.2 * weight, "average_weight": 0.2 * weight}
+    shares = {"first_pass_weight": 0.7, "template_weight": 0.1 * weight, "average_weight": 0.35 * weight}
     costs = _JOIN_COSTS | {"spelling_cost": 0.5} | {COLUMN + name: 0.2 for name in columns}
     return first.changed({"templates": _TEMPLATES} | shares | costs)
 

@@ -37,8 +37,21 @@ def smooth_posteriors(hearing: Hearing, temperature: float) -> np.ndarray:
     return posteriors(hearing.step(log_likelihoods) / np.float32(temperature), hearing.recogniser.log_priors)
 
 
+def _tempered(scores: np.ndarray, settings: Settings) -> np.ndarray:
+    """Let a state's deficit grow only logarithmically beyond ``doubt``.
+
+    Gaussians are far too sure about odd frames. A path could then never afford to leave a wrong word,
+    and the rest of the utterance would be lost.
+    """
+    deficits = scores.max(axis=1, keepdims=True) - scores
+    deficits *= np.float32(1 / settings.doubt)
+    np.arcsinh(deficits, out=deficits)
+    deficits *= np.float32(-settings.doubt)
+    return deficits
+
+
 def _hmm(hearing: Hearing, settings: Settings) -> np.ndarray:
-    return hearing.step(log_likelihoods) / np.float32(settings.temperature)
+    return _tempered(hearing.step(log_likelihoods) / np.float32(settings.temperature), settings)
 
 
 def _knn_votes(hearing: Hearing, settings: Settings) -> Votes:
@@ -56,7 +69,9 @@ def _backed_off(
 
 
 def _knn(hearing: Hearing, s: Settings) -> np.ndarray:
-    return hearing.step(_backed_off, s.neighbours, s.probes, s.sharpness, s.backoff, s.temperature)
+    return _tempered(
+        hearing.step(_backed_off, s.neighbours, s.probes, s.sharpness, s.backoff, s.temperature), s
+    )
 
 
 # By the name of the setting that weighs each.

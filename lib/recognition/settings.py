@@ -28,6 +28,7 @@ class Settings:
     temperature: float = _first(3.0, 1e-3)
     sharpness: float = _first(0.1)
     backoff: float = _first(0.2, 1e-9, 1)
+    doubt: float = _first(12.0, 1e-3)
 
     knn_weight: float = _first(0.0)
     hmm_weight: float = _first(0.0)
@@ -41,8 +42,8 @@ class Settings:
     biphones: int = _later(10, 0, 1000)
     triphones: int = _later(5, 0, 1000)
     local_scaling: int = _later(1, 0, 1)
-    stay_cost: float = _later(2.0)
-    skip_cost: float = _later(2.0)
+    stay_cost: float = _later(4.0)
+    skip_cost: float = _later(4.0)
 
     one_pass: int = _later(0, 0, 1)
     word_templates: int = _later(0, 0, 1)
