@@ -97,11 +97,18 @@ def stream(
 
 
 def each(runner: Runner, function: Callable[..., Any], arguments: Iterable[Sequence[Any]]) -> Iterator[Any]:
-    """``function(*row)`` for each row of arguments, in order, with few tasks in flight."""
-    flying = deque[Handle]()
+    """``function(*row)`` for each row of arguments, in order, with one task running per worker.
+
+    More would not only wait: Ray starts another process for each task that is waiting on a shard actor.
+    """
+    queue, running = deque[Handle](), set[Handle]()
     for row in arguments:
-        flying.append(runner.submit(function, *row))
-        if len(flying) > 2 * runner.workers:
-            yield runner.get(flying.popleft())
-    while flying:
-        yield runner.get(flying.popleft())
+        while len(running) >= runner.workers or len(queue) > 2 * runner.workers:
+            if queue[0] in running:
+                running -= set(runner.finished(list(running)))
+            else:
+                yield runner.get(queue.popleft())
+        queue.append(runner.submit(function, *row))
+        running.add(queue[-1])
+    while queue:
+        yield runner.get(queue.popleft())
