@@ -1,5 +1,6 @@
 """Run a job on Ray: stateless tasks that Ray retries, and shard actors that it restarts."""
 
+import logging
 import os
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -21,6 +22,7 @@ from soundalike.storage.store import Store
 Result = TypeVar("Result")
 USER_HOME = "SOUNDALIKE_USER_HOME"
 _TRIES = 4  # further tries of a task whose worker died
+_PATIENCE = 60  # seconds for actors to start, before the user is told
 _RESTARTS = 100  # of one actor, before the job gives up on it
 
 
@@ -103,16 +105,27 @@ class RayRunner:
 
     @contextmanager
     def serve(self, store: Store) -> Iterator[Shards]:
-        nodes = [node["Resources"] for node in ray.nodes() if node["Alive"]]
+        alive = {node["NodeID"]: node["Resources"] for node in ray.nodes() if node["Alive"]}
+        # A node with no CPUs, such as a head, is not meant to compute.
+        idle = [name for name, resources in alive.items() if not resources.get("CPU")]
+        nodes = [resources for name, resources in alive.items() if name not in idle]
+        where = {"ray.io/node-id": f"!in({','.join(idle)})"} if idle else {}
         shards = store.manifest.shards
-        threads = int(max(1, *(node.get("CPU", 0) for node in nodes)))
+        threads = int(max([1, *(node["CPU"] for node in nodes)]))
         actors, first_id = [], 0
         try:
             for group in group_shards(shards, [node["memory"] for node in nodes if node.get("memory")]):
                 own = shards[group.start : group.stop]
-                options = ShardActor.options(memory=memory_for(own), max_concurrency=threads)  # type: ignore[attr-defined]
+                options = ShardActor.options(
+                    memory=memory_for(own), max_concurrency=threads, label_selector=where
+                )  # type: ignore[attr-defined]
                 actors.append(options.remote(store.changed(shards=own), first_id))
                 first_id += sum(shard.frames for shard in own)
+            started = [actor.__ray_ready__.remote() for actor in actors]
+            if waiting := ray.wait(started, num_returns=len(started), timeout=_PATIENCE)[1]:
+                logging.getLogger("soundalike").warning(
+                    "%d shard actors are waiting for memory that other jobs hold", len(waiting)
+                )
             yield ActorShards(tuple(actors))
         finally:
             for actor in actors:

@@ -19,6 +19,8 @@ from soundalike.storage.commits import changing
 from soundalike.storage.shards import find_recordings
 from soundalike.storage.store import Store
 
+_OUTGROWN = 3  # added frames for each that the parts and the index were fitted with
+
 
 def add(
     corpora: Locations = (),
@@ -61,6 +63,11 @@ def add(
                     shards=old.manifest.shards + shards, fitted={"columns": sorted(columns)}
                 )
         intake.leave_out(problems)
+        frames = [sum(s.frames for s in draft.manifest.shards if s.added == side) for side in (True, False)]
+        if frames[0] > _OUTGROWN * frames[1]:
+            log.info(
+                "The store has outgrown what it was fitted on; `soundalike refit` would make it better and faster"
+            )
         if draft.identity == old.identity:
             log.info("Nothing new: the store is unchanged")
             return Change(describe(old), dict(problems))

@@ -38,7 +38,10 @@ def align(
     The arguments are as for `transcribe`.
     """
     utterances = intake.read_transcribed(corpus, channel)
-    with open_store(store) as opened, closing(Output(output, format, utterances, None)) as written:
+    with (
+        open_store(store) as opened,
+        closing(Output(output, format, intake.listed(corpus), utterances, None)) as written,
+    ):
         with connect(address, workers, lambda: is_small(utterances)) as runner:
             recordings, problems = intake.take_in(runner, utterances, opened.manifest.english)
             lexicon = pronounced(opened, {word for recording in recordings for word in recording.words})

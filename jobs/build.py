@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from soundalike.cluster.connect import connect
 from soundalike.cluster.runner import Runner

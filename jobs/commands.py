@@ -39,7 +39,7 @@ def build(**options: Any) -> int:
 def transcribe(format: str | None, output: str | None, **options: Any) -> int:
     from soundalike.jobs.transcribe import transcripts
 
-    format = format or _format_of(output, default="text")
+    format = _format_for(options["inputs"], format, output, default="text")
     return _printed(transcripts(format=format, output=output, **options), None if output else format)
 
 
@@ -58,7 +58,10 @@ def sweep(**options: Any) -> int:
             print(f"{cell.evaluation.wer:7.2%}  {cell.name}")
         else:
             log.error("%s: %s", cell.name, cell.error)
-    return SOME_FAILED if any(cell.error for cell in cells) else DONE
+    failed = {row.id: row.error for cell in cells if cell.evaluation for row in cell.evaluation.failed}
+    for name, cause in failed.items():
+        log.error("%s: %s", name, cause)
+    return SOME_FAILED if failed or any(cell.error for cell in cells) else DONE
 
 
 def explain(**options: Any) -> int:
@@ -67,7 +70,7 @@ def explain(**options: Any) -> int:
 
 
 def align(format: str | None, output: str | None, **options: Any) -> int:
-    format = format or _format_of(output, default="ctm")
+    format = _format_for([options["corpus"]], format, output, default="ctm")
     return _printed(soundalike.align(format=format, output=output, **options), None if output else format)
 
 
@@ -118,12 +121,14 @@ def _show(result: Any, as_json: bool) -> None:
     print(json.dumps(result.to_dict(), ensure_ascii=False) if as_json else result.summary())
 
 
-def _format_of(output: str | None, default: str) -> str:
-    from soundalike.transcripts.formats import SUFFIXES
+def _format_for(inputs: list[str], format: str | None, output: str | None, default: str) -> str:
+    from soundalike.corpus.read import read_inputs
+    from soundalike.transcripts.formats import ONE_FILE_PER_INPUT, SUFFIXES
 
-    return next(
-        (name for name, end in SUFFIXES.items() if (output or "").lower().endswith(end.lower())), default
-    )
+    if format in ONE_FILE_PER_INPUT and not output and len(read_inputs(inputs, lambda _: None)) > 1:
+        raise soundalike.InputError(f"format {format} needs a file for each input: give --output FOLDER")
+    by_suffix = (name for name, end in SUFFIXES.items() if (output or "").lower().endswith(end.lower()))
+    return format or next(by_suffix, default)
 
 
 def _printed(transcripts: Iterable["Transcript"], format: str | None) -> int:

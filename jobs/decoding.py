@@ -128,7 +128,7 @@ def decode_batch(
     recogniser, results, warnings = served.recogniser(), [], list[str]()
     front_end = recogniser.model.front_end
     for piece in batch:
-        started = clock.cpu_seconds()
+        started, known = clock.cpu_seconds(), len(warnings)
         try:
             samples = read_audio(piece.utterance, warnings.append)
         except InputError as error:
@@ -139,7 +139,8 @@ def decode_batch(
             continue
         extract = partial(front_end.extract, samples, request.threads)
         hearing = Hearing(
-            recogniser, cached_features(piece.utterance, piece.checksum, front_end.key, extract)
+            recogniser,
+            cached_features(piece.utterance, piece.checksum, front_end.key, extract, warnings[known:]),
         )
         shared = clock.cpu_seconds() - started
         results.append([_decoded(hearing, piece, settings, request, shared) for settings in request.settings])

@@ -13,6 +13,7 @@ from soundalike.files import locations
 from soundalike.jobs import intake
 from soundalike.jobs.decoding import Decoded, Request, decode, settings_for
 from soundalike.jobs.intake import Location
+from soundalike.jobs.outputs import check_output
 from soundalike.jobs.survey import is_small, survey
 from soundalike.jobs.workers import model_of, serving, without_shards
 from soundalike.language.text import normalise
@@ -42,6 +43,7 @@ def evaluate(
         oracle: Also find the lattices' density and their best paths' word error rate, as ``details``.
         settings, channel, workers, address: As for `transcribe`.
     """
+    report = None if report is None else check_output(report, intake.listed(corpus))
     with open_store(store) as opened:
         chosen = settings_for(opened, method, settings)
         utterances = read_references(corpus, channel)
@@ -57,7 +59,7 @@ def evaluate(
 
         shown = {"store": opened.location, "method": method, **chosen.values()}
         page = evaluation_page(result, title=locations.name_of(locations.absolute(corpus)), settings=shown)
-        locations.write_atomically(locations.absolute(report), page.encode())
+        locations.write_atomically(report, page.encode())
     return result
 
 
@@ -89,7 +91,7 @@ def scored(
     details = _lattice_figures(store, rows, results) if any(result.lattices for result in results) else {}
     genders = [[gender for word in result.words for gender in word.genders if gender] for result in results]
     if runs := sum(len(list(groupby(own))) for own in genders):
-        details["same_gender_run"] = sum(map(len, genders)) / runs
+        details |= {"same_gender_runs": runs, "same_gender_run": sum(map(len, genders)) / runs}
     return Evaluation(rows, method, seconds, sum(result.cpu_seconds for result in results), details)
 
 

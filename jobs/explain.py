@@ -13,6 +13,7 @@ from soundalike.files import locations
 from soundalike.jobs import intake
 from soundalike.jobs.decoding import Request, decode, settings_for
 from soundalike.jobs.intake import Location
+from soundalike.jobs.outputs import check_output
 from soundalike.jobs.survey import survey
 from soundalike.jobs.transcribe import transcript_of
 from soundalike.jobs.workers import serving
@@ -40,10 +41,9 @@ def explain(
 
     The other arguments are as for `transcribe`.
     """
-    location, page = locations.absolute(audio), locations.absolute(output)
+    location = locations.absolute(audio)
+    page = check_output(output, [location])
     (utterance,) = intake.on_channel([Utterance(locations.stem_of(location), location)], channel)
-    if page == location:
-        raise InputError(f"{page} is the input, and would be overwritten")
     if probe_audio(utterance).duration > _LONGEST:
         raise InputError(
             f"{location}: a page explains at most {_LONGEST // 60} minutes; cut out the part in question"

@@ -11,7 +11,12 @@ from soundalike.features.front_end import FrontEnd
 
 
 def features_of(recording: Recording, front_end: FrontEnd, warn: Callable[[str], None]) -> np.ndarray:
-    utterance = recording.utterance
-    return cached_features(
-        utterance, recording.checksum, front_end.key, lambda: front_end.extract(read_audio(utterance, warn))
-    )
+    utterance, warnings = recording.utterance, list[str]()
+
+    def extract() -> np.ndarray:
+        return front_end.extract(read_audio(utterance, warnings.append))
+
+    features = cached_features(utterance, recording.checksum, front_end.key, extract, warnings)
+    for message in warnings:
+        warn(message)
+    return features

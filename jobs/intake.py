@@ -1,6 +1,7 @@
 """Take corpora in for a store: read them, normalise their text, and name what cannot be used."""
 
 import os
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
@@ -18,6 +19,7 @@ from soundalike.language.text import normalise
 Location = str | os.PathLike[str]
 Locations = Location | Iterable[Location]
 LONGEST_UTTERANCE = 600  # seconds; alignment's memory grows with the square
+_NOT_UTF8 = re.compile("[\ud800-\udfff]")
 
 
 def listed(locations: Locations) -> list[str]:
@@ -58,6 +60,10 @@ def take_in(
             problems.append(found)
         elif not (words := tuple(normalise(found.utterance.text or "", english=english))):
             problems.append(Problem(found.utterance.id, "its transcript has no words"))
+        elif _NOT_UTF8.search(found.utterance.audio):
+            problems.append(
+                Problem(found.utterance.id, f"{found.utterance.audio!a}: its name is not UTF-8; rename it")
+            )
         elif found.duration > LONGEST_UTTERANCE:
             cause = (
                 f"it is longer than {LONGEST_UTTERANCE // 60} minutes; give spans of it, each with its text"

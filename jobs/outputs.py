@@ -1,12 +1,16 @@
 """Write transcripts to a file or a folder, with a journal from which an interrupted job goes on."""
 
 import json
+import math
+import os
 import re
 import time
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
+from soundalike.audio.suffixes import AUDIO_SUFFIXES
 from soundalike.corpus.recording import Problem, Recording
 from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError, unknown
@@ -24,9 +28,14 @@ class Output:
     """The output appears whole, at the end. Until then results gather in ``OUTPUT.unfinished``."""
 
     def __init__(
-        self, output: Location | None, format: str, inputs: Sequence[Utterance], job: object
+        self,
+        output: Location | None,
+        format: str,
+        given: Sequence[str],
+        inputs: Sequence[Utterance],
+        job: object,
     ) -> None:
-        """``job`` is all besides an input that decides its transcript."""
+        """``inputs`` were read from the locations ``given``. ``job`` is all besides an input that decides its transcript."""
         if format not in FORMATS:
             raise InputError(unknown("format", format, FORMATS))
         self._location = None if output is None else locations.absolute(output).rstrip("/")
@@ -39,17 +48,18 @@ class Output:
         self._apart = format in ONE_FILE_PER_INPUT and (len(inputs) > 1 or is_folder)
         if self._location is None:
             return
-        if is_folder and not self._apart:
-            raise InputError(f"{self._location} is a folder; format {format} is written to one file")
         if self._apart and locations.is_file(self._location):
             raise InputError(
                 f"{self._location} is a file; format {format} needs a folder, for a file per input"
             )
-        if any(utterance.audio == self._location for utterance in inputs):
-            raise InputError(f"{self._location} is one of the inputs, and would be overwritten")
+        if self._apart:
+            _spare_annotations(self._location, SUFFIXES[format], inputs)
+        else:
+            check_output(self._location, given)
         if self._location.startswith("/dev/"):
             self._journal = ""
         self._save(force=True)  # a place that cannot be written is refused before the work
+        self._saved_at = -math.inf
 
     def recall(self, inputs: Sequence[Recording | Problem]) -> list[Transcript | None]:
         """What an interrupted run found for each input, if neither it nor the job has changed."""
@@ -112,11 +122,44 @@ class Output:
         return [locations.join(self._journal, name.rpartition("/")[2]) for name in system.find(path)]
 
 
+def check_output(output: Location, given: Sequence[str]) -> str:
+    """Refuse, before any work, a file that cannot be written or that would replace the user's data."""
+    location = locations.absolute(output)
+    if locations.is_folder(location):
+        raise InputError(f"{location} is a folder; name a file to write")
+    if _real(location) in map(_real, given) or locations.suffix_of(location) in AUDIO_SUFFIXES:
+        raise InputError(f"{location} is an input or an audio file, and would be overwritten")
+    if not locations.is_url(location) and not location.startswith("/dev/"):
+        folder = next(parent for parent in Path(location).parents if parent.exists())
+        if not (folder.is_dir() and os.access(folder, os.W_OK)):
+            raise InputError(f"{location}: cannot write in {folder}")
+    return location
+
+
+def _spare_annotations(folder: str, suffix: str, inputs: Sequence[Utterance]) -> None:
+    """Subtitles or a TextGrid beside their audio may have been corrected by hand."""
+    for utterance, name in zip(inputs, _file_names([utterance.id for utterance in inputs]), strict=True):
+        target = locations.join(folder, name + suffix)
+        if _real(locations.parent(utterance.audio)) == _real(folder) and locations.is_file(target):
+            raise InputError(
+                f"{target} stands beside its audio, and would be overwritten; write to another folder"
+            )
+
+
+def _real(location: str) -> str:
+    return location if locations.is_url(location) else os.path.realpath(location)
+
+
 def _file_names(ids: Sequence[str]) -> list[str]:
     """An id is a user's text: it may hold slashes, and two may differ only in case."""
     names, taken = [], set()
     for name in ids:
-        stem = name = re.sub(r'[\x00-\x1f/\\:*?"<>|]|^\.', "_", name)[:60] or "_"
+        stem = name = (
+            re.sub(r'[\x00-\x1f/\\:*?"<>|]|^\.', "_", name)
+            .encode(errors="replace")[:230]
+            .decode(errors="ignore")
+            or "_"
+        )
         copies = 1
         while name.casefold() in taken:
             name = f"{stem}-{(copies := copies + 1)}"

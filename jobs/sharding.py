@@ -35,6 +35,7 @@ class Rejection(NamedTuple):
     id: str
     cause: str
     misfit: float = 1e9
+    lasting: bool = False  # the same inputs would be rejected again, which is not so of a failed read
 
 
 def split(recordings: Sequence[Recording], count: int | None) -> list[Sequence[Recording]]:
@@ -75,7 +76,8 @@ def write_shards(
         n, handle, rejections = writing.popleft()
         shard = runner.get(handle)
         done[n] = shard and asdict(shard), rejections
-        writer.record(keys[n], done[n], list(shard.files) if shard else [])
+        if all(rejection.lasting for rejection in rejections):
+            writer.record(keys[n], done[n], list(shard.files) if shard else [])
 
     for n, (batches, rejections) in zip(
         todo, _aligned(runner, store, [runs[n] for n in todo], lexicon, limit), strict=True
@@ -120,32 +122,32 @@ def align_batch(
     for recording in batch:
         name = recording.utterance.id
         try:
-            stored, misfit = align_recording(
-                model, recording, features_of(recording, model.front_end, warnings.append), lexicon
-            )
+            features = features_of(recording, model.front_end, warnings.append)
         except InputError as error:
             rejections.append(Rejection(name, str(error)))
             continue
-        if misfit > limit:
+        stored, misfit = _align_one(model, recording, features, lexicon)
+        if stored is None:
+            cause = "it will not align, even with a wide beam: its text is too long for its audio"
+            rejections.append(Rejection(name, cause, lasting=True))
+        elif misfit > limit:
             cause = f"its text does not fit its audio (misfit {misfit:.2f}, limit {limit:.2f})"
-            rejections.append(Rejection(name, cause, misfit))
+            rejections.append(Rejection(name, cause, misfit, lasting=True))
         else:
             kept.append(stored)
     return kept, (rejections, warnings)
 
 
-def align_recording(
+def _align_one(
     model: Model, recording: Recording, features: np.ndarray, lexicon: Lexicon
-) -> tuple[Stored, float]:
+) -> tuple[Stored | None, float]:
     """The aligned utterance, and how badly its text fits."""
     aligner = Aligner(model.front_end, model.projection, model.states, model.mixtures)
     frames = aligner.frames(features)
     graph = transcript_graph(recording.words, lexicon.pronunciations, model.states.unit_ids)
     alignment = align(graph, frames, model.states, model.mixtures)
     if alignment is None:
-        raise InputError(
-            "it will not align, even with a wide beam: its text is too long for its audio, or another's"
-        )
+        return None, 1.0
     labels = alignment.labels(model.states)
     stored = Stored(recording, frames.astype(np.float16), labels, alignment.phones, alignment.starts)
     return stored, aligner.misfit(frames, labels)

@@ -15,7 +15,7 @@ from soundalike.files import locations
 from soundalike.jobs.build import Plan, carry_out, plan_build
 from soundalike.jobs.decoding import Request, decode, settings_for
 from soundalike.jobs.evaluate import read_references, scored
-from soundalike.jobs.intake import Location
+from soundalike.jobs.intake import Location, leave_out
 from soundalike.jobs.progress import log
 from soundalike.jobs.recipe import CorpusPlan, read_recipe
 from soundalike.jobs.results import versions, write_results
@@ -93,7 +93,9 @@ def _stores(
         return
     folds, minutes = options.pop("folds", 0), options.pop("minutes", None)
     plan = plan_build(options.pop("train"), **options)
-    recordings = [one for one in survey(runner, plan.utterances) if isinstance(one, Recording)]
+    found = survey(runner, plan.utterances)
+    leave_out(one for one in found if isinstance(one, Problem))
+    recordings = [one for one in found if isinstance(one, Recording)]
     for train, held_out in selection.speaker_folds(recordings, folds) if folds else [(recordings, [])]:
         if minutes:
             kept = {recording.utterance.id for recording in selection.sample(train, 60 * minutes)}
@@ -174,10 +176,17 @@ def _pooled(folds: Sequence[_Score | str]) -> _Score | str:
         utterances=tuple(utterance for part in parts for utterance in part.utterances),
         audio_seconds=sum(part.audio_seconds for part in parts),
         cpu_seconds=sum(part.cpu_seconds for part in parts),
+        details=_pooled_runs([part.details for part in parts if part.details]),
     )
     if len(whole.failed) == len(whole.utterances):
         return f"every utterance failed; the first, {whole.failed[0].id}: {whole.failed[0].error}"
     return _Score(whole, max(score.peak_memory_mb for score in scores))
+
+
+def _pooled_runs(details: Sequence[Mapping[str, float]]) -> dict[str, float]:
+    runs = sum(one["same_gender_runs"] for one in details)
+    templates = sum(one["same_gender_runs"] * one["same_gender_run"] for one in details)
+    return {"same_gender_runs": runs, "same_gender_run": templates / runs} if runs else {}
 
 
 def _cell(corpus: CorpusPlan, settings: Mapping[str, Any], outcome: _Score | str) -> Cell:

@@ -104,6 +104,8 @@ def _write_quantiser(location: str, index: str, sample: Labelled) -> File:
 def _tuned(runner: Runner, store: Store, recordings: Sequence[Recording], units: list[str]) -> Store:
     log.info("Training scorers and tuning")
     held_out, unseen = selection.held_out(recordings)
+    if not held_out:
+        intake.warn("one utterance is too few to tune on: weights and confidence keep their starting values")
     tested = {recording.utterance.id for recording, _ in held_out}
     texts = [[r.words for r in recordings if (r.utterance.id in tested) == side] for side in (False, True)]
     making_words = runner.submit(write_words, store, units, *texts)

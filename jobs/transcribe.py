@@ -60,8 +60,9 @@ def transcripts(
     """Each transcript as soon as it and those before it are ready."""
     with open_store(store) as opened:
         chosen = settings_for(opened, method, settings)
-        utterances = intake.on_channel(read_inputs(intake.listed(inputs), intake.warn), channel)
-        written = Output(output, format, utterances, (opened.identity, repr(chosen)))
+        given = intake.listed(inputs)
+        utterances = intake.on_channel(read_inputs(given, intake.warn), channel)
+        written = Output(output, format, given, utterances, (opened.identity, repr(chosen)))
         with connect(address, workers, lambda: is_small(utterances)) as runner, closing(written):
             found = survey(runner, utterances)
             known = written.recall(found)

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 from soundalike.acoustics.states import States
 from soundalike.cluster.runner import Runner
+from soundalike.errors import InputError
 from soundalike.files import locations
 from soundalike.language.lexicon import Lexicon
 from soundalike.language.model import LanguageModel
+from soundalike.language.text import read_sentences
 from soundalike.storage.commits import Writer
 from soundalike.storage.files import File, arrays_bytes, write_part
 from soundalike.storage.shards import read_utterances
@@ -42,6 +44,8 @@ class LanguageSource(NamedTuple):
                 system.info(path)
                 for name, about in sorted(system.find(path, detail=True).items()):
                     files.append((name, about["size"], str(about.get("ETag") or about.get("mtime"))))
+        if texts and next(read_sentences(texts, english=english), None) is None:
+            raise InputError(f"{', '.join(texts)}: no words to train a language model on")
         return cls(arpa, texts, english, files)
 
 

@@ -25,6 +25,7 @@ class Writer:
 
     def __init__(self, location: str, check_lock: Check) -> None:
         self.location, self._check_lock = location, check_lock
+        self.steps = 0  # recorded by this writer
 
     def recall(self, key: object) -> tuple[Any, list[File]] | None:
         """What `record` was given for this key, if its files are still whole."""
@@ -38,6 +39,7 @@ class Writer:
 
     def record(self, key: object, value: Any, files: list[File]) -> None:
         write_file(self.location, f"{WORK}/{fingerprint(key)}", json.dumps([value, files]).encode())
+        self.steps += 1
 
     def publish(self, store: Store) -> Store:
         self._check_lock()
@@ -98,11 +100,16 @@ class Writer:
         system, root = locations.filesystem(self.location)
         system.invalidate_cache()
         with locations.naming_failures(self.location):
-            paths = [path[len(root) + 1 :] for path in system.find(root)]
-        own = [p for p in paths if p.partition("/")[0] in _OWN_FOLDERS or p.startswith(f".{MANIFEST}.")]
+            # Each folder is listed by itself, since it may be a link to a larger disk.
+            inner = [path for top in _OWN_FOLDERS for path in system.find(f"{root}/{top}/")]
+            drafts = [
+                path for path in system.ls(root, detail=False) if path.startswith(f"{root}/.{MANIFEST}.")
+            ]
+        own = [path[len(root) + 1 :] for path in (*inner, *drafts) if not os.path.islink(path)]
         return sorted(own, key=lambda path: (path.startswith(WORK), path.startswith(_RETIRED), path))
 
     def _delete(self, paths: list[str]) -> None:
+        self._check_lock()  # another writer's unpublished files look like leftovers
         system, root = locations.filesystem(self.location)
         with locations.naming_failures(self.location, "write"):
             for path in paths:
@@ -134,7 +141,7 @@ def refuse_existing(store: str | os.PathLike[str]) -> None:
 
 @contextmanager
 def creating(store: str | os.PathLike[str]) -> Iterator[Writer]:
-    """Bad input leaves nothing behind. An interruption, or any other failure, leaves the journal."""
+    """Bad input that shows before any step is finished leaves nothing. Any other failure leaves the journal."""
     location = resolve(store)
     refuse_existing(location)
     existed, resumed = locations.is_folder(location), is_interrupted(location)
@@ -145,7 +152,7 @@ def creating(store: str | os.PathLike[str]) -> Iterator[Writer]:
         try:
             yield writer
         except InputError:
-            if not resumed:
+            if not resumed and writer.steps == 1:
                 writer.discard()
             if not existed:
                 with suppress(OSError):

@@ -143,7 +143,6 @@ def serve(folder, home, dashboard):
     job_server = {"include_dashboard": True, "dashboard_host": "127.0.0.1", "dashboard_port": int(dashboard)}
     nodes.add_node(
         num_cpus=0,
-        memory=0,
         dashboard_agent_listen_port=free_port(),
         _system_config=checks,
         **job_server,

@@ -2,7 +2,7 @@
 
 import contextlib
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 
 import numpy as np
 
@@ -11,9 +11,12 @@ from soundalike.corpus.utterance import Utterance
 
 
 def cached_features(
-    utterance: Utterance, checksum: str, key: str, compute: Callable[[], np.ndarray]
+    utterance: Utterance, checksum: str, key: str, compute: Callable[[], np.ndarray], warnings: Sized = ()
 ) -> np.ndarray:
-    """The features of the utterance's span and channel under a front end's ``key``."""
+    """The features of the utterance's span and channel under a front end's ``key``.
+
+    If computing them leaves ``warnings``, they are not kept, so that the next job warns too.
+    """
     span = (utterance.start, utterance.end, utterance.channel)
     name = f"{_folder_of(checksum)}/{key}{''.join('_' if part is None else f'_{part}' for part in span)}.npy"
     cache = CappedFolder("features")
@@ -21,7 +24,8 @@ def cached_features(
         with contextlib.suppress(OSError, ValueError, EOFError):
             return np.load(path)
     features = compute()
-    cache.put(name, features.nbytes, lambda file: np.save(file, features))
+    if not len(warnings):
+        cache.put(name, features.nbytes, lambda file: np.save(file, features))
     return features
 
 

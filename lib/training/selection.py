@@ -4,6 +4,7 @@ import zlib
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import chain, zip_longest
+from statistics import median
 
 from soundalike.corpus.recording import Recording
 from soundalike.errors import InputError
@@ -21,7 +22,7 @@ def sample(recordings: Sequence[Recording], seconds: float) -> list[Recording]:
     for recording in sorted(recordings, key=lambda recording: _shuffled(recording.utterance.id)):
         by_speaker[recording.utterance.speaker].append(recording)
     chosen = []
-    for recording in filter(None, chain(*zip_longest(*by_speaker.values()))):
+    for recording in filter(None, chain.from_iterable(zip_longest(*by_speaker.values()))):
         if seconds <= 0:
             break
         chosen.append(recording)
@@ -32,19 +33,23 @@ def sample(recordings: Sequence[Recording], seconds: float) -> list[Recording]:
 def held_out(recordings: Sequence[Recording]) -> tuple[list[tuple[Recording, Mask]], set[str]]:
     """The utterances to tune on, each with what to hide from it, and the ids to keep out of their models."""
     speakers = sorted({r.utterance.speaker for r in recordings if r.utterance.speaker}, key=_shuffled)
-    short = [recording for recording in recordings if recording.duration <= _LONGEST_TUNED]
     if len(speakers) < 2:
+        short = _shorter(recordings)
         chosen = sample(short, min(_TUNING_SECONDS, _TUNING_SHARE * sum(r.duration for r in short)))
         chosen = chosen[: len(recordings) - 1]
         return [(r, Mask("id", r.utterance.id)) for r in chosen], {r.utterance.id for r in chosen}
     apart = set(speakers[: max(1, min(_TUNING_SPEAKERS, round(_TUNING_SHARE * len(speakers))))])
-    chosen = sample(
-        [recording for recording in short if recording.utterance.speaker in apart], _TUNING_SECONDS
-    )
+    chosen = sample(_shorter([r for r in recordings if r.utterance.speaker in apart]), _TUNING_SECONDS)
     masked = [(recording, Mask("speaker", recording.utterance.speaker or "")) for recording in chosen]
     return masked, {
         recording.utterance.id for recording in recordings if recording.utterance.speaker in apart
     }
+
+
+def _shorter(recordings: Sequence[Recording]) -> list[Recording]:
+    """Long utterances have more rivals than tuning can list, so they serve only where most are long."""
+    longest = max(_LONGEST_TUNED, median(recording.duration for recording in recordings))
+    return [recording for recording in recordings if recording.duration <= longest]
 
 
 def speaker_folds(

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 
-from soundalike.errors import InputError
 from soundalike.language import kneser_ney
 from soundalike.language.arpa import read_arpa
 from soundalike.language.lexicon import Lexicon, cmudict
@@ -45,8 +44,6 @@ def background_model(arpa: str | None, texts: Sequence[str], english: bool) -> L
     if arpa or not texts:
         return read_arpa(arpa) if arpa else None
     text = kneser_ney.encode(read_sentences(texts, english=english))
-    if not text.words:
-        raise InputError(f"{', '.join(texts)}: no words to train a language model on")
     large = text.counts.sum() > _LARGE_TEXT
     listed = cmudict().pronunciations if english else ()
     ranked = sorted(zip(-text.counts, text.words, strict=True))

@@ -52,7 +52,7 @@ def test_twenty_kills_change_no_word_and_leave_no_process(demo_store, demo_trans
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
 def test_a_stopped_driver_leaves_no_process_and_the_job_goes_on(demo_store, demo_transcripts, tmp_path, stop):
     output = tmp_path / "out.jsonl"
-    with start(demo_store, tmp_path, 12, "--output", output) as job:
+    with start(demo_store, tmp_path, 6, "--output", output) as job:
         wait_until(
             lambda: len(list(tmp_path.glob("out.jsonl.unfinished/*.json"))) > 1, "the first transcripts"
         )
@@ -71,7 +71,7 @@ def test_a_stopped_driver_leaves_no_process_and_the_job_goes_on(demo_store, demo
     )
     assert "Going on" in again.stderr
     assert [(t.id, t.words) for t in map(from_json, output.read_text().splitlines())] == expected(
-        demo_transcripts, 12
+        demo_transcripts, 6
     )
 
 

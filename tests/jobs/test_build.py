@@ -49,8 +49,15 @@ def test_bad_utterances_are_named_and_cost_the_others_nothing(tmp_path, caplog):
         "mute": ({"text": "[noise]"}, "no words"),
         "wrong": ({"text": "six left six"}, "does not fit its audio"),
     }
-    change = build(tmp_path, ROWS[::2] + [longest | {"id": name} | fault for name, (fault, _) in bad.items()])
+    soundfile.write(cut := tmp_path / "cut.wav", *soundfile.read(ROWS[0]["audio"]))
+    cut.write_bytes(cut.read_bytes()[:-6000])
+    change = build(
+        tmp_path,
+        [ROWS[0] | {"audio": cut}, *ROWS[2::2]]
+        + [longest | {"id": name} | fault for name, (fault, _) in bad.items()],
+    )
     assert change.store.utterances == len(ROWS[::2]) and change.left_out.keys() == bad.keys()
+    assert caplog.text.count("cut.wav: the file is cut off") == 1
     for name, (_, cause) in bad.items():
         assert cause in change.left_out[name] and f"left out {name}: " in caplog.text
 
@@ -94,6 +101,7 @@ def test_one_recording_is_enough_for_a_store(tmp_path):
         ([ROWS[0], ROWS[1] | {"id": ROWS[0]["id"]}], {}, "more than one utterance"),
         (FEW, {"lexicon": "gone.dic"}, r"gone\.dic: no such file"),
         (FEW, {"lm_text": "gone"}, "gone: no such file"),
+        (FEW, {"lm_text": os.devnull}, "no words to train"),
         (FEW, {"lm": TRAIN}, r"train\.tsv"),
         (FEW, {"lm": TRAIN, "lm_text": TRAIN}, "not both"),
         (FEW, {"shards": 0}, "at least 1 shard"),
@@ -160,3 +168,10 @@ def test_going_on_keeps_finished_shards_and_notices_changed_audio(tmp_path, monk
 def test_word_errors_on_an4(speech_data, tmp_path):
     soundalike.build(speech_data / "an4", store=tmp_path / "an4", front_end="mfcc", address="none")
     assert soundalike.evaluate(speech_data / "an4-dev.tsv", store=tmp_path / "an4").wer <= 0.11
+
+
+def test_a_file_name_that_is_not_utf8_is_named(tmp_path):
+    (tmp_path / "words" / "stop").mkdir(parents=True)
+    shutil.copy(ROWS[0]["audio"], tmp_path / "words" / "stop" / os.fsdecode(b"caf\xe9.opus"))
+    with pytest.raises(soundalike.InputError, match="not UTF-8; rename it"):
+        soundalike.build(tmp_path / "words", store=tmp_path / "store", front_end="mfcc")

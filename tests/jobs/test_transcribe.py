@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import soundfile
 import soxr
-from speech import TEST, TRAIN, rows_of, run, write_table
+from speech import TEST, TRAIN, files_of, rows_of, run, write_table
 
 import soundalike
 from soundalike.audio.read import read_audio
@@ -69,12 +69,13 @@ def test_one_bad_file_costs_no_other_its_result(demo_store, tmp_path):
         (["--method", "kn"], "did you mean 'knn'"),
         (["--set", "baem=3"], "did you mean 'beam'"),
         (["--set", "beam=wide"], "beam must be a number"),
+        (["--format", "srt", ROWS[1]["audio"]], "a file for each input"),
         (["--output", "."], "is a folder"),
         (["--output", ROWS[0]["audio"]], "would be overwritten"),
     ],
 )
 def test_refusals_exit_2(demo_store, tmp_path, arguments, message):
-    result = run("transcribe", ROWS[0]["audio"], "--store", demo_store, *arguments, cwd=tmp_path)
+    result = run("transcribe", "--store", demo_store, *arguments, ROWS[0]["audio"], cwd=tmp_path)
     assert (result.returncode, result.stdout) == (2, "") and message in result.stderr
     assert not list(tmp_path.iterdir())
 
@@ -166,3 +167,22 @@ def test_evaluate_agrees_with_jiwer_and_counts_a_failure(demo_store, demo_transc
     assert all(ours[kind] == getattr(theirs, kind) for kind in ("substitutions", "deletions", "insertions"))
     assert 0 < ours["details"]["oracle_wer"] <= ours["wer"] and ours["details"]["lattice_density"] >= 1
     assert ROWS[0]["id"] in report.read_text()
+
+
+def test_no_output_replaces_the_users_data(demo_store, tmp_path):
+    audio = shutil.copy(ROWS[0]["audio"], tmp_path / "a.opus")
+    corpus = write_table(tmp_path / "c.tsv", [ROWS[0] | {"id": "a", "audio": audio}])
+    (tmp_path / "a.srt").write_text("corrected by hand")
+    (tmp_path / "link").symlink_to(corpus)
+    before = files_of(tmp_path)
+    for job, options in (
+        (soundalike.transcribe, {"output": tmp_path / "link"}),
+        (soundalike.transcribe, {"output": tmp_path / "other.wav"}),
+        (soundalike.align, {"output": tmp_path, "format": "srt"}),
+        (soundalike.evaluate, {"report": corpus}),
+    ):
+        with pytest.raises(soundalike.InputError, match="would be overwritten"):
+            job(corpus, store=demo_store, **options)
+    with pytest.raises(soundalike.InputError, match="cannot write in"):
+        soundalike.evaluate(corpus, store=demo_store, report=corpus / "report.html")
+    assert files_of(tmp_path) == before

@@ -127,3 +127,11 @@ def test_clearing_up_takes_leftovers_and_spares_the_users_files(store_copy):
     (store_copy / "notes.txt").write_text("mine")
     commit(store_copy, b"note")
     assert not (store_copy / "shards" / "orphan").exists() and (store_copy / "notes.txt").exists()
+
+
+def test_shards_may_be_a_link_to_another_disk(store_copy, tmp_path):
+    (store_copy / "shards").rename(tmp_path / "disk")
+    (store_copy / "shards").symlink_to(tmp_path / "disk")
+    soundalike.forget(store=store_copy, speakers="cleo")
+    assert soundalike.check(store=store_copy) == {}
+    assert not any(b"cleo" in data for data in files_of(tmp_path / "disk").values())

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from soundalike.corpus.recording import Recording
@@ -37,3 +39,7 @@ def test_folds_test_everyone_once_and_share_no_speaker():
     assert not any({r.utterance.speaker for r in a} & {r.utterance.speaker for r in b} for a, b in folds)
     with pytest.raises(InputError, match="at least 6 speakers"):
         speaker_folds(corpus("abcde"), 6)
+
+
+def test_a_corpus_of_long_utterances_is_tuned_too():
+    assert held_out([replace(recording, duration=70.0) for recording in corpus("abcd")])[0]
