@@ -116,9 +116,9 @@ class RayRunner:
         try:
             for group in group_shards(shards, [node["memory"] for node in nodes if node.get("memory")]):
                 own = shards[group.start : group.stop]
-                options = ShardActor.options(
+                options = ShardActor.options(  # type: ignore[attr-defined]
                     memory=memory_for(own), max_concurrency=threads, label_selector=where
-                )  # type: ignore[attr-defined]
+                )
                 actors.append(options.remote(store.changed(shards=own), first_id))
                 first_id += sum(shard.frames for shard in own)
             started = [actor.__ray_ready__.remote() for actor in actors]
