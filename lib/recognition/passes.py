@@ -77,12 +77,12 @@ def recognise(hearing: Hearing, settings: Settings, cite: bool = True) -> list[H
     sources = find_sources(
         hearing.recogniser.shards, support, len(spans), _SOURCES, hearing.model.front_end.frame_seconds
     )
-    heard = []
+    heard, jumps = [], _jumps(reading)
     for i, (span, chain) in enumerate(zip(spans, chains, strict=True)):
         word, ranked = lattice.word[span[-1]], sorted(shares[i].items(), key=lambda item: -item[1])
         rivals = tuple((names[other], min(share, 1.0)) for other, share in ranked[:5] if other != word)
-        start, *inner = lattice.time[lattice.source[span]].tolist()
-        changes = tuple(inner[k] for k in np.flatnonzero(~follows(chain[:-1], chain[1:])))
+        start = int(lattice.time[lattice.source[span[0]]])
+        changes = tuple(lattice.time[lattice.source[span[np.isin(span, jumps)]]].tolist())
         end, genders = int(lattice.time[lattice.target[span[-1]]]), tuple(chain[:, table.TRAITS].tolist())
         heard.append(
             Heard(
@@ -98,6 +98,14 @@ def recognise(hearing: Hearing, settings: Settings, cite: bool = True) -> list[H
             )
         )
     return heard
+
+
+def _jumps(reading: Reading) -> np.ndarray:
+    """The arcs whose template was not recorded right after the one that it follows."""
+    if reading.chain is None:
+        return reading.path[:0]
+    before, after = reading.chain[:-1], reading.chain[1:]
+    return reading.path[1:][(before[:, table.START] != NONE) & ~follows(before, after)]
 
 
 def _templates_of(reading: Reading, span: np.ndarray) -> np.ndarray:
