@@ -1,4 +1,5 @@
 import csv
+from pathlib import Path
 
 import pyarrow.parquet
 import pytest
@@ -114,3 +115,12 @@ def test_a_sweep_builds_folds_and_reports_failures_as_rows(tmp_path, page):  # n
         assert [row["corpus"] for row in csv.DictReader(file)] == ["'=1+1", "'=1+1", "lost", "lost"]
     page.goto((tmp_path / "out" / "report.html").as_uri())
     assert "<b>Folds</b>" in page.inner_text("h1") and "gone.tsv" in page.inner_text("body")
+
+
+@pytest.mark.parametrize(
+    "path", sorted((Path(__file__).parents[2] / "recipes").glob("*.toml")), ids=lambda path: path.name
+)
+def test_the_recipes_are_valid(path, monkeypatch):
+    monkeypatch.setenv("SOUNDALIKE_DATA", "/data")
+    recipe = read_recipe(str(path))
+    assert len(recipe.decodes) > 1 and recipe.corpora[0].options["train"][0].startswith("/data/")
