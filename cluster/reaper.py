@@ -3,6 +3,8 @@
 Ray's own clean-up leaves some of them for a minute or more.
 """
 
+import os
+import select
 import shutil
 import subprocess
 import sys
@@ -10,6 +12,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 import psutil
+
+_LOOK_EVERY = 1.0  # seconds
 
 
 @contextmanager
@@ -31,16 +35,25 @@ def reaping(folder: str) -> Iterator[Callable[[], None]]:
         yield adopt
 
 
+def _with_children(known: set[psutil.Process]) -> set[psutil.Process]:
+    running = {process for process in known if process.is_running()}
+    ids = {process.pid for process in running}
+    return running | {process for process in psutil.process_iter(["ppid"]) if process.info["ppid"] in ids}
+
+
 def _reap(folder: str) -> None:
-    adopted = []
-    for line in sys.stdin:  # ends when the driver does
+    """Workers are orphaned the moment the driver dies, so they are noted while they can still be traced."""
+    # A `psutil.Process` will not mistake a later process of the same id.
+    known: set[psutil.Process] = set()
+    text = b""
+    while not select.select([0], [], [], _LOOK_EVERY)[0] or (text := os.read(0, 1 << 16)):
+        for pid in text.split():
+            with suppress(psutil.Error):
+                known.add(psutil.Process(int(pid)))
+        known, text = _with_children(known), b""
+    for process in _with_children(known):
         with suppress(psutil.Error):
-            adopted.append(psutil.Process(int(line)))  # which will not mistake a later process of the same id
-    for process in adopted:
-        with suppress(psutil.Error):
-            for member in (*process.children(recursive=True), process):
-                with suppress(psutil.Error):
-                    member.kill()
+            process.kill()
     shutil.rmtree(folder, ignore_errors=True)
 
 

@@ -11,7 +11,8 @@ from soundalike.errors import InputError
 
 WINDOW, HOP, _FFT = 400, 160, 512  # samples
 _LOWEST, _HIGHEST = 20.0, 7600.0  # Hz; resamplers and codecs differ above
-_FLOOR = 1e-6  # of the recording's mean energy, so that digital silence looks like a quiet room
+_FLOOR = 1e-6  # of the recording's mean energy, for bands that a codec or a low sample rate has emptied
+_DEAD = 1e-9  # likewise: a frame this quiet is digital silence
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Spectral:
         return f"{self.kind}-1-{self.bands}-{self.order}"
 
     def extract(self, samples: np.ndarray, threads: int = 1) -> np.ndarray:
-        energies = mel_energies(samples, self.bands)
+        energies = _without_dead_air(mel_energies(samples, self.bands))
         features = np.log(energies + max(_FLOOR * energies.mean(), 1e-20))
         if self.kind == "mfcc":
             features = features @ _cosines(self.bands, self.order)
@@ -48,6 +49,16 @@ class Spectral:
 
     def expand(self, features: np.ndarray) -> np.ndarray:
         return stack(features.astype(np.float32), np.arange(-self.context, self.context + 1))
+
+
+def _without_dead_air(energies: np.ndarray) -> np.ndarray:
+    """Padding with zeros is unlike any stored pause, so it is given the recording's own quietest sound."""
+    loudness = energies.sum(axis=1)
+    dead = loudness < _DEAD * loudness.mean()
+    if dead.any():
+        quiet = ~dead & (loudness <= np.percentile(loudness[~dead], 10))
+        energies[dead] = np.median(energies[quiet], axis=0)
+    return energies
 
 
 def stack(frames: np.ndarray, offsets: np.ndarray) -> np.ndarray:

@@ -15,6 +15,11 @@ from speech import COMMAND, TEST, rows_of, run, write_table
 from soundalike.transcripts.formats import from_json
 
 
+def hear_interrupts():
+    """A shell's background job, which a test run may be, inherits SIGINT as ignored."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 def start(demo_store, tmp_path, copies, *options):
     rows = [row | {"id": f"{n}-{row['id']}"} for n in range(copies) for row in rows_of(TEST)]
     arguments = [
@@ -26,7 +31,10 @@ def start(demo_store, tmp_path, copies, *options):
         "jsonl",
     ]
     return subprocess.Popen(
-        [*COMMAND, *arguments, "--address", "local", *options], stdout=subprocess.PIPE, text=True
+        [*COMMAND, *arguments, "--address", "local", *options],
+        stdout=subprocess.PIPE,
+        text=True,
+        preexec_fn=hear_interrupts,
     )
 
 
@@ -46,7 +54,7 @@ def test_twenty_kills_change_no_word_and_leave_no_process(demo_store, demo_trans
         lines += job.stdout.readlines()
     assert job.returncode == 0
     assert [(t.id, t.words) for t in map(from_json, lines)] == expected(demo_transcripts, 30)
-    wait_until(lambda: not alive(seen), "Ray's processes to end", 30)
+    wait_until(lambda: not alive(seen), "Ray's processes to end")
 
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
@@ -65,7 +73,7 @@ def test_a_stopped_driver_leaves_no_process_and_the_job_goes_on(demo_store, demo
         os.kill(job.pid, stop)
     assert addresses and all(ipaddress.ip_address(ip.removeprefix("::ffff:")).is_loopback for ip in addresses)
     assert job.returncode == (130 if stop == signal.SIGINT else -stop)
-    wait_until(lambda: not alive(processes), "Ray's processes to end", 20)
+    wait_until(lambda: not alive(processes), "Ray's processes to end")
     again = run(
         "transcribe", tmp_path / "many.tsv", "--store", demo_store, "--output", output, "--address", "none"
     )

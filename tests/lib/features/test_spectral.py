@@ -68,3 +68,8 @@ def test_a_description_survives_the_manifest():
 def test_a_bad_description_is_explained(description, message):
     with pytest.raises(InputError, match=message):
         front_end_named(description)
+
+
+def test_padding_with_zeros_looks_like_the_recordings_own_pauses(samples):
+    features = Spectral("fbank").extract(np.pad(samples, (0, 16000))).astype(float)
+    assert np.abs(features[-1] - features[:5].mean(axis=0)).mean() < 1
