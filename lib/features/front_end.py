@@ -6,14 +6,12 @@ from typing import Any
 
 from soundalike.errors import InputError, unknown
 from soundalike.features import checkpoints
-from soundalike.features.spectral import Spectral
+from soundalike.features.spectral import KINDS, Spectral
 from soundalike.features.wav2vec2 import DEFAULT_MODEL, Wav2Vec2
 
 # A front end works in two steps. ``extract`` turns samples into compact float16 features, which are
 # cached under its ``key``; ``expand`` turns those into the float32 input of the projection.
 FrontEnd = Spectral | Wav2Vec2
-
-_SPECTRAL = ("mfcc", "fbank")
 
 
 def _switch(text: str) -> bool:
@@ -25,17 +23,23 @@ def _numbers(text: str) -> tuple[int, ...]:
 
 
 _Readers = Mapping[str, Callable[[str], Any]]
-_SPECTRAL_SETTINGS: _Readers = {"bands": int, "order": int, "context": int}
+_SPECTRAL_SETTINGS: _Readers = {
+    "bands": int,
+    "order": int,
+    "context": int,
+    "rasta": _switch,
+    "deltas": _switch,
+}
 _ENCODER_SETTINGS: _Readers = {"layers": _numbers, "letters": _switch, "quantise": _switch}
 
 
 def front_end_named(description: str) -> FrontEnd:
     """Read a description such as ``mfcc``, ``fbank:bands=40,context=0`` or ``wav2vec2:layers=6+9``."""
     name, _, settings = description.rpartition(":") if "=" in description else (description, "", "")
-    if name in _SPECTRAL:
+    if name in KINDS:
         return Spectral(name, **_read_settings(name, settings, _SPECTRAL_SETTINGS))
     if name != "wav2vec2" and "/" not in name and not checkpoints.is_folder(name):
-        raise InputError(unknown("front end", name or description, ("wav2vec2", *_SPECTRAL)))
+        raise InputError(unknown("front end", name or description, ("wav2vec2", *KINDS)))
     model = DEFAULT_MODEL if name == "wav2vec2" else name
     return Wav2Vec2.named(model, **_read_settings(name, settings, _ENCODER_SETTINGS))
 

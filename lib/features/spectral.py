@@ -1,28 +1,34 @@
 """Front ends that need no download: log mel energies and their cepstra, as Kaldi defines them."""
 
 from dataclasses import dataclass
-from functools import cache
 from typing import ClassVar
 
 import numpy as np
 
 from soundalike.audio.read import RATE
-from soundalike.errors import InputError
+from soundalike.errors import InputError, unknown
+from soundalike.features.cepstra import mfcc, plp
+from soundalike.features.mel import HOP, mel_energies
 
-WINDOW, HOP, _FFT = 400, 160, 512  # samples
-_LOWEST, _HIGHEST = 20.0, 7600.0  # Hz; resamplers and codecs differ above
+_CEPSTRA = {"mfcc": (mfcc,), "fbank": (), "plp": (plp,), "mfcc+plp": (mfcc, plp)}
+KINDS = tuple(_CEPSTRA)
+
 _FLOOR = 1e-6  # of the recording's mean energy, for bands that a codec or a low sample rate has emptied
 _DEAD = 1e-9  # likewise: a frame this quiet is digital silence
+_SLOPE = np.arange(-2, 3, dtype=np.float32) / 10  # the least-squares slope of five frames
+_RASTA_POLE = 0.98  # forgets a level in about half a second
 
 
 @dataclass(frozen=True)
 class Spectral:
-    """Mean-normalised ``fbank`` or ``mfcc`` frames, each stacked with ``context`` frames on both sides."""
+    """Normalised frames of one of the ``KINDS``, each stacked with ``context`` frames on both sides."""
 
     kind: str
     bands: int = 26
-    order: int = 13  # cepstra kept by mfcc
+    order: int = 13  # cepstra kept by mfcc and by plp, the zeroth included
     context: int = 5
+    rasta: bool = False  # band-pass the log energies instead of subtracting the recording's mean
+    deltas: bool = False  # append each frame's slopes before stacking
 
     states_per_unit: ClassVar[int] = 3
     dimensions: ClassVar[int] = 40
@@ -31,6 +37,8 @@ class Spectral:
     letters: ClassVar[tuple[str, ...]] = ()
 
     def __post_init__(self) -> None:
+        if self.kind not in KINDS:
+            raise InputError(unknown("spectral front end", self.kind, KINDS))
         limits = {"bands": (8, 80), "order": (1, self.bands), "context": (0, 25)}
         for name, (low, high) in limits.items():
             if not low <= getattr(self, name) <= high and (name != "order" or self.kind != "fbank"):
@@ -38,17 +46,26 @@ class Spectral:
 
     @property
     def key(self) -> str:
-        return f"{self.kind}-1-{self.bands}-{self.order}"
+        return f"{self.kind}-1-{self.bands}-{self.order}" + ("-rasta" if self.rasta else "")
 
     def extract(self, samples: np.ndarray, threads: int = 1) -> np.ndarray:
-        energies = _without_dead_air(mel_energies(samples, self.bands))
+        return self.from_energies(mel_energies(samples, self.bands))
+
+    def from_energies(self, energies: np.ndarray) -> np.ndarray:
+        """The float16 features of float32 [frames, bands] mel ``energies``, which are left unchanged."""
+        energies = _without_dead_air(energies)
         features = np.log(energies + max(_FLOOR * energies.mean(), 1e-20))
-        if self.kind == "mfcc":
-            features = features @ _cosines(self.bands, self.order)
-        return (features - features.mean(axis=0)).astype(np.float16)
+        if self.rasta:
+            features = _rasta(features)
+        if transforms := _CEPSTRA[self.kind]:
+            features = np.hstack([transform(features, self.order) for transform in transforms])
+        return (features if self.rasta else features - features.mean(axis=0)).astype(np.float16)
 
     def expand(self, features: np.ndarray) -> np.ndarray:
-        return stack(features.astype(np.float32), np.arange(-self.context, self.context + 1))
+        frames = features.astype(np.float32)
+        if self.deltas:
+            frames = np.hstack([frames, _deltas(frames)])
+        return stack(frames, np.arange(-self.context, self.context + 1))
 
 
 def _without_dead_air(energies: np.ndarray) -> np.ndarray:
@@ -57,45 +74,27 @@ def _without_dead_air(energies: np.ndarray) -> np.ndarray:
     dead = loudness < _DEAD * loudness.mean()
     if dead.any():
         quiet = ~dead & (loudness <= np.percentile(loudness[~dead], 10))
-        energies[dead] = np.median(energies[quiet], axis=0)
+        return np.where(dead[:, None], np.median(energies[quiet], axis=0), energies)
     return energies
+
+
+def _deltas(frames: np.ndarray) -> np.ndarray:
+    return _SLOPE @ stack(frames, np.arange(-2, 3)).reshape(len(frames), len(_SLOPE), -1)
+
+
+def _rasta(log_energies: np.ndarray) -> np.ndarray:
+    """Hermansky and Morgan's band-pass filter: a leaky sum of the slopes, centred so that it adds no delay.
+
+    It starts as if the first frame had always been sounding, so a steady input gives zeros throughout.
+    """
+    from scipy.signal import lfilter
+
+    lead = len(_SLOPE) // 2  # the slopes just before the first frame already see the frames after it
+    slopes = _deltas(np.pad(log_energies - log_energies[0], ((lead, 0), (0, 0))))
+    return lfilter([1], [1, -_RASTA_POLE], slopes, axis=0)[lead:].astype(np.float32)
 
 
 def stack(frames: np.ndarray, offsets: np.ndarray) -> np.ndarray:
     """Each frame's neighbours at ``offsets``, side by side; the edge frames are repeated."""
     rows = np.clip(np.arange(len(frames))[:, None] + offsets, 0, len(frames) - 1)
     return frames[rows].reshape(len(frames), -1)
-
-
-def power_spectrum(samples: np.ndarray) -> np.ndarray:
-    """float32 [frames, 257]; at least one frame."""
-    samples = np.pad(samples, (0, max(0, WINDOW - len(samples))))
-    frames = np.lib.stride_tricks.sliding_window_view(samples, WINDOW)[::HOP]
-    frames = frames - frames.mean(axis=1, keepdims=True)
-    frames[:, 1:] -= 0.97 * frames[:, :-1]
-    frames[:, 0] *= 0.03
-    spectrum = np.fft.rfft(frames * np.hamming(WINDOW).astype(np.float32), _FFT)
-    return spectrum.real**2 + spectrum.imag**2
-
-
-def mel_energies(samples: np.ndarray, bands: int) -> np.ndarray:
-    """float32 [frames, bands]."""
-    return power_spectrum(samples) @ _triangles(bands)
-
-
-@cache
-def _triangles(bands: int) -> np.ndarray:
-    def mel(hertz: np.ndarray | float) -> np.ndarray:
-        return 1127 * np.log1p(np.asarray(hertz) / 700)
-
-    edges = np.linspace(mel(_LOWEST), mel(_HIGHEST), bands + 2)
-    bins = mel(np.fft.rfftfreq(_FFT, 1 / RATE))[:, None]
-    return np.maximum(0, 1 - np.abs(bins - edges[1:-1]) / (edges[1] - edges[0])).astype(np.float32)
-
-
-@cache
-def _cosines(bands: int, order: int) -> np.ndarray:
-    """The orthonormal DCT-II. Liftering is left out: the learned projection undoes any scaling."""
-    basis = np.cos(np.pi / bands * np.outer(np.arange(bands) + 0.5, np.arange(order))) * np.sqrt(2 / bands)
-    basis[:, 0] /= np.sqrt(2)
-    return basis.astype(np.float32)
