@@ -1,18 +1,25 @@
 """What the benchmarks share: their arguments, the corpora, and a command run under a meter."""
 
 import argparse
+import csv
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import psutil
+
+from soundalike.corpus.read import read_corpus
+from soundalike.corpus.utterance import Utterance
+
+IN_PROCESS = ("--address", "none")
 
 
 class Run(NamedTuple):
@@ -39,6 +46,16 @@ class Bench:
     def table(self, name: str) -> Path:
         return self.data / f"{name}.tsv"
 
+    def utterances(self, name: str) -> list[Utterance]:
+        return read_corpus(self.table(name), print)
+
+    def copy(self, store: Path, name: str) -> Path:
+        """A store to change. Its files never are, so they can be links."""
+        shutil.rmtree(copy := self.work / name, ignore_errors=True)
+        shutil.copytree(store, copy, copy_function=os.link, ignore=shutil.ignore_patterns("manifest.json"))
+        shutil.copy(store / "manifest.json", copy)
+        return copy
+
     def language(self, corpus: str) -> list[object]:
         etc = self.data / "an4" / "etc"
         own = ["--lexicon", etc / "an4.dic", "--lm", etc / "an4.lm"]
@@ -62,6 +79,15 @@ class Bench:
     def evaluate(self, store: Path, corpus: Path | str, *options: object, cold: bool = False) -> Run:
         table = self.table(corpus) if isinstance(corpus, str) else corpus
         return soundalike("evaluate", table, "--store", store, "--json", *options, cold=cold)
+
+
+def write_table(path: Path, utterances: Iterable[Utterance]) -> Path:
+    columns = ("id", "audio", "text", "speaker", "gender")
+    with path.open("w", newline="") as file:
+        csv.writer(file, delimiter="\t").writerows(
+            [columns, *([getattr(u, name) for name in columns] for u in utterances)]
+        )
+    return path
 
 
 def soundalike(*arguments: object, cold: bool = False) -> Run:

@@ -1,22 +1,21 @@
 """How work grows with workers, corpus size and sweep size."""
 
-import csv
 import shutil
 import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import soundfile
 import soxr
-from harness import Bench, main, soundalike
+from harness import Bench, main, soundalike, write_table
 from threadpoolctl import threadpool_limits
 
 from soundalike.audio.read import RATE, read_audio
 from soundalike.cluster.holder import ShardHolder
-from soundalike.corpus.read import read_corpus
 from soundalike.corpus.utterance import Utterance
 from soundalike.recognition.model import Model
 from soundalike.search.exemplars import Exemplars
@@ -83,7 +82,7 @@ def perturbed(bench: Bench) -> Path:
     ]
     noises = [np.resize(noise / noise.std(), 120 * RATE) for noise in noises]
 
-    def copies(numbered: tuple[int, Utterance]) -> list[list[object]]:
+    def copies(numbered: tuple[int, Utterance]) -> list[Utterance]:
         random, utterance, rows = np.random.default_rng(numbered[0]), numbered[1], []
         clean = read_audio(utterance, print)
         for speed in SPEEDS:
@@ -92,17 +91,12 @@ def perturbed(bench: Bench) -> Path:
             samples += noise * (samples.std() * np.float32(10 ** -random.uniform(0.75, 1.75)))
             name = f"{utterance.id}-{speed}"
             soundfile.write(folder / f"{name}.wav", (samples.clip(-1, 1) * 32767).astype(np.int16), RATE)
-            rows.append([name, f"{name}.wav", utterance.text, utterance.speaker, utterance.gender])
+            rows.append(replace(utterance, id=name, audio=f"{name}.wav"))
         return rows
 
     with ThreadPoolExecutor(2) as pool:
-        made = list(pool.map(copies, enumerate(read_corpus(bench.table("libri-train"), print))))
-    with table.open("w", newline="") as file:
-        header = ["id", "audio", "text", "speaker", "gender"]
-        csv.writer(file, delimiter="\t").writerows(
-            [header, *(row for speed in zip(*made, strict=True) for row in speed)]
-        )
-    return table
+        made = list(pool.map(copies, enumerate(bench.utterances("libri-train"))))
+    return write_table(table, (row for speed in zip(*made, strict=True) for row in speed))
 
 
 def large_store(bench: Bench) -> Path:
@@ -120,7 +114,7 @@ def tenfold(bench: Bench) -> None:
 
 def recall(bench: Bench) -> None:
     """Against exact search, for frames of libri-dev, on one core."""
-    utterances = read_corpus(bench.table("libri-dev"), print)[::24]
+    utterances = bench.utterances("libri-dev")[::24]
     for location in (bench.store("libri", "mfcc"), large_store(bench)):
         store = read_store(str(location))
         model, shards = Model(store), ShardHolder(store)

@@ -3,16 +3,13 @@
 import json
 
 import numpy as np
-from harness import Bench, main, soundalike
+from harness import IN_PROCESS, Bench, main, soundalike
 from scipy.stats import mannwhitneyu
 
 from soundalike import Evaluation
-from soundalike.corpus.read import read_corpus
 from soundalike.language.text import normalise
 from soundalike.scoring.bootstrap import paired
 from soundalike.scoring.edits import align_words
-
-IN_PROCESS = ("--address", "none")
 
 
 def gain(bench: Bench) -> None:
@@ -54,7 +51,7 @@ def cost(bench: Bench) -> None:
 
 
 def _texts(bench: Bench, table: str) -> dict[str, list[str]]:
-    return {one.id: normalise(one.text or "") for one in read_corpus(bench.table(table), print)}
+    return {one.id: normalise(one.text or "") for one in bench.utterances(table)}
 
 
 def _lines(bench: Bench, corpus: str, method: str) -> list[dict]:

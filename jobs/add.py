@@ -64,7 +64,7 @@ def add(
                 )
         intake.leave_out(problems)
         frames = [sum(s.frames for s in draft.manifest.shards if s.added == side) for side in (True, False)]
-        if frames[0] > _OUTGROWN * frames[1]:
+        if frames[0] > _OUTGROWN * frames[1] and not old.isolated:
             log.info(
                 "The store has outgrown what it was fitted on; `soundalike refit` would make it better and faster"
             )
@@ -75,6 +75,8 @@ def add(
 
 
 def _taught(store: Store, location: str) -> Store:
+    if store.isolated:
+        raise InputError("a store of isolated words needs a recording of each word")
     lines = (normalise(line, english=store.manifest.english) for line in read_lines(location))
     phrases = {number: tuple(words) for number, words in enumerate(lines, 1) if words}
     if not phrases:

@@ -42,7 +42,7 @@ def parser() -> argparse.ArgumentParser:
         "--front-end",
         default="wav2vec2",
         metavar="NAME",
-        help="wav2vec2 (default), mfcc, fbank, or a wav2vec2-family model's name or folder",
+        help="wav2vec2 (default), mfcc, plp, mfcc+plp, fbank, posterior, or a wav2vec2-family model's name or folder",
     )
     add("--lexicon", metavar="FILE", help="pronunciations (default: CMUdict for English, else letters)")
     add("--lm", metavar="FILE.arpa", help="a language model (default: one from the corpus's text)")
@@ -57,6 +57,24 @@ def parser() -> argparse.ArgumentParser:
         metavar="NAME",
         help="a column whose change between templates costs",
     )
+    add(
+        "--noise",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="PATH",
+        help="recordings of the noise to expect",
+    )
+    add(
+        "--isolated",
+        action="store_true",
+        help="recognise one word or phrase a file, from a few recordings of each",
+    )
+    add(
+        "--posteriors",
+        metavar="STORE",
+        help="with --isolated: a store to hear phones with (default: the encoder)",
+    )
 
     add = command("transcribe", "turn audio into words", "store", "method", "format", "channel", "where")
     add("inputs", nargs="+", metavar="INPUT", help="an audio file, a folder or a corpus")
@@ -65,6 +83,15 @@ def parser() -> argparse.ArgumentParser:
     add("corpus", metavar="CORPUS")
     add("--report", metavar="FILE.html", help="also write a page with intervals, confusions and transcripts")
     add("--oracle", action="store_true", help="also give the lattices' oracle error and density")
+    add("--noise", metavar="AUDIO", help="a recording to mix into every utterance")
+    add("--snr", type=float, metavar="DB", help="the ratio of speech to that noise")
+    add(
+        "--seed",
+        type=int,
+        default=0,
+        metavar="N",
+        help="chooses the part of the noise that each utterance gets",
+    )
 
     add = command("sweep", "evaluate a grid of build and decode settings", "where")
     add("recipe", metavar="FILE.toml")
@@ -120,6 +147,7 @@ def _add_shared(sub: argparse.ArgumentParser, group: str) -> None:
     elif group == "method":
         add("--method", default="best", metavar="NAME", help="default: best, the mix that tuning chose")
         add("--set", action=_Setting, dest="settings", metavar="NAME=VALUE", help="replace a tuned setting")
+        add("--grammar", metavar="FILE", help="recognise only the sentences of this JSGF grammar")
     elif group == "format":
         add("--format", choices=_FORMATS, help="default: by the output's suffix, else text (align: ctm)")
         add("--output", metavar="PATH", help="a file, or a folder for several inputs' srt, vtt or textgrid")

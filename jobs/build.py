@@ -13,16 +13,20 @@ from soundalike.features.front_end import FrontEnd, front_end_named, front_end_t
 from soundalike.features.wav2vec2 import Wav2Vec2
 from soundalike.files.locations import absolute, is_file, join
 from soundalike.jobs import intake, words
+from soundalike.jobs.choosing import check_noise_model
 from soundalike.jobs.info import StoreInfo, describe
 from soundalike.jobs.intake import Location, Locations
+from soundalike.jobs.isolated import store_isolated_words, with_borrowed_posteriors
+from soundalike.jobs.spectra import noise_part
 from soundalike.jobs.survey import is_small
 from soundalike.jobs.training import train_store
 from soundalike.language.lexicon import Lexicon, read_lexicon
 from soundalike.language.text import is_english
+from soundalike.recognition.denoising import NOISE
 from soundalike.storage.commits import changing, creating, is_interrupted, refuse_existing
 from soundalike.storage.files import describe_file, write_file, write_part
 from soundalike.storage.manifest import MANIFEST, Manifest, fingerprint
-from soundalike.storage.store import ENCODER, Store, resolve
+from soundalike.storage.store import ENCODER, Store, read_store, resolve
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,10 @@ class Plan:
     shards: int | None
     index: str | None
     cost_columns: list[str]
+    posterior: bool  # the stored frames are a network's posteriors of the front end's
+    noise: bytes | None  # the part with the user's noise exemplars
+    isolated: bool
+    lender: Store | None  # of the posteriors of a store of isolated words
 
 
 def build(
@@ -55,6 +63,9 @@ def build(
     shards: int | None = None,
     index: str | None = None,
     cost_columns: Sequence[str] = (),
+    noise: Locations = (),
+    isolated: bool = False,
+    posteriors: Location | None = None,
     channel: int | None = None,
     workers: int | None = None,
     address: str | None = None,
@@ -64,13 +75,17 @@ def build(
     Args:
         corpora: Transcribed recordings, in any shape that docs/corpora.md lists.
         store: A new or empty folder, or an fsspec URL.
-        front_end: ``wav2vec2``, ``mfcc``, ``fbank``, or a wav2vec2-family model's name or folder.
+        front_end: ``wav2vec2``, ``mfcc``, ``plp``, ``mfcc+plp``, ``fbank``, ``posterior``, or a
+            wav2vec2-family model's name or folder.
         lexicon: Pronunciations. Without it: CMUdict for English, and letters for other languages.
         lm: An ARPA language model.
         lm_text: Raw text to train one on. With neither, the corpus's own text is used.
         shards: How many; by default one for every two hours.
         index: A FAISS ``index_factory`` string; by default it is chosen by size.
         cost_columns: Columns of the corpus, such as accent, whose change within a chain of templates costs.
+        noise: Recordings of the noise to expect. They switch the noise model on.
+        isolated: Each recording is one word or phrase, and so is each input. One recording of each will do.
+        posteriors: With ``isolated``, a store to borrow the front end and the phone posteriors from.
         channel: The one to use, counted from 0; by default all are mixed.
         workers: How many cores to use; by default all.
         address: A Ray cluster's; ``local`` forces a local Ray, and ``none`` runs in this process.
@@ -80,7 +95,20 @@ def build(
     """
     if not is_interrupted(resolve(store)):
         refuse_existing(store)
-    plan = plan_build(corpora, front_end, lexicon, lm, lm_text, shards, index, cost_columns, channel)
+    plan = plan_build(
+        corpora,
+        front_end,
+        lexicon,
+        lm,
+        lm_text,
+        shards,
+        index,
+        cost_columns,
+        noise,
+        isolated,
+        posteriors,
+        channel,
+    )
     with connect(address, workers, lambda: is_small(plan.utterances)) as runner:
         return carry_out(runner, plan, store)
 
@@ -94,22 +122,38 @@ def plan_build(
     shards: int | None = None,
     index: str | None = None,
     cost_columns: Sequence[str] = (),
+    noise: Locations = (),
+    isolated: bool = False,
+    posteriors: Location | None = None,
     channel: int | None = None,
 ) -> Plan:
     """Read and check all that is quick to, before anything is started or written."""
     if shards is not None and shards < 1:
         raise InputError(f"a store needs at least 1 shard, not {shards}")
-    corpora = intake.listed(corpora)
+    corpora, noise = intake.listed(corpora), intake.listed(noise)
+    if isolated and (lexicon or lm or lm_text or index or cost_columns or noise):
+        raise InputError(
+            "a store of isolated words takes no lexicon, language model, index, cost column or noise"
+        )
+    if posteriors is not None and not (isolated and front_end == "wav2vec2"):
+        raise InputError("--posteriors is for --isolated, and brings its own front end")
     utterances = intake.read_transcribed(corpora, channel)
     columns = sorted({cost_columns} if isinstance(cost_columns, str) else set(cost_columns))
     known = {name for utterance in utterances for name in utterance.columns}
     for name in set(columns) - known:
         raise InputError(unknown("column", name, known))
-    given, arpa, texts = _word_sources(corpora, lexicon, lm, intake.listed(lm_text))
+    given, arpa, texts = _word_sources([] if isolated else corpora, lexicon, lm, intake.listed(lm_text))
     language = words.LanguageSource.of(
         arpa, texts, is_english(utterance.text or "" for utterance in utterances)
     )
-    return Plan(utterances, front_end_named(front_end), given, language, shards, index, columns)
+    lender = None if posteriors is None else read_store(resolve(posteriors))
+    kind, _, inner = front_end.partition(":")
+    posterior = kind == "posterior"
+    chosen = lender.front_end if lender else front_end_named((inner or "mfcc") if posterior else front_end)
+    exemplars = noise_part(noise, check_noise_model(chosen)) if noise else None
+    return Plan(
+        utterances, chosen, given, language, shards, index, columns, posterior, exemplars, isolated, lender
+    )
 
 
 def carry_out(runner: Runner, plan: Plan, store: Location) -> Change:
@@ -123,8 +167,12 @@ def carry_out(runner: Runner, plan: Plan, store: Location) -> Change:
         recordings, unusable = intake.take_in(runner, plan.utterances, plan.language.english)
         intake.require_some(recordings, unusable)
         intake.leave_out(unusable)
-        background = words.start_background(runner, writer, plan.language)
-        draft, rejected = train_store(runner, writer, draft, recordings, plan.shards, background)
+        if plan.isolated:
+            draft = with_borrowed_posteriors(runner, draft, plan.lender) if plan.lender else draft
+            draft, rejected = store_isolated_words(runner, writer, draft, recordings, plan.shards)
+        else:
+            background = words.start_background(runner, writer, plan.language)
+            draft, rejected = train_store(runner, writer, draft, recordings, plan.shards, background)
         intake.leave_out(rejected)
         writer.record(job, dict(unusable + rejected), [])
         return Change(describe(writer.publish(draft)), dict(unusable + rejected))
@@ -147,6 +195,7 @@ def _draft(location: str, plan: Plan) -> Store:
     front_end, given = plan.front_end, plan.lexicon
     settings = front_end_to_dict(front_end)
     parts = {"given_lexicon": write_part(location, given.to_bytes())} if given else {}
+    parts |= {NOISE: write_part(location, plan.noise)} if plan.noise else {}
     if isinstance(front_end, Wav2Vec2) and checkpoints.is_folder(front_end.model):
         settings["model"] = ENCODER
         for name in checkpoints.FILES:
@@ -158,5 +207,7 @@ def _draft(location: str, plan: Plan) -> Store:
         "arpa": bool(plan.language.arpa),
         "given_index": plan.index or "",
         "cost_columns": plan.cost_columns,
+        "posterior": plan.posterior,
+        "isolated": plan.isolated,
     }
     return Store(location, Manifest(settings, plan.language.english, "", parts, fitted=chosen))

@@ -1,28 +1,25 @@
 """The decoder workers: inputs are cut into pieces, and each piece is recognised under one or more settings."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from itertools import groupby
 from typing import NamedTuple
 
 from soundalike import clock
 from soundalike.audio.pauses import cut_at_pauses, holds_speech
-from soundalike.audio.read import RATE, read_audio, stream_audio
+from soundalike.audio.read import RATE, stream_audio
 from soundalike.cluster.runner import Handle, Runner, stream
 from soundalike.corpus.recording import Problem, Recording, in_batches
 from soundalike.decode.lattice import Lattice
-from soundalike.errors import InputError, unknown
-from soundalike.features.cache import cached_features
+from soundalike.errors import InputError
+from soundalike.jobs.features import heard_features, read_piece
 from soundalike.jobs.intake import warn
 from soundalike.jobs.progress import progress
 from soundalike.jobs.survey import DIED
 from soundalike.jobs.workers import Served
 from soundalike.recognition.hearing import Hearing
-from soundalike.recognition.methods import SMALL_VOCABULARY
 from soundalike.recognition.passes import Heard, read, recognise
-from soundalike.recognition.scorers import weights_of
 from soundalike.recognition.settings import Settings
-from soundalike.storage.store import Store
 
 _LONGEST_PIECE = 36.0  # seconds
 _BATCH_SECONDS = 12
@@ -53,19 +50,6 @@ class Decoded:
         self.peak_memory_mb = max(self.peak_memory_mb, later.peak_memory_mb)
 
 
-def settings_for(store: Store, method: str, changes: Mapping[str, object] | None) -> Settings:
-    if method not in store.manifest.methods:
-        raise InputError(unknown("method", method, store.manifest.methods))
-    settings = Settings.from_dict(store.manifest.methods[method]).changed(changes or {})
-    if settings.word_templates and store.manifest.fitted["words"] > SMALL_VOCABULARY:
-        raise InputError(f"word templates are for vocabularies of up to {SMALL_VOCABULARY} words")
-    for name in dict(settings.columns).keys() - set(store.manifest.fitted["columns"]):
-        raise InputError(unknown("column", name, store.manifest.fitted["columns"]))
-    if not (weights_of(settings) or settings.one_pass):
-        raise InputError("at least one scorer needs a weight above 0")
-    return settings
-
-
 def decode(
     runner: Runner, served: Handle, inputs: Sequence[Recording | Problem], request: Request
 ) -> Iterator[list[Decoded]]:
@@ -88,7 +72,9 @@ def decode(
 def _results(
     runner: Runner, served: Handle, pieces: Sequence[Recording], request: Request
 ) -> Iterator[list[Decoded]]:
-    for outcome in stream(runner, decode_batch, in_batches(pieces, _BATCH_SECONDS), served, request):
+    for outcome in stream(
+        runner, decode_batch, in_batches(pieces, _BATCH_SECONDS), served, runner.put(request)
+    ):
         if outcome.died:
             yield [Decoded(error=DIED) for _ in request.settings]
             continue
@@ -126,24 +112,26 @@ def decode_batch(
     batch: Sequence[Recording], served: Served, request: Request
 ) -> tuple[None, tuple[list[list[Decoded]], list[str]]]:
     recogniser, results, warnings = served.recogniser(), [], list[str]()
-    front_end = recogniser.model.front_end
     for piece in batch:
         started, known = clock.cpu_seconds(), len(warnings)
         try:
-            samples = read_audio(piece.utterance, warnings.append)
+            piece, samples = read_piece(piece, served.store.isolated, warnings.append)
         except InputError as error:
             results.append([Decoded(error=str(error)) for _ in request.settings])
             continue
         if not holds_speech(samples):
             results.append([Decoded() for _ in request.settings])
             continue
-        extract = partial(front_end.extract, samples, request.threads)
-        hearing = Hearing(
-            recogniser,
-            cached_features(piece.utterance, piece.checksum, front_end.key, extract, warnings[known:]),
-        )
-        shared = clock.cpu_seconds() - started
-        results.append([_decoded(hearing, piece, settings, request, shared) for settings in request.settings])
+        reading, own = clock.cpu_seconds() - started, []
+        for _, group in groupby(request.settings, lambda one: (one.mixing, one.noise_model)):
+            started, alike = clock.cpu_seconds(), list(group)
+            features = heard_features(
+                recogniser.model, piece, samples, alike[0], request.threads, warnings[known:]
+            )
+            hearing = Hearing(recogniser, recogniser.model.frames(features))
+            shared = reading + clock.cpu_seconds() - started
+            own += [_decoded(hearing, piece, settings, request, shared) for settings in alike]
+        results.append(own)
     return None, (results, warnings)
 
 

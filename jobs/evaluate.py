@@ -11,14 +11,19 @@ from soundalike.corpus.utterance import Utterance
 from soundalike.decode.lattice import oracle_errors
 from soundalike.files import locations
 from soundalike.jobs import intake
-from soundalike.jobs.decoding import Decoded, Request, decode, settings_for
+from soundalike.jobs.choosing import mixing_of, settings_for
+from soundalike.jobs.decoding import Decoded, Request, decode
 from soundalike.jobs.intake import Location
 from soundalike.jobs.outputs import check_output
+from soundalike.jobs.preparing import Wish, open_prepared
 from soundalike.jobs.survey import is_small, survey
-from soundalike.jobs.workers import model_of, serving, without_shards
+from soundalike.jobs.workers import serving
 from soundalike.language.text import normalise
+from soundalike.recognition.decoders import language_of
+from soundalike.recognition.model import Model
+from soundalike.recognition.settings import Settings
 from soundalike.scoring.evaluation import Evaluation, ScoredUtterance
-from soundalike.storage.store import Store, open_store
+from soundalike.storage.store import Store
 
 
 def evaluate(
@@ -28,7 +33,11 @@ def evaluate(
     method: str = "best",
     report: Location | None = None,
     oracle: bool = False,
-    settings: Mapping[str, float] | None = None,
+    settings: Mapping[str, float | str] | None = None,
+    grammar: Location | None = None,
+    noise: Location | None = None,
+    snr: float | None = None,
+    seed: int = 0,
     channel: int | None = None,
     workers: int | None = None,
     address: str | None = None,
@@ -41,11 +50,15 @@ def evaluate(
         method: One of docs/methods.md.
         report: An HTML page to write.
         oracle: Also find the lattices' density and their best paths' word error rate, as ``details``.
-        settings, channel, workers, address: As for `transcribe`.
+        noise: A recording to mix into every utterance.
+        snr: The ratio of speech to that noise, in dB.
+        seed: Chooses the part of the noise that each utterance gets.
+        settings, grammar, channel, workers, address: As for `transcribe`.
     """
     report = None if report is None else check_output(report, intake.listed(corpus))
-    with open_store(store) as opened:
-        chosen = settings_for(opened, method, settings)
+    mixing = mixing_of(noise, snr, seed)
+    with open_prepared(store, Wish(method, settings, grammar), workers, address) as opened:
+        chosen = settings_for(opened, method, settings, grammar, mixing)
         utterances = read_references(corpus, channel)
         with (
             connect(address, workers, lambda: is_small(utterances)) as runner,
@@ -53,11 +66,17 @@ def evaluate(
         ):
             found = survey(runner, utterances)
             results = [one for (one,) in decode(runner, served, found, Request([chosen], lattices=oracle))]
-        result = scored(opened, method, utterances, found, results)
+        result = scored(opened, method, chosen, utterances, found, results)
     if report is not None:
         from soundalike.report.evaluation import evaluation_page
 
-        shown = {"store": opened.location, "method": method, **chosen.values()}
+        run = {"grammar": grammar and str(grammar), **(mixing._asdict() if mixing.noise else {})}
+        shown = {
+            "store": opened.location,
+            "method": method,
+            **{k: v for k, v in run.items() if v is not None},
+            **chosen.values(),
+        }
         page = evaluation_page(result, title=locations.name_of(locations.absolute(corpus)), settings=shown)
         locations.write_atomically(report, page.encode())
     return result
@@ -72,6 +91,7 @@ def read_references(corpus: Location, channel: int | None) -> list[Utterance]:
 def scored(
     store: Store,
     method: str,
+    settings: Settings,
     utterances: Sequence[Utterance],
     found: Sequence[Recording | Problem],
     results: Sequence[Decoded],
@@ -88,7 +108,9 @@ def scored(
         for utterance, result in zip(utterances, results, strict=True)
     )
     seconds = sum(one.duration for one in found if isinstance(one, Recording))
-    details = _lattice_figures(store, rows, results) if any(result.lattices for result in results) else {}
+    details = {}
+    if any(result.lattices for result in results):
+        details = _lattice_figures(language_of(Model(store), settings).ids, rows, results)
     genders = [[gender for word in result.words for gender in word.genders if gender] for result in results]
     if runs := sum(len(list(groupby(own))) for own in genders):
         details |= {"same_gender_runs": runs, "same_gender_run": sum(map(len, genders)) / runs}
@@ -96,9 +118,9 @@ def scored(
 
 
 def _lattice_figures(
-    store: Store, rows: Sequence[ScoredUtterance], results: Sequence[Decoded]
+    ids: Mapping[str, int], rows: Sequence[ScoredUtterance], results: Sequence[Decoded]
 ) -> dict[str, float]:
-    ids, errors, covered, frames = model_of(without_shards(store)).language.ids, 0, 0, 0
+    errors, covered, frames = 0, 0, 0
     for row, result in zip(rows, results, strict=True):
         reference = np.array([ids.get(word, -2) for word in row.reference], np.int64)
         fewest = np.arange(len(reference) + 1)

@@ -11,16 +11,17 @@ from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError
 from soundalike.files import locations
 from soundalike.jobs import intake
-from soundalike.jobs.decoding import Request, decode, settings_for
+from soundalike.jobs.choosing import settings_for
+from soundalike.jobs.decoding import Request, decode
 from soundalike.jobs.intake import Location
 from soundalike.jobs.outputs import check_output
+from soundalike.jobs.preparing import Wish, open_prepared
 from soundalike.jobs.survey import survey
 from soundalike.jobs.transcribe import transcript_of
 from soundalike.jobs.workers import serving
 from soundalike.recognition.passes import Heard
 from soundalike.report import explanation
 from soundalike.search.sources import Source
-from soundalike.storage.store import open_store
 from soundalike.transcripts.transcript import Transcript
 
 _LONGEST = 300  # seconds; the page holds its audio
@@ -32,7 +33,8 @@ def explain(
     store: Location,
     output: Location,
     method: str = "best",
-    settings: Mapping[str, float] | None = None,
+    settings: Mapping[str, float | str] | None = None,
+    grammar: Location | None = None,
     channel: int | None = None,
     workers: int | None = None,
     address: str | None = None,
@@ -48,8 +50,8 @@ def explain(
         raise InputError(
             f"{location}: a page explains at most {_LONGEST // 60} minutes; cut out the part in question"
         )
-    with open_store(store) as opened:
-        request = Request([settings_for(opened, method, settings)], cite=True)
+    with open_prepared(store, Wish(method, settings, grammar), workers, address) as opened:
+        request = Request([settings_for(opened, method, settings, grammar)], cite=True)
         with connect(address, workers, lambda: True) as runner, serving(runner, opened) as served:
             (found,) = survey(runner, [utterance])
             ((decoded,),) = decode(runner, served, [found], request)

@@ -36,6 +36,7 @@ class Fitted(NamedTuple):
     aligner: Aligner
     misfit_limit: float  # an utterance that fits its text worse than this is taken to say something else
     sample: Handle  # of `Labelled` frames
+    lessons: Callable[[], list[Handle]]  # gives the aligned utterances, a list for each group
 
 
 def sample_seconds(front_end: FrontEnd) -> float:
@@ -76,6 +77,7 @@ def fit(
         aligner,
         _misfit_limit(float(np.median(misfits))),
         training.labelled(aligner.projection, states),
+        lambda: training.lessons(aligner),
     )
 
 
@@ -131,6 +133,9 @@ class _Training:
             for row in self._rows(self.front_end, projection, states)
         ]
         return self.runner.submit(Labelled.join, *parts)
+
+    def lessons(self, aligner: Aligner) -> list[Handle]:
+        return [self.runner.submit(rounds.lessons, *row) for row in self._rows(aligner)]
 
     def map(self, function: Callable[..., Any], *shared: Any) -> list[Handle]:
         return [self.runner.submit(function, *shared, *group) for group in self.groups]

@@ -9,6 +9,7 @@ from soundalike.jobs.build import Change
 from soundalike.jobs.info import describe
 from soundalike.jobs.intake import Location, warn
 from soundalike.jobs.progress import log
+from soundalike.jobs.spectra import without_spectra_of
 from soundalike.jobs.words import with_added_words, with_fitted_words
 from soundalike.storage.commits import changing
 from soundalike.storage.manifest import Shard
@@ -16,9 +17,9 @@ from soundalike.storage.shards import find_recordings, read_stored, write_shard
 from soundalike.storage.store import Store
 
 OWED = (
-    "The projection, the states, the Gaussian mixtures, the index's centroids and the tuned weights were "
-    "fitted with these recordings, and still hold averages that include them. `soundalike refit` makes them "
-    "anew from what is left."
+    "The projection, the states, the Gaussian mixtures, any networks, the index's centroids and the tuned "
+    "weights were fitted with these recordings, and still hold averages that include them. "
+    "`soundalike refit` makes them anew from what is left."
 )
 NOT_OWED = "These recordings were added after fitting, so no fitted part owes anything to them."
 
@@ -49,7 +50,7 @@ def forget(*, store: Location, speakers: Iterable[str] = (), utterances: Iterabl
                 remove_features(recording.checksum)
             ids = {recording.utterance.id for recording in recordings}
             kept = (_without(current, shard, ids) if own else shard for shard, own in doomed.items())
-            draft = current.changed(shards=tuple(filter(None, kept)))
+            draft = without_spectra_of(current.changed(shards=tuple(filter(None, kept))), ids)
             fitted_on = any(own and not shard.added for shard, own in doomed.items())
             draft = with_added_words(with_fitted_words(draft) if fitted_on else draft)
             writer.record(job, None, [])

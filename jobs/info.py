@@ -6,8 +6,8 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from soundalike.jobs.progress import spoken
+from soundalike.recognition.model import POSTERIORS
 from soundalike.recognition.settings import Settings
-from soundalike.storage.manifest import FORMAT
 from soundalike.storage.shards import read_utterances
 from soundalike.storage.store import Store, open_store
 
@@ -67,9 +67,10 @@ def describe(store: Store) -> StoreInfo:
             counts.update(filter(None, table[column].to_pylist()))
     return StoreInfo(
         store=store.location,
-        format=FORMAT,
+        format=manifest.format,
         version=manifest.version,
-        front_end=manifest.front_end.get("model", manifest.front_end["kind"]),
+        front_end="posterior:" * store.has(POSTERIORS)
+        + manifest.front_end.get("model", manifest.front_end["kind"]),
         utterances=sum(shard.utterances for shard in manifest.shards),
         seconds=round(sum(shard.seconds for shard in manifest.shards), 2),
         frames=sum(shard.frames for shard in manifest.shards),

@@ -15,9 +15,17 @@ from soundalike.recognition.methods import check_method
 from soundalike.recognition.settings import ADJUSTABLE, COLUMN, checked
 
 MOST_CELLS = 100_000
-_PATHS = {"train": list, "test": str, "store": str, "lexicon": str, "lm": str, "lm_text": list}
+_PATHS = {"train": list, "test": str, "store": str, "lexicon": str, "lm": str, "lm_text": list, "noise": list}
 _CORPUS = {**_PATHS, "folds": int, "channel": int, "cost_columns": list}
 _BUILD = {"front_end": str, "shards": int, "index": str, "minutes": float}
+RUN = {
+    "name": str,
+    "method": str,
+    "grammar": str,
+    "noise": str,
+    "snr": float,
+    "seed": int,
+}  # keys of a decode
 _KINDS = {
     str: "text in quotes",
     int: "a whole number",
@@ -38,6 +46,7 @@ class Recipe(NamedTuple):
     corpora: list[CorpusPlan]
     builds: list[dict[str, Any]]
     decodes: list[dict[str, Any]]
+    paths: Mapping[str, str]  # where each file is that a decode names
 
 
 def read_recipe(location: str) -> Recipe:
@@ -52,11 +61,16 @@ def read_recipe(location: str) -> Recipe:
         if not corpora:
             raise InputError("it names no corpus; add a table such as [corpora.mine] with train and test")
         builds = list(_grid(content, "build", _BUILD))
-        decodes = list(_grid(content, "decode", ("name", "method", *ADJUSTABLE)))
+        decodes = list(_grid(content, "decode", (*RUN, *ADJUSTABLE)))
+        for decode in decodes:
+            if ("noise" in decode) != ("snr" in decode):
+                raise InputError("to mix in noise, a decode needs both noise and snr")
+        files = {decode[key] for decode in decodes for key in ("grammar", "noise") if key in decode}
+        paths = {file: _path(file, locations.parent(location)) for file in files}
         _check_size(len(corpora) * len(builds) * len(decodes))
     except (tomllib.TOMLDecodeError, InputError, RecursionError) as error:
         raise InputError(f"{location}: {error}") from None
-    return Recipe(str(content.get("title", locations.stem_of(location))), corpora, builds, decodes)
+    return Recipe(str(content.get("title", locations.stem_of(location))), corpora, builds, decodes, paths)
 
 
 def _corpus(name: str, table: Any, folder: str) -> dict[str, Any]:
@@ -101,7 +115,11 @@ def _value(key: str, value: object) -> Any:
         return checked(key, value)
     if key == "method":
         check_method(_typed(key, value, str))
-    return _typed(key, value, _BUILD.get(key, str))
+    if key == "snr":
+        if not (isinstance(value, int | float) and -100 <= value <= 200):
+            raise InputError(f"snr must be a number from -100 to 200, not {value!r}")
+        return float(value)
+    return _typed(key, value, (_BUILD | RUN)[key])
 
 
 def _typed(key: str, value: Any, kind: Any) -> Any:

@@ -9,16 +9,18 @@ from soundalike.errors import InputError
 from soundalike.jobs.build import Change
 from soundalike.jobs.info import describe
 from soundalike.jobs.intake import Location
+from soundalike.jobs.isolated import BORROWED, store_isolated_words
 from soundalike.jobs.survey import is_small, survey
 from soundalike.jobs.training import train_store
 from soundalike.jobs.words import with_added_words
+from soundalike.recognition.denoising import NOISE
 from soundalike.storage.commits import changing
 from soundalike.storage.manifest import Manifest
 from soundalike.storage.shards import read_recordings
 from soundalike.storage.store import ENCODER, Store
 
-_GIVEN_PARTS = ("given_lexicon", "taught", ENCODER)
-_GIVEN = ("arpa", "given_index", "cost_columns")
+_GIVEN_PARTS = ("given_lexicon", "taught", NOISE, ENCODER)
+_GIVEN = ("arpa", "given_index", "cost_columns", "posterior", "isolated", "borrowed")
 
 
 def refit(
@@ -44,9 +46,12 @@ def refit(
                 ]
             )
             background = old.manifest.parts.get("background")
-            draft, lost = train_store(
-                runner, writer, _given(old), recordings, shards, lambda: background, keep_misfits=True
-            )
+            if old.isolated:
+                draft, lost = store_isolated_words(runner, writer, _given(old), recordings, shards)
+            else:
+                draft, lost = train_store(
+                    runner, writer, _given(old), recordings, shards, lambda: background, keep_misfits=True
+                )
         _refuse_losses(lost)
         return Change(describe(writer.publish(with_added_words(draft))), {})
 
@@ -54,8 +59,9 @@ def refit(
 def _given(store: Store) -> Store:
     """What the user gave, without anything that was fitted."""
     manifest: Manifest = store.manifest
-    parts = {name: file for name, file in manifest.parts.items() if name.startswith(_GIVEN_PARTS)}
-    given = {name: manifest.fitted[name] for name in _GIVEN}
+    kept = _GIVEN_PARTS + (BORROWED if manifest.fitted.get("borrowed") else ())
+    parts = {name: file for name, file in manifest.parts.items() if name.startswith(kept)}
+    given = {name: manifest.fitted[name] for name in _GIVEN if name in manifest.fitted}
     return Store(
         store.location, replace(manifest, index="", parts=parts, shards=(), methods={}, fitted=given)
     )

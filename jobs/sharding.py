@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from soundalike.acoustics.alignment import align
+from soundalike.acoustics.states import FINAL, INITIAL, SILENCE, UNIT
 from soundalike.cluster.runner import Handle, Runner, stream
 from soundalike.corpus.recording import Problem, Recording, in_batches
 from soundalike.errors import InputError
-from soundalike.jobs.features import features_of
+from soundalike.jobs.features import features_of, word_features
 from soundalike.jobs.intake import warn
 from soundalike.jobs.progress import progress
 from soundalike.jobs.survey import DIED
@@ -122,6 +123,9 @@ def align_batch(
     for recording in batch:
         name = recording.utterance.id
         try:
+            if store.isolated:
+                kept.append(_whole_word(model, recording, warnings))
+                continue
             features = features_of(recording, model.front_end, warnings.append)
         except InputError as error:
             rejections.append(Rejection(name, str(error)))
@@ -142,15 +146,41 @@ def _align_one(
     model: Model, recording: Recording, features: np.ndarray, lexicon: Lexicon
 ) -> tuple[Stored | None, float]:
     """The aligned utterance, and how badly its text fits."""
-    aligner = Aligner(model.front_end, model.projection, model.states, model.mixtures)
+    aligner = Aligner(model.front_end, model.projection, model.states, model.aligner_mixtures)
     frames = aligner.frames(features)
     graph = transcript_graph(recording.words, lexicon.pronunciations, model.states.unit_ids)
-    alignment = align(graph, frames, model.states, model.mixtures)
+    alignment = align(graph, frames, model.states, aligner.mixtures)
     if alignment is None:
         return None, 1.0
     labels = alignment.labels(model.states)
-    stored = Stored(recording, frames.astype(np.float16), labels, alignment.phones, alignment.starts)
+    stored = Stored(
+        recording, model.as_stored(frames).astype(np.float16), labels, alignment.phones, alignment.starts
+    )
     return stored, aligner.misfit(frames, labels)
+
+
+def _whole_word(model: Model, recording: Recording, warnings: list[str]) -> Stored:
+    """A recording of a store of isolated words. Those of a phrase share its frames equally.
+
+    The pauses around it are left out. The first frame fills the place of the one before, so that times stay true.
+    """
+    piece, features = word_features(recording, model.front_end, warnings)
+    frames, count = model.frames(features).astype(np.float16), len(recording.words)
+    if len(frames) < count:
+        raise InputError("its text is too long for its audio")
+    lead = round(
+        ((piece.utterance.start or 0) - (recording.utterance.start or 0)) / model.front_end.frame_seconds
+    )
+    phones = np.array(
+        [
+            (SILENCE, 0, SILENCE, SILENCE, -1),
+            *((1, INITIAL | FINAL, SILENCE, SILENCE, n) for n in range(count)),
+        ],
+        np.int32,
+    )
+    starts = np.r_[0, lead + np.arange(count + 1) * len(frames) // count]
+    labels = np.repeat(phones[:, UNIT], np.diff(starts))
+    return Stored(recording, np.pad(frames, ((lead, 0), (0, 0)), mode="edge"), labels, phones, starts)
 
 
 def _write(store: Store, added: bool, *batches: Sequence[Stored]) -> Shard | None:

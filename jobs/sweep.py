@@ -1,6 +1,7 @@
 """Evaluate a grid of settings. Cells share stores, features and neighbour lists where their settings allow."""
 
 import json
+import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import replace
@@ -13,14 +14,17 @@ from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError, SoundalikeError
 from soundalike.files import locations
 from soundalike.jobs.build import Plan, carry_out, plan_build
-from soundalike.jobs.decoding import Request, decode, settings_for
+from soundalike.jobs.choosing import mixing_of, settings_for
+from soundalike.jobs.decoding import Request, decode
 from soundalike.jobs.evaluate import read_references, scored
 from soundalike.jobs.intake import Location, leave_out
+from soundalike.jobs.preparing import Wish, lacks, prepare
 from soundalike.jobs.progress import log
-from soundalike.jobs.recipe import CorpusPlan, read_recipe
+from soundalike.jobs.recipe import RUN, CorpusPlan, read_recipe
 from soundalike.jobs.results import versions, write_results
 from soundalike.jobs.survey import survey
 from soundalike.jobs.workers import serving
+from soundalike.recognition.recipes import is_on_demand
 from soundalike.recognition.settings import Settings
 from soundalike.report.sweep import Cell
 from soundalike.scoring.evaluation import Evaluation
@@ -49,11 +53,14 @@ def sweep(
         locations.join(folder, "versions.json"), json.dumps(versions(), indent=1).encode()
     )
     cells = []
+    decodes = [
+        one | {key: plan.paths[one[key]] for key in one.keys() & {"grammar", "noise"}} for one in plan.decodes
+    ]
     with connect(address, workers, lambda: False) as runner:
         for corpus in plan.corpora:
             for build in [{}] if "store" in corpus.options else plan.builds:
                 log.info("Sweeping %s", _name(corpus, build))
-                outcomes = _run(runner, folder, corpus, build, plan.decodes)
+                outcomes = _run(runner, folder, corpus, build, decodes)
                 cells += [
                     _cell(corpus, build | one, outcome)
                     for one, outcome in zip(plan.decodes, outcomes, strict=True)
@@ -73,6 +80,7 @@ def _run(
     try:
         folds = []
         for location, test in _stores(runner, folder, corpus, build):
+            _prepare(runner, location, decodes)
             with open_store(location) as store:
                 folds.append(_evaluate(runner, folder, store, test, decodes))
     except Exception as error:  # a sweep runs unattended: one store's fault must not cost the other cells
@@ -114,6 +122,8 @@ def _built(runner: Runner, folder: str, plan: Plan, train: Sequence[Recording]) 
         plan.shards,
         plan.index,
         plan.cost_columns,
+        plan.posterior,
+        zlib.crc32(plan.noise or b""),
         versions()["soundalike"],
     ]
     location = locations.join(folder, "stores", fingerprint(inputs)[:16])
@@ -122,12 +132,32 @@ def _built(runner: Runner, folder: str, plan: Plan, train: Sequence[Recording]) 
     return location
 
 
+def _prepare(runner: Runner, location: str, decodes: Sequence[Mapping[str, Any]]) -> None:
+    wishes = []
+    with open_store(location) as store:
+        for wish in map(_wish, decodes):
+            with suppress(InputError):  # it shows as that cell's error
+                wishes += [wish] if lacks(store, wish) else []
+    if wishes:
+        prepare(runner, location, wishes)
+
+
 def _evaluate(
     runner: Runner, folder: str, store: Store, test: Sequence[Utterance], decodes: Sequence[Mapping[str, Any]]
 ) -> list[_Score | str]:
     found = survey(runner, test)
     contents = [one if isinstance(one, Problem) else (one.content, one.utterance.text) for one in found]
-    job = fingerprint([store.identity, contents, versions()["soundalike"]])
+    # What is trained on demand follows from the rest, so a new cell's needs do not outdate the finished ones.
+    parts = {name: file for name, file in store.manifest.parts.items() if not is_on_demand(name)}
+    job = fingerprint(
+        [
+            parts,
+            store.manifest.front_end,
+            [shard.name for shard in store.manifest.shards],
+            contents,
+            versions()["soundalike"],
+        ]
+    )
     wanted = [_settings(store, one) for one in decodes]
     names = {
         one: locations.join(folder, "cells", fingerprint([job, repr(one)])[:24] + ".json") for one in wanted
@@ -142,7 +172,7 @@ def _evaluate(
             by_cell = zip(*decode(runner, served, found, Request(group)), strict=True)
             for settings, results in zip(group, by_cell, strict=True):
                 score = _Score(
-                    scored(store, "", test, found, results), max(r.peak_memory_mb for r in results)
+                    scored(store, "", settings, test, found, results), max(r.peak_memory_mb for r in results)
                 )
                 scores[settings] = score
                 if len(score.evaluation.failed) == sum(isinstance(one, Problem) for one in found):
@@ -151,10 +181,18 @@ def _evaluate(
     return [one if isinstance(one, str) else scores[one] for one in wanted]
 
 
+def _wish(decode: Mapping[str, Any]) -> Wish:
+    return Wish(
+        decode.get("method", "best"),
+        {key: value for key, value in decode.items() if key not in RUN},
+        decode.get("grammar"),
+    )
+
+
 def _settings(store: Store, decode: Mapping[str, Any]) -> Settings | str:
-    changes = {key: value for key, value in decode.items() if key not in ("name", "method")}
     try:
-        return settings_for(store, decode.get("method", "best"), changes)
+        mixing = mixing_of(decode.get("noise"), decode.get("snr"), decode.get("seed", 0))
+        return settings_for(store, *_wish(decode), mixing)
     except InputError as error:
         return str(error)
 

@@ -1,24 +1,32 @@
 """From recordings to a store that is ready to publish: what `build` and `refit` have in common."""
 
 from collections.abc import Callable, Mapping, Sequence
+from itertools import chain
 from typing import Any
+
+import numpy as np
 
 from soundalike.cluster.runner import Runner
 from soundalike.corpus.recording import Problem, Recording
 from soundalike.jobs import fitting, intake, sharding, tuning
 from soundalike.jobs.progress import log, spoken
-from soundalike.jobs.scorers import train_mixtures
+from soundalike.jobs.scorers import SCORER_SECONDS, train_mixtures
+from soundalike.jobs.spectra import write_spectra
 from soundalike.jobs.words import given_lexicon, write_words
 from soundalike.language.lexicon import Lexicon
 from soundalike.language.pronounce import pronounce
+from soundalike.recognition.denoising import NOISE
+from soundalike.recognition.model import ALIGNER, POSTERIORS, posterior_frames
+from soundalike.recognition.recipes import NetworkRecipe, SpectraRecipe
+from soundalike.recognition.settings import Settings
 from soundalike.search.index import describe_index, empty_index, train_quantiser
 from soundalike.storage.commits import Writer
 from soundalike.storage.files import File, arrays_bytes, write_part
 from soundalike.storage.store import Store
 from soundalike.training import selection, vocabulary
-from soundalike.training.rounds import Labelled
+from soundalike.training.hybrid import Lesson, train_hybrid
+from soundalike.training.rounds import Aligner, Labelled
 
-_SCORER_SECONDS = 6 * 3600  # of stored frames that the smooth scorers are trained on
 Step = tuple[dict[str, Any], Mapping[str, File]]  # numbers and parts
 
 
@@ -54,6 +62,8 @@ def train_store(
     recordings = [recording for recording in recordings if recording.utterance.id not in left_out]
 
     store = store.changed(shards=written, parts={"background": background()})
+    if store.has(NOISE):
+        store = store.changed(parts={SpectraRecipe().part: write_spectra(runner, store, recordings)})
     return _tuned(runner, store, recordings, units), problems + rejected
 
 
@@ -80,25 +90,48 @@ def _with_aligner(
     sampled = sum(recording.duration for recording in sample)
     frames = (round(length / front_end.frame_seconds) for length in (seconds, sampled))
     index = store.manifest.fitted.get("given_index") or describe_index(*frames)
-    empty_index(index, front_end.dimensions)
+    posterior = store.manifest.fitted.get("posterior")
+    empty_index(index, (1 + len(units)) * front_end.states_per_unit if posterior else front_end.dimensions)
+    unseen = selection.held_out(recordings)[1] if posterior else set()
 
     def step() -> Step:
         log.info("Fitting on %s of %s of speech", spoken(sampled), spoken(seconds))
-        aligner, limit, labelled = fitting.fit(runner, sample, front_end, lexicon, units)
+        aligner, limit, labelled, lessons = fitting.fit(runner, sample, front_end, lexicon, units)
         parts = {
             name: write_part(store.location, arrays_bytes(getattr(aligner, name).to_arrays()))
             for name in ("projection", "states", "mixtures")
         }
-        parts["quantiser"] = runner.get(runner.submit(_write_quantiser, store.location, index, labelled))
+        if posterior:
+            arguments = (store.location, index, aligner, unseen, *lessons())
+            parts |= {ALIGNER: parts["mixtures"], **runner.get(runner.submit(_write_posteriors, *arguments))}
+        else:
+            parts["quantiser"] = runner.get(runner.submit(_write_quantiser, store.location, index, labelled))
         return {"states": aligner.states.count, "misfit_limit": limit}, parts
 
     inputs = [(r.content, [lexicon.pronunciations[word] for word in r.words]) for r in sample]
-    numbers, parts = journalled(writer, ("fit", store.identity, index, units, inputs), step)
+    numbers, parts = journalled(writer, ("fit", store.identity, index, units, inputs, sorted(unseen)), step)
     return store.changed(index=index, parts=parts, fitted=numbers)
 
 
 def _write_quantiser(location: str, index: str, sample: Labelled) -> File:
     return write_part(location, train_quantiser(index, sample.frames).tobytes())
+
+
+def _write_posteriors(
+    location: str, index: str, aligner: Aligner, unseen: set[str], *groups: Sequence[Lesson]
+) -> dict[str, File]:
+    """The network, and the quantiser of its frames. It must not know the tuning speakers, or tuning would trust it too much."""
+    lessons = list(chain(*groups))
+    seen = [lesson for lesson in lessons if lesson.id not in unseen] or lessons
+    hybrid = train_hybrid(seen, aligner.states, NetworkRecipe.of(Settings()), aligner.front_end.frame_seconds)
+    frames = np.concatenate(
+        [posterior_frames(hybrid, lesson.frames).astype(np.float16) for lesson in lessons]
+    )
+    parts = {
+        POSTERIORS: arrays_bytes(hybrid.to_arrays()),
+        "quantiser": train_quantiser(index, frames).tobytes(),
+    }
+    return {name: write_part(location, data) for name, data in parts.items()}
 
 
 def _tuned(runner: Runner, store: Store, recordings: Sequence[Recording], units: list[str]) -> Store:
@@ -109,7 +142,7 @@ def _tuned(runner: Runner, store: Store, recordings: Sequence[Recording], units:
     tested = {recording.utterance.id for recording, _ in held_out}
     texts = [[r.words for r in recordings if (r.utterance.id in tested) == side] for side in (False, True)]
     making_words = runner.submit(write_words, store, units, *texts)
-    sample = {recording.utterance.id for recording in selection.sample(recordings, _SCORER_SECONDS)}
+    sample = {recording.utterance.id for recording in selection.sample(recordings, SCORER_SECONDS)}
     mixtures, twin_mixtures = (train_mixtures(runner, store, ids) for ids in (sample, sample - unseen))
     words = runner.get(making_words)
     store = store.changed(parts={**words.parts, "mixtures": mixtures})

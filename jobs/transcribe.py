@@ -9,12 +9,13 @@ from soundalike.corpus.read import read_inputs
 from soundalike.corpus.recording import Problem, Recording
 from soundalike.corpus.utterance import Utterance
 from soundalike.jobs import intake
-from soundalike.jobs.decoding import Decoded, Request, decode, settings_for
+from soundalike.jobs.choosing import settings_for
+from soundalike.jobs.decoding import Decoded, Request, decode
 from soundalike.jobs.intake import Location, Locations
 from soundalike.jobs.outputs import Output
+from soundalike.jobs.preparing import Wish, open_prepared
 from soundalike.jobs.survey import is_small, survey
 from soundalike.jobs.workers import serving
-from soundalike.storage.store import open_store
 from soundalike.transcripts.transcript import Exemplar, Transcript, Word
 
 
@@ -25,7 +26,8 @@ def transcribe(
     method: str = "best",
     format: str = "jsonl",
     output: Location | None = None,
-    settings: Mapping[str, float] | None = None,
+    settings: Mapping[str, float | str] | None = None,
+    grammar: Location | None = None,
     channel: int | None = None,
     workers: int | None = None,
     address: str | None = None,
@@ -39,11 +41,14 @@ def transcribe(
         format: Of ``output``: text, jsonl, ctm, trn, srt, vtt or textgrid.
         output: Where to write the transcripts too. An interrupted call with one goes on from where it was.
         settings: Values to use in place of the tuned ones, such as ``{"beam": 10}``.
+        grammar: A JSGF file whose sentences are the only ones to recognise.
         channel: The one to use, counted from 0; by default all are mixed.
         workers: How many cores to use; by default all.
         address: A Ray cluster's; ``local`` forces a local Ray, and ``none`` runs in this process.
     """
-    return list(transcripts(inputs, store, method, format, output, settings, channel, workers, address))
+    return list(
+        transcripts(inputs, store, method, format, output, settings, grammar, channel, workers, address)
+    )
 
 
 def transcripts(
@@ -53,13 +58,14 @@ def transcripts(
     format: str,
     output: Location | None,
     settings: Mapping[str, object] | None,
+    grammar: Location | None,
     channel: int | None,
     workers: int | None,
     address: str | None,
 ) -> Iterator[Transcript]:
     """Each transcript as soon as it and those before it are ready."""
-    with open_store(store) as opened:
-        chosen = settings_for(opened, method, settings)
+    with open_prepared(store, Wish(method, settings, grammar), workers, address) as opened:
+        chosen = settings_for(opened, method, settings, grammar)
         given = intake.listed(inputs)
         utterances = intake.on_channel(read_inputs(given, intake.warn), channel)
         written = Output(output, format, given, utterances, (opened.identity, repr(chosen)))

@@ -2,23 +2,24 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from soundalike.cluster.runner import Handle, Runner, each
 from soundalike.corpus.recording import Recording, in_batches
-from soundalike.jobs.features import features_of
 from soundalike.jobs.progress import progress
 from soundalike.jobs.workers import Served, serving
 from soundalike.recognition import confidence, methods
+from soundalike.recognition.denoising import NOISE
 from soundalike.recognition.hearing import Hearing
 from soundalike.recognition.methods import BEST, TEMPLATES_ALONE
+from soundalike.recognition.model import POSTERIORS
 from soundalike.recognition.passes import acoustic_weight, recognise
 from soundalike.recognition.settings import Settings
 from soundalike.scoring.edits import ErrorCounts, align_words, count_errors
-from soundalike.search.exemplars import Mask, labels_of
+from soundalike.search.exemplars import Mask, stored_utterance
 from soundalike.storage.store import Store
 from soundalike.training import calibration, weights
 
@@ -45,13 +46,14 @@ def tune(
     seconds, columns = store.front_end.frame_seconds, store.manifest.fitted["cost_columns"]
     with serving(runner, store) as served, progress("Tuning", 10) as advance:
         tuner = _Tuner(runner, served, held_out, methods.usual_weight(seconds), advance)
-        base = tuner.calibrate(methods.base_settings(vocabulary))
+        base = tuner.calibrate(methods.base_settings(vocabulary, store.has(POSTERIORS), store.has(NOISE)))
         first = tuner.fit(
-            {name: methods.untuned_first_pass(name, base, seconds) for name in methods.FIRST_PASSES}, 2
+            {name: methods.untuned_first_pass(name, base, seconds) for name in methods.BUILT}, 2
         )
         later = {
-            name: methods.untuned_second_pass(first[under], acoustic_weight(first[under]), columns)
+            name: methods.untuned(name, first.__getitem__, seconds, columns)
             for name, under in methods.SECOND_PASSES.items()
+            if under in first
         }
         later[TEMPLATES_ALONE] = methods.untuned_templates_alone(
             first["knn"], acoustic_weight(first["knn"]), columns
@@ -65,7 +67,17 @@ def tune(
         "knn+hmm+template" if rates and rates["knn+hmm+template"] < _PAYS * rates["knn+hmm"] else "knn+hmm"
     )
     rates |= {BEST: rates[chosen]} if rates else {}
-    return {name: asdict(settings) for name, settings in (tuned | {BEST: tuned[chosen]}).items()}, rates
+    return {name: settings.to_dict() for name, settings in (tuned | {BEST: tuned[chosen]}).items()}, rates
+
+
+def tune_further(
+    runner: Runner, store: Store, held_out: Batch, name: str, start: Settings
+) -> tuple[Settings, dict[str, float]]:
+    """Likewise for one method that `build` left."""
+    rounds = 1 if start.templates else 2
+    with serving(runner, store) as served, progress(f"Tuning {name}", 5 if rounds > 1 else 3.5) as advance:
+        tuner = _Tuner(runner, served, held_out, methods.usual_weight(store.front_end.frame_seconds), advance)
+        return tuner.fit({name: start}, rounds)[name], tuner.rates
 
 
 class _Tuner:
@@ -141,23 +153,20 @@ def _confident(settings: Settings, trials: Sequence[_Trial]) -> Settings:
     )
 
 
-def _hearing(served: Served, recording: Recording, mask: Mask) -> Hearing:
-    recogniser = served.recogniser()
-    return Hearing(recogniser, features_of(recording, recogniser.model.front_end, lambda _: None), mask)
+def _hearing(served: Served, recording: Recording, mask: Mask) -> tuple[Hearing, np.ndarray]:
+    """From its stored frames, so that tuning needs no audio; and their labels."""
+    frames, labels = stored_utterance(served.shards, recording.utterance.id)
+    return Hearing(served.recogniser(), frames, mask), labels
 
 
 def _chances(batch: Batch, served: Served, settings: Settings) -> list[calibration.Chances]:
-    found = []
-    for recording, mask in batch:
-        labels = np.concatenate(served.shards.map(labels_of, recording.utterance.id))
-        found.append(calibration.chances(_hearing(served, recording, mask), labels, settings))
-    return found
+    return [calibration.chances(*_hearing(served, recording, mask), settings) for recording, mask in batch]
 
 
 def _try_methods(batch: Batch, served: Served, tried: Mapping[Any, Settings]) -> list[dict[Any, _Trial]]:
     trials = []
     for recording, mask in batch:
-        hearing = _hearing(served, recording, mask)
+        hearing, _ = _hearing(served, recording, mask)
         trials.append({name: _try(hearing, settings, recording.words) for name, settings in tried.items()})
     return trials
 

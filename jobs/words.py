@@ -18,6 +18,7 @@ from soundalike.training import vocabulary
 from soundalike.training.vocabulary import Sentences
 
 Files = Mapping[str, File]
+WHOLE_WORD = "word"  # the one unit of a store of isolated words
 
 
 class Words(NamedTuple):
@@ -86,12 +87,18 @@ def write_words(store: Store, units: Sequence[str], seen: Sentences, held_out: S
     language = vocabulary.language_model(background, [*seen, *held_out], share)
     lexicon = vocabulary.speakable(language.words[1:], given_lexicon(store), store.manifest.english, units)
     parts = {"lexicon": write_part(store.location, lexicon.to_bytes()), "language": _written(store, language)}
-    twin = {"language": _written(store, vocabulary.language_model(background, seen, share))}
+    twin = {"language": write_language(store, seen, share)}
     return Words(parts | {"fitted_language": parts["language"]}, twin, share, len(lexicon.pronunciations))
+
+
+def write_language(store: Store, texts: Sentences, share: float) -> File:
+    return _written(store, vocabulary.language_model(language_part(store, "background"), texts, share))
 
 
 def pronounced(store: Store, words: Collection[str]) -> Lexicon:
     """The store's own pronunciations where it has them, and new ones, as `build` would find, for the rest."""
+    if store.isolated:
+        return Lexicon(dict.fromkeys(words, ((WHOLE_WORD,),)))
     own = Lexicon.from_bytes(bytes(store.data("lexicon"))).pronunciations
     units = States.from_arrays(store.arrays("states")).units
     new = [word for word in words if word not in own]
@@ -116,13 +123,11 @@ def with_taught_phrases(store: Store, phrases: Sentences) -> Store:
 
 def with_fitted_words(store: Store) -> Store:
     """Make the fitted language model again, from those of its utterances that are left."""
-    texts, background = _texts(store, added=False), language_part(store, "background")
-    if not (texts or background):
+    texts = _texts(store, added=False)
+    if not (texts or store.has("background")):
         return store.changed(parts={"fitted_language": None})
-    language = vocabulary.language_model(background, texts, store.manifest.fitted["own_share"])
-    return store.changed(
-        parts={"fitted_language": _written(store, language)}, fitted={"tokens": sum(map(len, texts))}
-    )
+    language = write_language(store, texts, store.manifest.fitted["own_share"])
+    return store.changed(parts={"fitted_language": language}, fitted={"tokens": sum(map(len, texts))})
 
 
 def with_added_words(store: Store) -> Store:

@@ -10,7 +10,9 @@ import numpy as np
 from soundalike.cluster.runner import Handle, Runner
 from soundalike.recognition.hearing import Recogniser
 from soundalike.recognition.model import Model
-from soundalike.search.exemplars import Shards, count_states
+from soundalike.search.exemplars import Shards
+from soundalike.search.labels import Labelling, count_labels
+from soundalike.search.votes import log_priors
 from soundalike.storage.store import Store
 
 _lock = threading.Lock()
@@ -26,16 +28,17 @@ class Served(NamedTuple):
 
     def recogniser(self) -> Recogniser:
         """The priors come from the shards, so that added recordings count at once."""
-        counts = self.counts + 5.0
-        return Recogniser(model_of(self.store), self.shards, np.log(counts / counts.sum()).astype(np.float32))
+        return Recogniser(model_of(self.store), self.shards, log_priors(self.counts))
 
 
 @contextmanager
 def serving(runner: Runner, store: Store) -> Iterator[Handle]:
     """Load the shards, and give a handle to a `Served`. A shard that cannot be read fails here, by name."""
     with runner.serve(store) as shards:
-        counts = np.sum(shards.map(count_states, store.manifest.fitted["states"]), axis=0)
-        yield runner.put(Served(without_shards(store), shards, counts))
+        counts = np.sum(shards.map(count_labels, Labelling(), store.manifest.fitted["states"]), axis=0)
+        # Workers keep what they have worked out from the shards, so the identity must still cover those.
+        light = store.changed(shards=(), fitted={"served": store.identity})
+        yield runner.put(Served(light, shards, counts))
 
 
 def without_shards(store: Store) -> Store:

@@ -39,3 +39,9 @@ def sum_by(keys: np.ndarray, rows: np.ndarray, groups: int) -> np.ndarray:
 
     ones = np.ones(len(keys), rows.dtype)
     return csc_array((ones, keys, np.arange(len(keys) + 1)), shape=(groups, len(keys))) @ rows
+
+
+def stack(frames: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """Each frame's neighbours at ``offsets``, side by side; the edge frames are repeated."""
+    rows = np.clip(np.arange(len(frames))[:, None] + offsets, 0, len(frames) - 1)
+    return frames[rows].reshape(len(frames), -1)

@@ -12,7 +12,7 @@ from soundalike.errors import InputError, SoundalikeError, StoreError
 from soundalike.files import locations
 from soundalike.storage.files import File, drop_cached, read_file, write_file
 from soundalike.storage.locks import LEASE, Check, writer_lock
-from soundalike.storage.manifest import MANIFEST, Manifest, fingerprint
+from soundalike.storage.manifest import FORMAT, MANIFEST, Manifest, fingerprint
 from soundalike.storage.store import ENCODER, WORK, Store, read_store, resolve
 
 _RETIRED = "retired"  # manifests that a reader may still have open
@@ -46,7 +46,7 @@ class Writer:
         if locations.is_file(self._at(MANIFEST)):
             current = read_store(self.location).manifest
             self._retire(current)
-            store = store.changed(version=current.version + 1)
+            store = store.changed(version=current.version + 1, format=FORMAT)
         write_file(self.location, MANIFEST, store.manifest.to_bytes())
         return store
 

@@ -10,7 +10,7 @@ from typing import Any
 from soundalike.errors import StoreError
 from soundalike.storage.files import File
 
-FORMAT = 1
+FORMAT = 2
 MANIFEST = "manifest.json"
 
 
@@ -42,6 +42,7 @@ class Manifest:
     methods: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # each one's tuned settings
     fitted: Mapping[str, Any] = field(default_factory=dict)  # numbers that fitting found or was given
     version: int = 1  # counts the commits
+    format: int = FORMAT  # as it was read. Each so far only adds to the one before, so none needs migrating
 
     def files(self) -> Iterator[File]:
         yield from self.parts.values()
@@ -50,7 +51,12 @@ class Manifest:
 
     def to_bytes(self) -> bytes:
         content = asdict(self)
-        whole = {"store": "soundalike", "format": FORMAT, "sha256": fingerprint(content), **content}
+        whole = {
+            "store": "soundalike",
+            "format": content.pop("format"),
+            "sha256": fingerprint(content),
+            **content,
+        }
         return json.dumps(whole, indent=1).encode()
 
     @classmethod
@@ -68,7 +74,7 @@ class Manifest:
                 raise ValueError("it does not match its checksum")
             content["parts"] = {name: _file(file) for name, file in content["parts"].items()}
             content["shards"] = tuple(map(Shard.from_dict, content["shards"]))
-            return cls(**content)
+            return cls(**content, format=found)
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
             raise StoreError(f"the store is damaged: {store}/{MANIFEST} cannot be read: {error}") from error
 

@@ -14,6 +14,7 @@ from soundalike.acoustics.states import LEFT, POSITION, RIGHT, SILENCE_NAME, UNI
 from soundalike.arrays import offsets_of
 from soundalike.corpus.recording import Recording
 from soundalike.corpus.utterance import Utterance
+from soundalike.recognition.model import POSTERIORS
 from soundalike.search import index
 from soundalike.search.exemplars import Exemplars, Segments
 from soundalike.storage.files import Data, describe_file, read_file, table_bytes, table_from, write_file
@@ -137,7 +138,17 @@ def load_exemplars(opened: Store, first_id: int) -> Exemplars:
     columns = utterances.drop_columns(["text", "words"]).to_pydict()
     joined = index.join_indexes([_read(store, shard, "index.faiss") for shard in shards])
     return Exemplars(
-        first_id, frames, labels, first_frame, columns, phones, words, list(spellings), joined, mixtures
+        first_id,
+        frames,
+        labels,
+        first_frame,
+        columns,
+        phones,
+        words,
+        list(spellings),
+        joined,
+        mixtures,
+        opened.has(POSTERIORS),
     )
 
 

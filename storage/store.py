@@ -39,6 +39,11 @@ class Store:
             settings["model"] = locations.join(self.location, ENCODER)
         return front_end_from_dict(settings)
 
+    @property
+    def isolated(self) -> bool:
+        """Whether it holds whole words or phrases, one to a recording, in place of aligned phones."""
+        return bool(self.manifest.fitted.get("isolated"))
+
     def has(self, part: str) -> bool:
         return part in self.manifest.parts
 

@@ -59,6 +59,14 @@ class States:
         return (np.searchsorted(firsts, np.arange(self.count), side="right") - 1).astype(np.int32)
 
     @cached_property
+    def phone_part(self) -> np.ndarray:
+        """int32 [states]: unit * parts + part, which is a state without its context."""
+        part = np.zeros(self.count, np.int32)
+        for number in range(self.parts):
+            part[self.table[..., number]] = number
+        return self.unit_of * np.int32(self.parts) + part
+
+    @cached_property
     def unit_ids(self) -> Mapping[str, int]:
         return {unit: index for index, unit in enumerate(self.units)}
 

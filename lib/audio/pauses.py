@@ -12,6 +12,8 @@ _LONG_PAUSE = 2.0  # seconds; a longer pause is no better a place to cut
 _SPEECH_RANGE = 28.0  # dB; sound this far below the speech around it is a pause, whatever the floor
 _SPREAD = 1.2  # how far, in natural logs, a piece may stray from the aim for a clearer pause
 
+_WORD_RANGE = 35.0  # dB from a word's loudest sound to its weakest
+_INNER_PAUSE, _MARGIN = 30, 12  # steps: the longest gap within a word, and what is kept on each side
 _WINDOW, _HOP = 512, 256  # samples, of the spectra that `holds_speech` compares
 _BAND = 16  # bins, so 500 Hz
 _SMOOTHING = 8  # spectra, so about a syllable's nucleus
@@ -116,3 +118,16 @@ def _rise(samples: np.ndarray) -> float:
     bands = (power / power.mean(axis=0)).reshape(len(power), -1, _BAND).mean(axis=2)
     smooth = sliding_window_view(bands, _SMOOTHING, axis=0).mean(axis=2)
     return float((smooth.max(axis=0) / np.quantile(smooth, 0.2, axis=0)).max())
+
+
+def spoken_span(samples: np.ndarray) -> tuple[int, int]:
+    """The samples of a recording of one word or phrase, without the pauses and the stray clicks around it."""
+    if len(samples) < _WINDOW:
+        return 0, len(samples)
+    levels = _levels(samples)
+    loud = levels > max(np.percentile(levels, 5) + 6, levels.max() - _WORD_RANGE)
+    steps = np.flatnonzero(loud) if loud.any() else np.arange(len(levels))
+    sounds = np.split(steps, np.flatnonzero(np.diff(steps) > _INNER_PAUSE) + 1)
+    longest = max(map(len, sounds))
+    kept = np.concatenate([sound for sound in sounds if 3 * len(sound) >= longest])
+    return max(0, int(kept[0] - _MARGIN) * _STEP), min(len(samples), int(kept[-1] + _MARGIN) * _STEP)

@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from soundalike.acoustics.states import SILENCE
+from soundalike.decode.durations import Durations
 from soundalike.decode.lookahead import LookAhead
-from soundalike.decode.network import LEVELS, NONE, Network
+from soundalike.decode.network import ENDING, LEVELS, NONE, Network
 from soundalike.kernels import Scalar, bare_kernel, inlined
-from soundalike.language.model import Automaton
+from soundalike.language.model import END, Automaton
 
 INFINITY: Scalar = np.float32(np.inf)
 ZERO: Scalar = np.float32(0)
@@ -38,11 +39,13 @@ class Limits(NamedTuple):
     most_tokens: int
     word_cost: Scalar
     silence_cost: Scalar
+    durations: Durations
 
 
 class Buffers(NamedTuple):
     tokens: np.ndarray  # TOKEN [capacity]; a frame also has at most ``capacity`` nodes and links
     paths: np.ndarray  # PATH [capacity, 1 + parts]; column 0 waits to enter
+    held: np.ndarray  # int32, likewise: the frames that each path has spent there. No rows without durations
     nodes: np.ndarray
     links: np.ndarray
     token_slots: np.ndarray  # SLOT [a power of two, at least twice the capacity]
@@ -65,7 +68,10 @@ def search(graph: Graph, limits: Limits, buffers: Buffers, costs: np.ndarray, st
         bound = next_bound = limits.beam
         if time:
             counts[FRAME_NODES], counts[FRAME_LINKS] = counts[NODES], counts[LINKS]
-            leader = _emit(graph.network, buffers, costs[time - 1])
+            if len(buffers.held):
+                leader = _emit_timed(graph.network, limits.durations, buffers, costs[time - 1])
+            else:
+                leader = _emit(graph.network, buffers, costs[time - 1])
             if leader == NONE:
                 break
             best = buffers.tokens[leader].best
@@ -73,7 +79,7 @@ def search(graph: Graph, limits: Limits, buffers: Buffers, costs: np.ndarray, st
             bound = best + width
             if time < len(costs):
                 next_bound = _next_cost(graph.network, buffers, leader, costs[time]) + width
-            _prune_and_leave(graph.network, buffers, bound, time)
+            _prune_and_leave(graph.network, limits.durations, buffers, bound, time)
         else:
             bound = next_bound = INFINITY
         for level in range(LEVELS):
@@ -99,6 +105,35 @@ def _emit(network: Network, buffers: Buffers, costs: np.ndarray) -> int:
             leader, best = i, token.best
     buffers.counts[VISITED] += buffers.counts[TOKENS]
     return leader
+
+
+@bare_kernel
+def _emit_timed(network: Network, durations: Durations, buffers: Buffers, costs: np.ndarray) -> int:
+    """`_emit` with costs for leaving a state early and for staying long (Gemmeke et al. 2009, algorithm 1)."""
+    paths, held, leader, best = buffers.paths, buffers.held, NONE, INFINITY
+    for i in range(buffers.counts[TOKENS]):
+        token, cheapest = buffers.tokens[i], INFINITY
+        for part in range(paths.shape[1] - 1, 0, -1):
+            here, before, state = paths[i, part], paths[i, part - 1], network.states[token.arc, part - 1]
+            staying = here.cost + (durations.cost if held[i, part] >= durations.most[state] else ZERO)
+            moving = before.cost
+            if part > 1:
+                moving += _early(durations, network.states[token.arc, part - 2], held[i, part - 1])
+            here.node = before.node if moving < staying else here.node
+            held[i, part] = 1 if moving < staying else held[i, part] + 1
+            here.cost = min(moving, staying) + costs[state]
+            cheapest = min(cheapest, here.cost)
+        paths[i, 0].cost = INFINITY
+        token.best = cheapest + token.ahead
+        if token.best < best:
+            leader, best = i, token.best
+    buffers.counts[VISITED] += buffers.counts[TOKENS]
+    return leader
+
+
+@inlined
+def _early(durations: Durations, state: int, held: int) -> Scalar:
+    return durations.cost * np.float32(durations.least[state] - held if held < durations.least[state] else 0)
 
 
 @inlined
@@ -129,7 +164,9 @@ def _narrowed_beam(limits: Limits, buffers: Buffers, best: float) -> float:
 
 
 @bare_kernel
-def _prune_and_leave(network: Network, buffers: Buffers, bound: float, time: int) -> None:
+def _prune_and_leave(
+    network: Network, durations: Durations, buffers: Buffers, bound: float, time: int
+) -> None:
     """Keep the tokens within the bound, and let those that have finished their phone reach its hub."""
     tokens, paths, kept = buffers.tokens, buffers.paths, 0
     for i in range(buffers.counts[TOKENS]):
@@ -140,10 +177,15 @@ def _prune_and_leave(network: Network, buffers: Buffers, bound: float, time: int
             paths[kept, part] = paths[i, part]
         token, last = tokens[kept], paths[kept, paths.shape[1] - 1]
         _claim(buffers.token_slots, token.arc, token.history, time, kept)
+        cost = last.cost
+        if len(buffers.held):
+            for part in range(paths.shape[1]):
+                buffers.held[kept, part] = buffers.held[i, part]
+            cost += _early(durations, network.states[token.arc, -1], buffers.held[kept, -1])
         kept += 1
-        if last.cost + token.ahead <= bound:
+        if cost + token.ahead <= bound:
             hub = network.target[token.arc]
-            _reach(buffers, last.node, token.arc, hub, token.history, time, last.cost, token.ahead)
+            _reach(buffers, last.node, token.arc, hub, token.history, time, cost, token.ahead)
     buffers.counts[TOKENS] = kept
 
 
@@ -265,6 +307,8 @@ def look_ahead(graph: Graph, limits: Limits, memos: np.ndarray, history: int, hu
     branch = graph.network.branch[hub]
     if branch == NONE:
         return ZERO
+    if branch == ENDING:
+        return word_step(graph.automaton, history, END)[0]
     key = np.int64(history) << 32 | branch
     memo = memos[_hash(key, len(memos))]
     if memo.key != key:

@@ -7,6 +7,7 @@ import numpy as np
 
 from soundalike.acoustics.states import SILENCE, States
 from soundalike.decode import beam
+from soundalike.decode.durations import UNLIMITED, Durations
 from soundalike.decode.lattice import Lattice
 from soundalike.decode.lookahead import build_lookahead
 from soundalike.decode.network import JUNCTION, NONE, build_network
@@ -24,13 +25,18 @@ class SearchSettings:
     lattice_beam: float = 6.0  # wider leaves more rivals to the second pass
     word_cost: float = 0.0  # higher gives fewer insertions and more deletions
     silence_cost: float = 0.0
+    durations: Durations = UNLIMITED
 
 
 class Decoder:
     """Knows nothing of where scores come from. Safe to share between threads."""
 
     def __init__(
-        self, pronunciations: Mapping[str, Sequence[Sequence[str]]], language: LanguageModel, states: States
+        self,
+        pronunciations: Mapping[str, Sequence[Sequence[str]]],
+        language: LanguageModel,
+        states: States,
+        garbage: str = "off",
     ) -> None:
         ids = states.unit_ids
         entries = [
@@ -40,19 +46,23 @@ class Decoder:
         ]
         if not entries:
             raise InputError("no word of the language model has a pronunciation")
-        self.language = language
-        network = build_network(entries, states)
+        self.language, self.states = language, states
+        network = build_network(entries, states, garbage)
         automaton = type(language.automaton)(*map(_read_only, language.automaton))
         self.graph = beam.Graph(network, automaton, build_lookahead(network, automaton))
 
     def decode(self, scores: np.ndarray, settings: SearchSettings) -> Lattice:
-        """``scores`` [frames, states] are log likelihoods, already weighted against the language model."""
+        """``scores`` [frames, states] are log likelihoods, already weighted against the language model.
+
+        A decoder that allows garbage needs the further column of `with_garbage`.
+        """
         costs = np.ascontiguousarray(scores.max(axis=1, keepdims=True) - scores, np.float32)
         limits = beam.Limits(
             np.float32(settings.beam),
             int(settings.most_tokens),
             np.float32(settings.word_cost),
             np.float32(settings.silence_cost),
+            settings.durations,
         )
         buffers, time = self._buffers(settings, len(costs)), 0
         while (time := beam.search(self.graph, limits, buffers, costs, time)) <= len(costs):
@@ -72,9 +82,11 @@ class Decoder:
         nodes[0] = (network.start, self.language.start, 0, 0, 0)
         counts = np.zeros(6, np.int64)
         counts[beam.NODES] = 1
+        width = 1 + network.states.shape[1]
         return beam.Buffers(
             tokens=np.empty(capacity, beam.TOKEN),
-            paths=np.zeros((capacity, 1 + network.states.shape[1]), beam.PATH),
+            paths=np.zeros((capacity, width), beam.PATH),
+            held=np.zeros((capacity if len(settings.durations.least) else 0, width), np.int32),
             nodes=nodes,
             links=np.empty(room, beam.LINK),
             token_slots=slots,

@@ -6,6 +6,8 @@ Hubs take no time; they are joined by phone arcs, word arcs and free arcs:
 
 A junction stands between two words and fixes the context on both sides. A word is named before its
 last phone, so that all words that end alike share the copies of that phone for each following context.
+
+Where garbage is allowed, a pause is scored by one further column: the better of silence and garbage.
 """
 
 from collections.abc import Iterable, Sequence
@@ -17,6 +19,7 @@ from soundalike.acoustics.states import FINAL, INITIAL, SILENCE, States
 from soundalike.arrays import group_by
 
 NONE = -1
+ENDING = -2  # in place of a branch: no word lies ahead, only the end of the sentence
 LEVELS = 3  # arcs that take no time lead to a hub of a higher level
 _AFTER_PHONE, JUNCTION, _FAN = range(LEVELS)
 
@@ -24,7 +27,7 @@ _AFTER_PHONE, JUNCTION, _FAN = range(LEVELS)
 class Network(NamedTuple):
     first_arc: np.ndarray  # int64 [hubs + 1]
     level: np.ndarray  # int32 [hubs]
-    branch: np.ndarray  # int32 [hubs]: the row of ``branches`` with the words ahead, or NONE
+    branch: np.ndarray  # int32 [hubs]: the row of ``branches`` with the words ahead, NONE or ENDING
     closes: np.ndarray  # bool [hubs]: the utterance may end here
     target: np.ndarray  # int32 [arcs]
     word: np.ndarray  # int32 [arcs], or NONE
@@ -33,12 +36,15 @@ class Network(NamedTuple):
     branches: np.ndarray  # int32 [branches, 2]: a range of pronunciations
     pronounced: np.ndarray  # int32 [pronunciations]: the word, in the tree's order
     start: int
+    garbage: int  # the column of the pauses that may hold garbage: the one after the states'
 
 
-def build_network(pronunciations: Iterable[tuple[Sequence[int], int]], states: States) -> Network:
-    """``pronunciations`` are pairs of unit ids and a word id."""
+def build_network(
+    pronunciations: Iterable[tuple[Sequence[int], int]], states: States, garbage: str = "off"
+) -> Network:
+    """``pronunciations`` are pairs of unit ids and a word id. ``garbage`` is off, ends or between."""
     entries = sorted((tuple(units), word) for units, word in pronunciations)
-    return _Builder(entries, states).build()
+    return _Builder(entries, states).build(garbage)
 
 
 class _Builder:
@@ -59,22 +65,37 @@ class _Builder:
         self.exits: dict[tuple[int, bytes], int] = {}
         self.hub_count = self.branch_count = 0
 
-    def build(self) -> Network:
+    def build(self, garbage: str) -> Network:
         self.add_junctions()
         self.add_tree()
         self.add_fans()
         (start,) = self.add_exits(SILENCE, [np.ones(self.classes, bool)])
-        self.add_arcs(self.junctions[:, SILENCE], start, unit=SILENCE, states=self.states.table[0, 0, 0, 0])
+        ends, noisy = self.junctions[:, SILENCE], np.full(self.states.parts, self.states.count)
+        pause = noisy if garbage == "between" else self.states.table[0, 0, 0, 0]
+        self.add_arcs(ends, start, unit=SILENCE, states=pause)
+        if garbage == "ends":
+            start, ends = self.add_noisy_ends(ends, noisy)
         level, branch = np.concatenate(self.hubs).T.copy()
         arcs = np.concatenate(self.arcs)
         order, first_arc = group_by(arcs[:, 0], self.hub_count)
         target, word, unit = arcs[order, 1:4].T.copy()
-        closes = np.isin(np.arange(self.hub_count), self.junctions[:, SILENCE])
+        closes = np.isin(np.arange(self.hub_count), ends)
         branches = np.concatenate(self.branches).astype(np.int32)
         states = np.ascontiguousarray(arcs[order, 4:])
+        words, count = self.words, self.states.count
         return Network(
-            first_arc, level, branch, closes, target, word, unit, states, branches, self.words, start
+            first_arc, level, branch, closes, target, word, unit, states, branches, words, start, count
         )
+
+    def add_noisy_ends(self, ends: np.ndarray, noisy: np.ndarray) -> tuple[int, np.ndarray]:
+        """A pause with garbage before the first word and one after the last; gives the new start and ends."""
+        start, after = self.add_hubs(_AFTER_PHONE, np.array([NONE, ENDING]))
+        opening, closing = self.add_hubs(JUNCTION, np.array([NONE, ENDING]))
+        self.add_arcs(start, np.append(self.junctions[SILENCE], opening))
+        self.add_arcs(opening, start, unit=SILENCE, states=noisy)
+        self.add_arcs(ends, after, unit=SILENCE, states=noisy)
+        self.add_arcs(after, closing)
+        return int(start), np.append(ends, closing)
 
     def add_junctions(self) -> None:
         """``junctions[left class, right class]``; the words ahead are those that start in the right class."""

@@ -5,6 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from soundalike.arrays import stack
 from soundalike.audio.read import RATE
 from soundalike.errors import InputError, unknown
 from soundalike.features.cepstra import mfcc, plp
@@ -92,9 +93,3 @@ def _rasta(log_energies: np.ndarray) -> np.ndarray:
     lead = len(_SLOPE) // 2  # the slopes just before the first frame already see the frames after it
     slopes = _deltas(np.pad(log_energies - log_energies[0], ((lead, 0), (0, 0))))
     return lfilter([1], [1, -_RASTA_POLE], slopes, axis=0)[lead:].astype(np.float32)
-
-
-def stack(frames: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    """Each frame's neighbours at ``offsets``, side by side; the edge frames are repeated."""
-    rows = np.clip(np.arange(len(frames))[:, None] + offsets, 0, len(frames) - 1)
-    return frames[rows].reshape(len(frames), -1)

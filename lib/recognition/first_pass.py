@@ -4,8 +4,10 @@ import numpy as np
 
 from soundalike.acoustics.states import SILENCE
 from soundalike.decode.first_pass import SearchSettings
+from soundalike.decode.garbage import with_garbage
 from soundalike.decode.lattice import Lattice, best_path
 from soundalike.decode.network import NONE
+from soundalike.recognition.decoders import decoder_of, durations_of
 from soundalike.recognition.hearing import Hearing
 from soundalike.recognition.methods import usual_weight
 from soundalike.recognition.reading import Reading
@@ -36,6 +38,13 @@ def fixed_costs(lattice: Lattice, settings: Settings) -> np.ndarray:
     return lattice.language + penalties
 
 
+def searched(hearing: Hearing, settings: Settings, scores: np.ndarray) -> np.ndarray:
+    """States' scores with every column that the lattice's arcs may name."""
+    if settings.garbage == "off":
+        return scores
+    return with_garbage(scores, decoder_of(hearing.model, settings).states, settings.garbage_rank)
+
+
 def _decode(hearing: Hearing, settings: Settings) -> Lattice:
     scale = max(1.0, loudness(hearing, sum(weights_of(settings).values())))
     search = SearchSettings(
@@ -44,5 +53,8 @@ def _decode(hearing: Hearing, settings: Settings) -> Lattice:
         settings.lattice_beam * scale,
         settings.word_cost,
         settings.silence_cost,
+        durations_of(hearing.recogniser, settings),
     )
-    return hearing.model.decoder.decode(mixed_scores(hearing, settings), search)
+    return decoder_of(hearing.model, settings).decode(
+        searched(hearing, settings, mixed_scores(hearing, settings)), search
+    )

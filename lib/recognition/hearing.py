@@ -25,7 +25,7 @@ class Hearing:
     """Decoding it under many settings shares every step whose own settings are the same."""
 
     recogniser: Recogniser
-    features: np.ndarray
+    frames: np.ndarray  # float32, in the space of the stored ones
     mask: Mask | None = None
     _kept: dict[Any, dict[Any, tuple[Any, dict[Any, float]]]] = field(default_factory=dict)
     _bills: list[dict[Any, float]] = field(default_factory=list)
@@ -33,10 +33,6 @@ class Hearing:
     @property
     def model(self) -> Model:
         return self.recogniser.model
-
-    @property
-    def frames(self) -> np.ndarray:
-        return self.step(_frames)
 
     def step(self, function: Callable[..., Result], *arguments: Any) -> Result:
         """``function(self, *arguments)``, unless that is still known. Do not change what it gives."""
@@ -61,7 +57,3 @@ class Hearing:
         own = clock.cpu_seconds() - started
         clock.charge(-own)  # so that the step that called this one does not count it again
         return result, bill | {(function, arguments): own}
-
-
-def _frames(hearing: Hearing) -> np.ndarray:
-    return hearing.model.frames(hearing.features)

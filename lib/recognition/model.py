@@ -1,14 +1,15 @@
 """A store's fitted parts as objects, each loaded when it is first needed."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
 from soundalike.acoustics.mixtures import Mixtures
+from soundalike.acoustics.network import Hybrid
 from soundalike.acoustics.states import States
-from soundalike.decode.first_pass import Decoder
+from soundalike.divergence import as_frames
 from soundalike.features.front_end import FrontEnd
 from soundalike.features.projection import Projection
 from soundalike.language.lexicon import Lexicon
@@ -16,11 +17,17 @@ from soundalike.language.model import LanguageModel
 from soundalike.search.index import load_index
 
 Value = TypeVar("Value")
+POSTERIORS = "posteriors"  # the part whose network turns projected frames into the stored ones
+ALIGNER = "aligner"  # beside that part, the mixtures of the projected frames
+_KEPT = 8  # results of one function, for `Model.memo`
 
 
 class Parts(Protocol):
     @property
     def front_end(self) -> FrontEnd: ...
+
+    @property
+    def isolated(self) -> bool: ...
 
     def has(self, part: str) -> bool: ...
 
@@ -45,6 +52,21 @@ class _Once(Generic[Value]):
 class Model:
     def __init__(self, parts: Parts) -> None:
         self.parts, self.front_end = parts, parts.front_end
+        self._memos: dict[Callable[..., Any], dict[Hashable, Any]] = {}
+        self._making = threading.RLock()
+
+    def memo(self, make: Callable[..., Value], owner: object, *arguments: Hashable) -> Value:
+        """``make(owner, *arguments)``, unless that is still known. ``owner`` is this model, or what holds it."""
+        with self._making:
+            kept = self._memos.setdefault(make, {})
+            kept[arguments] = kept.pop(arguments) if arguments in kept else make(owner, *arguments)
+            if len(kept) > _KEPT:
+                del kept[next(iter(kept))]
+            return kept[arguments]
+
+    def loaded(self, part: str, kind: Any) -> Any:
+        """A part that not every store has, as its class's ``from_arrays`` gives it."""
+        return self.memo(_loaded, self, part, kind)
 
     @_Once
     def projection(self) -> Projection:
@@ -70,22 +92,26 @@ class Model:
     def language(self) -> LanguageModel:
         return LanguageModel.from_arrays(self.parts.arrays("language"))
 
-    @_Once
-    def decoder(self) -> Decoder:
-        return Decoder(self.lexicon.pronunciations, self.language, self.states)
+    @property
+    def has_posteriors(self) -> bool:
+        return self.parts.has(POSTERIORS)
 
-    @_Once
-    def phone_decoder(self) -> Decoder:
-        """For one-pass DTW, whose templates bring their own contexts."""
-        return Decoder(
-            self.lexicon.pronunciations, self.language, States.without_context(self.states.units[1:])
-        )
-
-    @_Once
-    def word_decoder(self) -> Decoder:
-        """Likewise, with each word as its own one unit."""
-        words = self.language.words[1:]
-        return Decoder({word: [(word,)] for word in words}, self.language, States.without_context(words))
+    @property
+    def aligner_mixtures(self) -> Mixtures:
+        return self.loaded(ALIGNER, Mixtures) if self.has_posteriors else self.mixtures
 
     def frames(self, features: np.ndarray) -> np.ndarray:
-        return self.projection(self.front_end.expand(features))
+        return self.as_stored(self.projection(self.front_end.expand(features)))
+
+    def as_stored(self, projected: np.ndarray) -> np.ndarray:
+        return (
+            posterior_frames(self.loaded(POSTERIORS, Hybrid), projected) if self.has_posteriors else projected
+        )
+
+
+def posterior_frames(hybrid: Hybrid, frames: np.ndarray) -> np.ndarray:
+    return as_frames(hybrid.phone_posteriors(hybrid.network.posteriors(frames)))
+
+
+def _loaded(model: Model, part: str, kind: Any) -> Any:
+    return kind.from_arrays(model.parts.arrays(part))

@@ -8,8 +8,10 @@ from soundalike.arrays import ranges
 from soundalike.decode.lattice import Lattice, arc_posteriors
 from soundalike.decode.network import NONE
 from soundalike.recognition import confidence
+from soundalike.recognition.decoders import decoder_of, language_of
 from soundalike.recognition.first_pass import first_pass, loudness
 from soundalike.recognition.hearing import Hearing
+from soundalike.recognition.isolated import isolated_word
 from soundalike.recognition.reading import Reading
 from soundalike.recognition.scorers import SCORERS, weights_of
 from soundalike.recognition.second_pass import second_pass
@@ -45,6 +47,8 @@ class Heard(NamedTuple):
 
 
 def read(hearing: Hearing, settings: Settings) -> Reading:
+    if settings.dtw_weight or settings.code_weight:
+        return isolated_word(hearing, settings)
     if settings.one_pass:
         return templates_alone(hearing, settings)
     return second_pass(hearing, settings) if settings.templates else first_pass(hearing, settings)
@@ -62,7 +66,7 @@ def acoustic_weight(settings: Settings) -> float:
 
 def recognise(hearing: Hearing, settings: Settings, cite: bool = True) -> list[Heard]:
     reading = hearing.step(read, settings)
-    lattice, names = reading.lattice, hearing.model.language.words
+    lattice, names = reading.lattice, language_of(hearing.model, settings).words
     spans = lattice.word_spans(reading.path)
     posteriors = arc_posteriors(
         lattice, reading.costs, _POSTERIOR_SCALE / loudness(hearing, acoustic_weight(settings))
@@ -135,6 +139,8 @@ def _voters(hearing: Hearing, settings: Settings, lattice: Lattice, spans: list[
     for name, weight in weights_of(settings).items():
         if votes_of := SCORERS[name].votes:
             votes = votes_of(hearing, settings)
-            won = (hearing.model.states.unit_of[votes.labels] == unit) & (votes.weights > 0)
+            won = (decoder_of(hearing.model, settings).states.unit_of[votes.labels] == unit) & (
+                votes.weights > 0
+            )
             found.append(Support(word[won.nonzero()[0], 0], votes.ids[won], weight * votes.weights[won]))
     return Support(*map(np.concatenate, zip(*found, strict=True)))

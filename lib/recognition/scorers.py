@@ -1,22 +1,22 @@
 """The one seam: a scorer turns a hearing into log likelihoods [frames, states], up to a constant per frame."""
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from functools import reduce
+from operator import iadd
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from soundalike.acoustics.network import Hybrid
+from soundalike.recognition.decoders import labelling_of
 from soundalike.recognition.hearing import Hearing
+from soundalike.recognition.recipes import KlRecipe, NetworkRecipe
 from soundalike.recognition.settings import Settings
+from soundalike.recognition.sparse_votes import Coding, sparse_votes, vote_priors
+from soundalike.search.labels import Labelling
 from soundalike.search.neighbours import Neighbours, find_neighbours
-from soundalike.search.votes import posteriors, vote_scores, vote_weights
-
-
-class Votes(NamedTuple):
-    """The exemplars behind a scorer's scores: [frames, voters]."""
-
-    ids: np.ndarray
-    labels: np.ndarray
-    weights: np.ndarray
+from soundalike.search.votes import Votes, posteriors, vote_scores, vote_weights
+from soundalike.sparse.state_posteriors import KlHmm
 
 
 class Scorer(NamedTuple):
@@ -74,10 +74,58 @@ def _knn(hearing: Hearing, s: Settings) -> np.ndarray:
     )
 
 
+def _sparse_votes(hearing: Hearing, s: Settings) -> Votes:
+    return hearing.step(sparse_votes, Coding.of(s), labelling_of(hearing.model, s))
+
+
+def _coded(
+    hearing: Hearing, coding: Coding, labelling: Labelling, backoff: float, temperature: float | None
+) -> np.ndarray:
+    """With no ``temperature``, the votes are backed off to their own priors."""
+    votes = hearing.step(sparse_votes, coding, labelling)
+    priors = hearing.model.memo(vote_priors, hearing.recogniser, coding.collection, labelling)
+    if temperature is None:
+        smooth = np.broadcast_to(np.exp(priors), (len(hearing.frames), len(priors)))
+    else:
+        smooth = hearing.step(smooth_posteriors, temperature)
+    return vote_scores(votes.labels, votes.weights, smooth, backoff, priors)
+
+
+def _sparse(hearing: Hearing, s: Settings) -> np.ndarray:
+    temperature = s.temperature if s.smoothing == "mixtures" and not s.word_states else None
+    return _tempered(
+        hearing.step(_coded, Coding.of(s), labelling_of(hearing.model, s), s.backoff, temperature), s
+    )
+
+
+def _network_posteriors(hearing: Hearing, recipe: NetworkRecipe) -> np.ndarray:
+    return hearing.model.loaded(recipe.part, Hybrid).network.posteriors(hearing.frames)
+
+
+def _hybrid(hearing: Hearing, s: Settings) -> np.ndarray:
+    recipe = NetworkRecipe.of(s)
+    hybrid: Hybrid = hearing.model.loaded(recipe.part, Hybrid)
+    return _tempered(hybrid.log_likelihoods(hearing.step(_network_posteriors, recipe), s.flattening), s)
+
+
+def _observed(hearing: Hearing, recipe: KlRecipe) -> Any:
+    hybrid: Hybrid = hearing.model.loaded(recipe.network.part, Hybrid)
+    phones = hybrid.phone_posteriors(hearing.step(_network_posteriors, recipe.network))
+    return hearing.model.loaded(recipe.part, KlHmm).observe(phones)
+
+
+def _kl_hmm(hearing: Hearing, s: Settings) -> np.ndarray:
+    recipe = KlRecipe.of(s)
+    return _tempered(hearing.model.loaded(recipe.part, KlHmm).scores(hearing.step(_observed, recipe)), s)
+
+
 # By the name of the setting that weighs each.
 SCORERS: Mapping[str, Scorer] = {
     "knn_weight": Scorer(_knn, _knn_votes),
     "hmm_weight": Scorer(_hmm),
+    "sparse_weight": Scorer(_sparse, _sparse_votes),
+    "hybrid_weight": Scorer(_hybrid),
+    "kl_weight": Scorer(_kl_hmm),
 }
 
 
@@ -86,7 +134,7 @@ def weights_of(settings: Settings) -> dict[str, float]:
 
 
 def mixed_scores(hearing: Hearing, settings: Settings) -> np.ndarray:
-    total = np.zeros((len(hearing.frames), hearing.model.states.count), np.float32)
-    for name, weight in weights_of(settings).items():
-        total += np.float32(weight) * SCORERS[name].scores(hearing, settings)
-    return total
+    weighted = (
+        np.float32(w) * SCORERS[name].scores(hearing, settings) for name, w in weights_of(settings).items()
+    )
+    return reduce(iadd, weighted)

@@ -8,7 +8,8 @@ from soundalike.acoustics.states import SILENCE
 from soundalike.arrays import sum_by
 from soundalike.decode.lattice import Lattice, arc_costs, arc_posteriors
 from soundalike.decode.network import NONE
-from soundalike.recognition.first_pass import first_pass, fixed_costs, lattice_of
+from soundalike.recognition.decoders import language_of
+from soundalike.recognition.first_pass import first_pass, fixed_costs, lattice_of, searched
 from soundalike.recognition.hearing import Hearing
 from soundalike.recognition.reading import Reading
 from soundalike.recognition.scorers import log_likelihoods
@@ -99,7 +100,7 @@ def _match(hearing: Hearing, settings: Settings, matching: Matching) -> Matched:
 
     # Silence has no templates, and a phone may have none of its length. The mixtures stand in for DTW
     # there, moved by what DTW usually costs beyond them in this utterance.
-    scores = hearing.step(log_likelihoods)
+    scores = searched(hearing, settings, hearing.step(log_likelihoods))
     smooth = arc_costs(lattice, scores, scores).astype(float)
     frames = lattice.time[lattice.target] - lattice.time[lattice.source]
     best, average = smooth.copy(), smooth.copy()
@@ -114,7 +115,7 @@ def _match(hearing: Hearing, settings: Settings, matching: Matching) -> Matched:
     low[real], low[~real] = found.first[spans], len(found.cost) + np.arange(len(blanks))
     high = low + 1
     high[real] = found.first[spans + 1]
-    words = hearing.model.language.words
+    words = language_of(hearing.model, settings).words
     spelling = codes(words[word] if word != NONE else None for word in lattice.word)
     cost = np.concatenate([found.cost, best[~real]]) / settings.temperature
     choices = Choices(low, high, cost, np.concatenate([found.table, blanks]), spelling)

@@ -5,12 +5,15 @@ import numpy as np
 from soundalike.acoustics.states import SILENCE
 from soundalike.arrays import offsets_of
 from soundalike.decode.beam import Limits
+from soundalike.decode.garbage import nth_best
 from soundalike.decode.lattice import Lattice
 from soundalike.decode.network import NONE
+from soundalike.divergence import divergences
+from soundalike.recognition.decoders import decoder_of, durations_of
 from soundalike.recognition.first_pass import loudness
 from soundalike.recognition.hearing import Hearing
 from soundalike.recognition.reading import Reading
-from soundalike.recognition.scorers import neighbours
+from soundalike.recognition.scorers import log_likelihoods, neighbours
 from soundalike.recognition.second_pass import join_costs
 from soundalike.recognition.settings import Settings
 from soundalike.templates.dtw import Warping
@@ -27,22 +30,29 @@ def templates_alone(hearing: Hearing, s: Settings) -> Reading:
     gap = max(2, round(_GAP_SECONDS / model.front_end.frame_seconds)) * (1 + words)
     columns = tuple(name for name, _ in s.columns)
     selection = select(hearing.recogniser.shards, found, words, columns, gap, hearing.mask)
-    decoder = model.word_decoder if words else model.phone_decoder
-    unit_codes = codes([None, *model.language.words[1:]]) if words else np.arange(len(model.states.units))
+    decoder = decoder_of(model, s)
+    unit_codes = codes([None, *decoder.language.words[1:]]) if words else np.arange(len(model.states.units))
     scales = local_scales(model.mixtures, bool(s.local_scaling))
-    costs = (s.word_cost + s.extra_word_cost, s.silence_cost + s.extra_silence_cost)
+    warping = Warping(scales, float(s.stay_cost), float(s.skip_cost), model.has_posteriors)
+    silence = _pause_distances(hearing.frames, selection.bank, warping)
+    relief = _garbage_relief(hearing, s)
+    word, pause = (
+        np.float32(s.word_cost + s.extra_word_cost),
+        np.float32(s.silence_cost + s.extra_silence_cost),
+    )
     beam = 2 * s.beam * max(1.0, loudness(hearing, s.template_weight))  # a template can dip and recover
     problem = Problem(
         decoder.graph,
-        Limits(np.float32(beam), 2 * s.most_tokens, *map(np.float32, costs)),
+        Limits(np.float32(beam), 2 * s.most_tokens, word, pause, durations_of(hearing.recogniser, s)),
         _templates(selection, unit_codes, len(hearing.frames)),
-        Warping(scales, float(s.stay_cost), float(s.skip_cost)),
+        warping,
         join_costs(s),
         s.template_weight / s.temperature,
         hearing.frames,
-        _pause_distances(hearing.frames, selection.bank, scales),
+        silence - relief,
+        relief,
     )
-    return _reading(problem, *one_pass(problem, model.language.start))
+    return _reading(problem, *one_pass(problem, decoder.language.start))
 
 
 def _templates(selection: Selection, unit_codes: np.ndarray, times: int) -> Templates:
@@ -70,12 +80,23 @@ def _templates(selection: Selection, unit_codes: np.ndarray, times: int) -> Temp
     )
 
 
-def _pause_distances(frames: np.ndarray, bank: Bank, scales: np.ndarray) -> np.ndarray:
+def _garbage_relief(hearing: Hearing, settings: Settings) -> np.ndarray:
+    """How much nearer than silence garbage is. Templates rank no states, so the mixtures judge that."""
+    if settings.garbage == "off":
+        return np.zeros(len(hearing.frames), np.float32)
+    scores = hearing.step(log_likelihoods)
+    silence = scores[:, hearing.model.states.unit_of == SILENCE].max(axis=1)
+    return np.maximum(nth_best(scores, settings.garbage_rank) - silence, 0)
+
+
+def _pause_distances(frames: np.ndarray, bank: Bank, warping: Warping) -> np.ndarray:
     """To the nearest example of silence; a store with none has a plain Gaussian for it."""
     examples, labels = bank.pause_frames.astype(np.float32), bank.pause_labels
+    if warping.posteriors:
+        return 0.5 * divergences(frames, examples if len(labels) else np.ones_like(frames[:1])).min(axis=1)
     if not len(labels):
         examples, labels = np.zeros((1, frames.shape[1]), np.float32), np.zeros(1, int)
-    weights, constant = scales[labels, :-1], scales[labels, -1]
+    weights, constant = warping.scales[labels, :-1], warping.scales[labels, -1]
     distances = (
         frames**2 @ weights.T - 2 * frames @ (weights * examples).T + (weights * examples**2).sum(axis=1)
     )

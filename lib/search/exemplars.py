@@ -49,6 +49,7 @@ class Exemplars:
     spellings: Sequence[str]
     index: Any  # a FAISS index of the frames
     mixtures: Mixtures  # whose variances scale the distances of DTW
+    posteriors: bool = False  # the frames are, as `divergence` holds them
     derived: dict[Any, Any] = field(default_factory=dict)
 
     def derive(self, make: Callable[..., Result], *arguments: Any) -> Result:
@@ -77,14 +78,16 @@ class Shards(Protocol):
         ...
 
 
-def count_states(exemplars: Exemplars, states: int) -> np.ndarray:
-    return np.bincount(exemplars.labels, minlength=states)
+def stored_utterance(shards: Shards, utterance: str) -> tuple[np.ndarray, np.ndarray]:
+    """Its frames, as float32, and their labels."""
+    frames, labels = map(np.concatenate, zip(*shards.map(_own_rows, utterance), strict=True))
+    return frames.astype(np.float32), labels
 
 
-def labels_of(exemplars: Exemplars, utterance: str) -> np.ndarray:
-    """Empty where the utterance is held elsewhere."""
+def _own_rows(exemplars: Exemplars, utterance: str) -> tuple[np.ndarray, np.ndarray]:
     row = exemplars.derive(_rows_by_id).get(utterance)
-    return exemplars.labels[slice(0) if row is None else slice(*exemplars.first_frame[row : row + 2])]
+    rows = slice(0) if row is None else slice(*exemplars.first_frame[row : row + 2])
+    return exemplars.frames[rows], exemplars.labels[rows]
 
 
 def _rows_by_id(exemplars: Exemplars) -> dict[str, int]:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from soundalike.arrays import HALVES
+from soundalike.divergence import divergence
 from soundalike.kernels import kernel, vectorised
 from soundalike.search import index
 from soundalike.search.exemplars import Exemplars, Mask, Shards
@@ -14,7 +15,7 @@ class Neighbours(NamedTuple):
     """[frames, k], nearest first; where there are fewer than k, id -1 at an infinite distance."""
 
     ids: np.ndarray  # int64
-    distances: np.ndarray  # float32, squared
+    distances: np.ndarray  # float32: squared, or the divergence of posteriors
     labels: np.ndarray  # int32
 
 
@@ -37,7 +38,7 @@ def _shortlist(
     visible = exemplars.derive(_visible, mask) if mask else None
     frames = np.array(frames, np.float32)
     rough, rows = index.scan(exemplars.index, frames, probed, count, visible)
-    distances = squared_distances(frames, exemplars.frames.view(np.uint16), rows, HALVES)
+    distances = _distances(frames, exemplars.frames.view(np.uint16), rows, HALVES, exemplars.posteriors)
     found = rows >= 0
     return (
         np.where(found, rough, np.float32(np.inf)),
@@ -52,13 +53,17 @@ def _visible(exemplars: Exemplars, mask: Mask) -> np.ndarray:
 
 
 @vectorised
-def squared_distances(
-    queries: np.ndarray, stored: np.ndarray, rows: np.ndarray, halves: np.ndarray
+def _distances(
+    queries: np.ndarray, stored: np.ndarray, rows: np.ndarray, halves: np.ndarray, posteriors: bool
 ) -> np.ndarray:
-    distances = np.full(rows.shape, np.inf, np.float32)
+    distances, frame = np.full(rows.shape, np.inf, np.float32), np.empty(queries.shape[1], np.float32)
     for t in range(len(rows)):
         for i, row in enumerate(rows[t]):
-            if row >= 0:
+            if row >= 0 and posteriors:
+                for d in range(len(frame)):
+                    frame[d] = halves[stored[row, d]]
+                distances[t, i] = divergence(queries[t], frame)
+            elif row >= 0:
                 total = np.float32(0)
                 for d in range(queries.shape[1]):
                     total += (queries[t, d] - halves[stored[row, d]]) ** 2

@@ -1,9 +1,19 @@
 """From exemplars' votes to state scores (Gemmeke et al. 2009, section 2.1), backed off to a smooth model."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from soundalike.kernels import kernel
 from soundalike.search.neighbours import Neighbours
+
+
+class Votes(NamedTuple):
+    """The exemplars behind a scorer's scores: [frames, voters]."""
+
+    ids: np.ndarray
+    labels: np.ndarray
+    weights: np.ndarray
 
 
 def vote_weights(neighbours: Neighbours, sharpness: float) -> np.ndarray:
@@ -15,6 +25,10 @@ def vote_weights(neighbours: Neighbours, sharpness: float) -> np.ndarray:
     distances = np.where(found, neighbours.distances, 0)
     weights = np.exp(-np.float32(sharpness) * np.maximum(distances - distances[:, :1], 0)) * found
     return weights / np.maximum(weights.sum(axis=1, keepdims=True), 1)
+
+
+def log_priors(counts: np.ndarray) -> np.ndarray:
+    return np.log((counts + 5.0) / (counts + 5.0).sum()).astype(np.float32)
 
 
 def posteriors(log_likelihoods: np.ndarray, log_priors: np.ndarray) -> np.ndarray:

@@ -7,13 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from soundalike.kernels import inlined_vectorised, vectorised
+from soundalike.divergence import divergence
+from soundalike.kernels import Scalar, inlined_vectorised, vectorised
 
 
 class Warping(NamedTuple):
     scales: np.ndarray  # see `table.local_scales`
     stay_cost: float
     skip_cost: float
+    posteriors: bool = False  # the frames are, so the distance is their divergence and is not scaled
 
 
 class StoredFrames(NamedTuple):
@@ -28,7 +30,9 @@ def can_warp(frames: int, template_frames: int) -> bool:
 
 
 @inlined_vectorised
-def distance(x: np.ndarray, y: np.ndarray, scale: np.ndarray) -> float:
+def distance(x: np.ndarray, y: np.ndarray, scale: np.ndarray, posteriors: bool) -> Scalar:
+    if posteriors:
+        return np.float32(0.5) * divergence(x, y)
     total = scale[len(x)]
     for d in range(len(x)):
         total += (x[d] - y[d]) * (x[d] - y[d]) * scale[d]
@@ -45,9 +49,8 @@ def warp_costs(
     """
     costs = np.full(len(spans), np.inf, np.float32)
     y = np.empty(frames.shape[1], np.float32)
-    reached = np.empty(
-        (3, len(frames) + 1), np.float32
-    )  # for the last three template frames; column i + 1 is frame i
+    # For the last three template frames; column i + 1 is frame i.
+    reached = np.empty((3, len(frames) + 1), np.float32)
     for pair in range(len(spans)):
         first, n = spans[pair, 0], spans[pair, 1] - spans[pair, 0]
         start, m = templates[pair, 0], templates[pair, 1] - templates[pair, 0]
@@ -62,7 +65,7 @@ def warp_costs(
             here[: n + 1] = np.inf
             arrived = np.inf
             for i in range(max((j + 1) // 2, n - 2 * (m - j)), min(2 * j + 2, n - (m - j) // 2)):
-                local = distance(frames[first + i], y, scale)
+                local = distance(frames[first + i], y, scale, warping.posteriors)
                 moved = min(before[i], skipped[i] + warping.skip_cost) if i + j else 0.0
                 here[i + 1] = local + min(moved, arrived + warping.stay_cost)
                 arrived = local + moved

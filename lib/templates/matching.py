@@ -153,7 +153,10 @@ def _shortlists(
     shapes = _shapes(frames.astype(np.float16).view(np.uint16), HALVES, times)
     stored = StoredFrames(exemplars.frames.view(np.uint16), HALVES, exemplars.labels)
     warping = Warping(
-        exemplars.derive(own_scales, matching.scaled), float(matching.stay_cost), float(matching.skip_cost)
+        exemplars.derive(own_scales, matching.scaled),
+        float(matching.stay_cost),
+        float(matching.skip_cost),
+        exemplars.posteriors,
     )
     answers: list[tuple[np.ndarray, ...]] = []
     for asked in map(np.array, queries):

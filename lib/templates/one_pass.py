@@ -10,7 +10,7 @@ import numpy as np
 from soundalike.acoustics.states import SILENCE
 from soundalike.decode.beam import MEMO, Graph, Limits, look_ahead, word_step
 from soundalike.decode.network import NONE
-from soundalike.kernels import bare_kernel, inlined
+from soundalike.kernels import Scalar, bare_kernel, inlined
 from soundalike.language.model import END as SENTENCE_END
 from soundalike.templates.chains import JoinCosts, context_cost, join_cost
 from soundalike.templates.dtw import Warping, distance
@@ -52,7 +52,8 @@ class Problem(NamedTuple):
     costs: JoinCosts
     weight: float  # of DTW costs against the language model's
     frames: np.ndarray
-    pause: np.ndarray  # float32 [frames]: the distance to silence
+    pause: np.ndarray  # float32 [frames]: the distance to a pause, with garbage where that is allowed
+    silence: np.ndarray  # float32 [frames]: how much further silence alone is
 
 
 class _Buffers(NamedTuple):
@@ -99,7 +100,7 @@ def one_pass(problem: Problem, start_history: int) -> tuple[np.ndarray, float]:
         tokens = buffers.new.take(order)
         spread = totals[order[-1]] - totals[order[0]] + 1 if len(order) == most else np.inf
         buffers.bounds[_WIDTH] = min(problem.limits.beam, spread)
-    closing = np.array([_closing_cost(problem, tokens, i) for i in range(len(tokens))])
+    closing = np.array([_closing_cost(problem, buffers, tokens, i) for i in range(len(tokens))])
     totals = tokens["cost"] + (closing if np.isfinite(closing).any() else tokens["ahead"])
     path, link = [], tokens["link"][totals.argmin()]
     while link != NONE:
@@ -141,6 +142,7 @@ def _advance(problem: Problem, buffers: _Buffers, tokens: np.ndarray, time: int)
                 continue
             penalty = 0.0 if pausing or step == 1 else warping.skip_cost if step else warping.stay_cost
             cost = token.cost + problem.weight * penalty + _local(problem, buffers, frame, time)
+            cost += _plain_pause(problem, token.arc, time) if pausing else 0.0
             place = _admit(
                 buffers, token.arc, token.history, frame, step == 0 and not pausing, cost, token.ahead
             )
@@ -165,7 +167,10 @@ def _branch(
     graph, limits, token, pending = problem.graph, problem.limits, tokens[i], buffers.pending
     network, templates, table = graph.network, problem.templates, problem.templates.table
     hub = network.start if token.arc == NONE else network.target[token.arc]
-    depth = _push(pending, 0, hub, token.history, NONE, 0.0)
+    depth, so_far = (
+        _push(pending, 0, hub, token.history, NONE, 0.0),
+        token.cost + _mistimed(problem, buffers, tokens, i, time),
+    )
     while depth:
         depth -= 1
         hub, history, word, language = (
@@ -174,7 +179,7 @@ def _branch(
             int(pending[depth, 2]),
             pending[depth, 3],
         )
-        spent = token.cost + language + (limits.word_cost if word != NONE else 0.0)
+        spent = so_far + language + (limits.word_cost if word != NONE else 0.0)
         least = spent + look_ahead(graph, limits, buffers.memo, history, hub)
         for arc in range(network.first_arc[hub], network.first_arc[hub + 1]):
             unit, bound = network.unit[arc], buffers.bounds[_BEST] + buffers.bounds[_WIDTH]
@@ -187,7 +192,9 @@ def _branch(
                 unit != SILENCE or token.template != PAUSE or not time
             ):
                 ahead = look_ahead(graph, limits, buffers.memo, history, network.target[arc])
-                entry = spent + (limits.silence_cost if unit == SILENCE else 0.0)
+                entry = spent + (
+                    limits.silence_cost + _plain_pause(problem, arc, time) if unit == SILENCE else 0.0
+                )
                 for k in range(
                     starting[unit],
                     starting[unit + 1] if entry + ahead + buffers.openings[unit] < bound else 0,
@@ -212,7 +219,23 @@ def _branch(
                         word,
                         time,
                     )
-                    link.cost, link.language = token.cost, language
+                    link.cost, link.language = so_far, language
+
+
+@inlined
+def _plain_pause(problem: Problem, arc: int, time: int) -> float:
+    network = problem.graph.network
+    return 0.0 if network.states[arc, 0] == network.garbage else problem.weight * problem.silence[time]
+
+
+@inlined
+def _mistimed(problem: Problem, buffers: _Buffers, tokens: np.ndarray, i: int, time: int) -> Scalar:
+    """The cost of a token's unit ending at this time."""
+    durations, token = problem.limits.durations, tokens[i]
+    if token.arc == NONE or not len(durations.least):
+        return 0.0
+    unit, held = problem.graph.network.unit[token.arc], time - buffers.links[token.link].time
+    return durations.cost * (max(0, durations.least[unit] - held) + max(0, held - durations.most[unit]))
 
 
 @inlined
@@ -237,7 +260,8 @@ def _local(problem: Problem, buffers: _Buffers, frame: int, time: int) -> float:
     if buffers.known_at[frame] != time:
         scale = problem.warping.scales[problem.templates.labels[frame]]
         buffers.known[frame] = (
-            distance(problem.frames[time], problem.templates.frames[frame], scale) - problem.pause[time]
+            distance(problem.frames[time], problem.templates.frames[frame], scale, problem.warping.posteriors)
+            - problem.pause[time]
         )
         buffers.known_at[frame] = time
     return problem.weight * buffers.known[frame]
@@ -279,12 +303,13 @@ def _admit(
 
 
 @bare_kernel
-def _closing_cost(problem: Problem, tokens: np.ndarray, i: int) -> float:
+def _closing_cost(problem: Problem, buffers: _Buffers, tokens: np.ndarray, i: int) -> float:
     network, token = problem.graph.network, tokens[i]
     if token.arc != NONE and token.frame == problem.templates.first[token.template + 1] - 1:
         hub = network.target[token.arc]
         for arc in range(network.first_arc[hub], network.first_arc[hub + 1]):
             if network.unit[arc] == NONE and network.closes[network.target[arc]]:
                 ending = word_step(problem.graph.automaton, token.history, SENTENCE_END)[0]
+                ending += _mistimed(problem, buffers, tokens, i, len(problem.frames))
                 return ending + _joining(problem.templates.table, token.template, PAUSE, problem.costs)
     return np.inf

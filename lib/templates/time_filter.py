@@ -32,9 +32,8 @@ class Bank(NamedTuple):
 
 class Selection(NamedTuple):
     bank: Bank
-    starts: (
-        np.ndarray | None
-    )  # int64 [activations, 2]: a time and a template; None lets any start at any time
+    # int64 [activations, 2]: a time and a template. None lets any start at any time.
+    starts: np.ndarray | None
 
 
 def select(

@@ -16,6 +16,7 @@ from soundalike.corpus.recording import Recording
 from soundalike.features.front_end import FrontEnd
 from soundalike.features.projection import Projection, Scatter
 from soundalike.training.guide import loud_frames
+from soundalike.training.hybrid import Lesson
 
 _MISFIT_STEP = 12  # every twelfth frame is enough to judge a fit
 
@@ -120,6 +121,18 @@ def labelled(
         for example, alignment in _aligned(alignments, batches)
     )
     return Labelled.join(none, *parts)
+
+
+def lessons(aligner: Aligner, alignments: Alignments, *batches: Batch) -> list[Lesson]:
+    return [
+        Lesson(
+            example.recording.utterance.id,
+            aligner.frames(example.features).astype(np.float16),
+            example.graph,
+            alignment,
+        )
+        for example, alignment in _aligned(alignments, batches)
+    ]
 
 
 def fit_mixtures(states: range, most: int, sample: Labelled) -> Mixtures:

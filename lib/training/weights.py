@@ -13,6 +13,7 @@ from soundalike.acoustics.states import SILENCE
 from soundalike.decode.lattice import Lattice, arc_costs, best_path
 from soundalike.decode.network import NONE
 from soundalike.recognition import second_pass
+from soundalike.recognition.decoders import language_of
 from soundalike.recognition.first_pass import fixed_costs
 from soundalike.recognition.hearing import Hearing
 from soundalike.recognition.passes import acoustic_weight, read
@@ -21,12 +22,8 @@ from soundalike.recognition.settings import Settings
 from soundalike.scoring.edits import count_errors
 
 _DRAWS = 50
-_SIGNED = (
-    "word_cost",
-    "silence_cost",
-    "extra_word_cost",
-    "extra_silence_cost",
-)  # every other weight is positive
+# Every other weight is positive.
+_SIGNED = ("word_cost", "silence_cost", "extra_word_cost", "extra_silence_cost")
 _SIGNED_SPREAD, _SPREAD = 2.0, 0.6  # of the draws and of the prior; the second in log units
 _SIGNED_REACH, _REACH = 0.8, 1.5  # of one fit, in those spreads
 _SHARPNESS = 0.8  # of the soft choice between paths
@@ -55,7 +52,7 @@ def rivals(hearing: Hearing, settings: Settings, reference: Sequence[str]) -> li
         columns |= {"word_cost": lattice.word != NONE, "silence_cost": lattice.unit == SILENCE}
     found = {}
     for path in (own_path, *_drawn_paths(lattice, fixed, columns, settings)):
-        words = tuple(hearing.model.language.words[word] for word in lattice.words(path))
+        words = tuple(language_of(hearing.model, settings).words[word] for word in lattice.words(path))
         if words in found or not len(path) or lattice.time[-1] < len(hearing.frames):
             continue
         features = {name: float(column[path].sum()) for name, column in columns.items()}

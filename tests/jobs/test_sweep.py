@@ -1,4 +1,5 @@
 import csv
+from contextlib import suppress
 from pathlib import Path
 
 import pyarrow.parquet
@@ -9,9 +10,12 @@ from hypothesis import strategies as st
 from speech import TEST, TRAIN, rows_of, run, write_table
 
 import soundalike
+from soundalike.features.front_end import front_end_named
+from soundalike.features.spectral import KINDS
 from soundalike.jobs import decoding
 from soundalike.jobs.recipe import read_recipe
 from soundalike.recognition import scorers
+from soundalike.recognition.settings import ADJUSTABLE, Settings, checked
 
 CORPUS = '[corpora.a]\ntrain = "t.tsv"\ntest = "d.tsv"\n'
 
@@ -33,6 +37,8 @@ def recipe(tmp_path, text):
         (CORPUS + "[decode]\nbeam = []", "lists no values"),
         (CORPUS + "folds = 3", "one of test and folds"),
         (CORPUS + "lm = '${NO_SUCH_VARIABLE}/x'", "environment variable NO_SUCH_VARIABLE"),
+        (CORPUS + "[decode]\nsolver = 'sined'", "did you mean 'signed'"),
+        (CORPUS + "[decode]\nsnr = [0, 5]", "both noise and snr"),
         ("[decode", "line 1|end of document"),
         ("", "names no corpus"),
     ],
@@ -46,8 +52,45 @@ def test_a_mistake_is_refused_before_any_work(tmp_path, text, message):
 KEYS = st.sampled_from(
     ["[corpora.a]", "[[corpora]]", "[decode]", "[[decode]]", "[build]", "[corpora.b.train]"]
 )
-NAMES = st.sampled_from(["train", "test", "folds", "beam", "method", "minutes", "decode", "corpora", "title"])
+NAMES = st.sampled_from(
+    [
+        "train",
+        "test",
+        "folds",
+        "beam",
+        "method",
+        "minutes",
+        "decode",
+        "corpora",
+        "title",
+        "noise",
+        "snr",
+        "seed",
+        "garbage",
+        "contexts",
+        "grammar",
+    ]
+)
 VALUES = st.sampled_from(["1", "nan", "'x'", "[]", "[[1]]", "{a=1}", "true", "[1, 'knn']", "1979-05-27"])
+
+
+@given(st.sampled_from(sorted(ADJUSTABLE)), st.text(max_size=5) | st.floats() | st.integers() | st.none())
+def test_any_value_is_a_setting_or_refused(name, value):
+    try:
+        assert Settings().changed({name: value}).values()[name] == checked(name, checked(name, value))
+    except soundalike.InputError as error:
+        assert name in str(error)
+
+
+@given(
+    st.sampled_from(KINDS),
+    st.lists(
+        st.sampled_from([*":=,+-9 ", "bands", "order", "rasta", "on", "context", "\0", "²"]), max_size=8
+    ),
+)
+def test_any_description_is_a_front_end_or_refused(kind, pieces):
+    with suppress(soundalike.InputError):
+        assert front_end_named(kind + "".join(pieces)).kind in KINDS
 
 
 @given(st.lists(KEYS | st.builds("{} = {}".format, NAMES, VALUES) | st.just(CORPUS), max_size=6))

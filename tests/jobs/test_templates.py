@@ -11,7 +11,7 @@ from speech import SPEECH, TEST, TRAIN, rows_of, run, write_table
 
 import soundalike
 from soundalike.corpus.utterance import Utterance
-from soundalike.jobs.decoding import settings_for
+from soundalike.jobs.choosing import settings_for
 from soundalike.jobs.features import features_of
 from soundalike.jobs.survey import _measure
 from soundalike.jobs.workers import Served
@@ -32,7 +32,9 @@ def test_candidates_are_real_phones_at_their_true_costs_and_respect_a_mask(demo_
     exemplars = load_exemplars(store, 0)
     recogniser = Served(store, Split([exemplars]), np.bincount(exemplars.labels)).recogniser()
     (recording,) = _measure([Utterance("a", ROWS[0]["audio"])])[1]
-    hearing = Hearing(recogniser, features_of(recording, store.front_end, pytest.fail))
+    hearing = Hearing(
+        recogniser, recogniser.model.frames(features_of(recording, store.front_end, pytest.fail))
+    )
     lattice, scales = lattice_of(hearing, settings_for(store, "hmm", None)), table.own_scales(exemplars, True)
     phones = table.template_table(exemplars, False, ())
 

@@ -6,13 +6,14 @@ import scipy.linalg
 import scipy.signal
 from speech import TEST, rows_of
 
+from soundalike.arrays import stack
 from soundalike.audio.read import read_audio
 from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError
 from soundalike.features.cepstra import plp
 from soundalike.features.front_end import front_end_from_dict, front_end_named, front_end_to_dict
 from soundalike.features.mel import mel_energies
-from soundalike.features.spectral import KINDS, Spectral, stack
+from soundalike.features.spectral import KINDS, Spectral
 
 every_front_end = pytest.mark.parametrize(
     "front_end",

@@ -7,6 +7,7 @@ from plain_search import lattice_paths, plain_warp
 from soundalike.acoustics.states import States
 from soundalike.arrays import HALVES, offsets_of
 from soundalike.decode.beam import Limits
+from soundalike.decode.durations import UNLIMITED, Durations
 from soundalike.decode.first_pass import Decoder
 from soundalike.decode.lattice import Lattice
 from soundalike.language.kneser_ney import train
@@ -15,6 +16,7 @@ from soundalike.templates.chains import Chain, Choices, JoinCosts, best_chain, c
 from soundalike.templates.dtw import StoredFrames, Warping, warp_costs
 from soundalike.templates.one_pass import Problem, Templates, one_pass
 from soundalike.templates.time_filter import find_diagonals
+from soundalike.templates.whole_words import whole_costs
 
 COSTS = JoinCosts(0.9, 0.7, 0.5, np.array([1.3, 0.4]))
 BLANK = [-1, 0, 0, 0, 0, 0, 0, 0, 0]
@@ -133,9 +135,13 @@ def test_one_pass_dtw_is_the_best_of_all_segmentations(seed):
         np.array([[0, 1, 3, 5]]),
         np.arange(5),
     )
-    limits = Limits(np.float32(1e4), 5000, np.float32(-1.5), np.float32(0.25))
+    durations = (
+        Durations(np.int32([0, 3, 1]), np.int32([99, 4, 2]), np.float32(0.4)) if seed % 2 else UNLIMITED
+    )
+    further = random.uniform(0, 1, 7).astype("f") * (seed > 2)
+    limits = Limits(np.float32(1e4), 5000, np.float32(-1.5), np.float32(0.25), durations)
     _, found = one_pass(
-        Problem(graph, limits, templates, Warping(scales, 0.3, 0.6), COSTS, 1.2, frames, pause),
+        Problem(graph, limits, templates, Warping(scales, 0.3, 0.6), COSTS, 1.2, frames, pause, further),
         language.start,
     )
 
@@ -150,10 +156,12 @@ def test_one_pass_dtw_is_the_best_of_all_segmentations(seed):
 
     def warp(template, start, end):
         own = stored[3 * template - 2 : 3 * template + 1]
+        if not template:
+            return further[start:end].sum()
+        least, most = (3, 4) if template < 3 else (1, 2)
+        mistimed = durations.cost / 1.2 * max(least - (end - start), end - start - most, 0)
         return (
-            plain_warp(frames[start:end], own, scales[[0] * 3], 0.3, 0.6) - pause[start:end].sum()
-            if template
-            else 0
+            plain_warp(frames[start:end], own, scales[[0] * 3], 0.3, 0.6) - pause[start:end].sum() + mistimed
         )
 
     costs = {(k, *span): warp(k, *span) for k in range(5) for span in combinations(range(8), 2)}
@@ -180,3 +188,15 @@ def test_the_time_filter_finds_a_diagonal_and_not_its_mirror_or_a_head_alone():
         template[10 + p], position[10 + p] = (0, 1, 2), (p, 7 - p, min(p, 1))
     found, start, _, score = find_diagonals(template, position, np.ones((30, 3)), np.array([8, 8, 8]), 2)
     assert (found[score > 0.2].tolist(), start[0], score[0]) == ([0], 10, 5 / 9)
+
+
+def test_whole_recordings_are_warped_along_the_best_of_all_paths():
+    distances = np.random.default_rng(0).random((4, 8))
+
+    def best(own, i, j):
+        if min(i, j) < 0:
+            return 0 if i == j else np.inf
+        return own[i, j] + min(best(own, i - 1, j), best(own, i, j - 1), best(own, i - 1, j - 1) + own[i, j])
+
+    expected = [best(own, 3, own.shape[1] - 1) / sum(own.shape) for own in np.hsplit(distances, [1, 3])]
+    assert whole_costs(distances, np.array([0, 1, 3, 8])) == pytest.approx(expected)

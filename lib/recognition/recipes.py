@@ -1,0 +1,64 @@
+"""The parts of a store that are trained when first asked for, each named by the settings that shape it."""
+
+from typing import NamedTuple
+
+from soundalike.recognition.settings import Settings
+
+
+class NetworkRecipe(NamedTuple):
+    categories: str
+    network_context: int
+    hidden: int
+    layers: int
+    epochs: int
+    class_samples: int
+    realignments: int
+    soft_rounds: int
+
+    @classmethod
+    def of(cls, settings: Settings) -> "NetworkRecipe":
+        return cls(*(getattr(settings, name) for name in cls._fields))
+
+    @property
+    def part(self) -> str:
+        return "-".join(map(str, ("network", *self)))
+
+
+class KlRecipe(NamedTuple):
+    network: NetworkRecipe
+    kl_atoms: int
+    kl_states: int
+
+    @classmethod
+    def of(cls, settings: Settings) -> "KlRecipe":
+        return cls(NetworkRecipe.of(settings), settings.kl_atoms, settings.kl_states)
+
+    @property
+    def part(self) -> str:
+        return f"kl-{self.kl_atoms}-{self.kl_states}-{self.network.part}"
+
+
+class SpectraRecipe(NamedTuple):
+    """The clean speech that the noise model codes against."""
+
+    @property
+    def part(self) -> str:
+        return "spectra"
+
+
+Recipe = NetworkRecipe | KlRecipe | SpectraRecipe
+TWIN = "tuning-"  # before a part's name: the same, trained without the speakers that are tuned on
+
+
+def is_on_demand(part: str) -> bool:
+    return part.startswith(("network-", "kl-", "spectra", TWIN))
+
+
+def recipes_for(settings: Settings) -> list[Recipe]:
+    """Each after those that it rests on."""
+    wanted: list[tuple[object, Recipe]] = [
+        (settings.hybrid_weight or settings.kl_weight, NetworkRecipe.of(settings)),
+        (settings.kl_weight, KlRecipe.of(settings)),
+        (settings.noise_model != "off", SpectraRecipe()),
+    ]
+    return [recipe for needed, recipe in wanted if needed]

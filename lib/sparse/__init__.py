@@ -1,0 +1,1 @@
+"""Sparse codes: the few exemplars that jointly explain a window of frames."""
