@@ -115,10 +115,8 @@ def read_stored(store: str, shard: Shard, units: Sequence[str]) -> Iterator[Stor
 def load_exemplars(opened: Store, first_id: int) -> Exemplars:
     """All shards that the manifest lists."""
     store, shards = opened.location, opened.manifest.shards
-    units, mixtures = (
-        States.from_arrays(opened.arrays("states")).units,
-        Mixtures.from_arrays(opened.arrays("mixtures")),
-    )
+    units = States.from_arrays(opened.arrays("states")).units
+    mixtures = None if opened.isolated else Mixtures.from_arrays(opened.arrays("mixtures"))
     tables = [read_utterances(store, shard) for shard in shards]
     first_row = offsets_of(map(len, tables))
     utterances = pa.concat_tables(tables)

@@ -48,7 +48,7 @@ class Exemplars:
     words: Segments
     spellings: Sequence[str]
     index: Any  # a FAISS index of the frames
-    mixtures: Mixtures  # whose variances scale the distances of DTW
+    mixtures: Mixtures | None  # whose variances scale the distances of DTW; isolated words have none
     posteriors: bool = False  # the frames are, as `divergence` holds them
     derived: dict[Any, Any] = field(default_factory=dict)
 

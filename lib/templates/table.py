@@ -59,4 +59,5 @@ def local_scales(mixtures: Mixtures, scaled: bool) -> np.ndarray:
 
 
 def own_scales(exemplars: Exemplars, scaled: bool) -> np.ndarray:
+    assert exemplars.mixtures
     return local_scales(exemplars.mixtures, scaled)
