@@ -91,7 +91,7 @@ class Settings:
     grammar: Grammar = field(default=Grammar())
     durations: str = _one_of("off", "2sd", "percentile")
     duration_percentile: float = _first(5.0, 0, 49)
-    duration_cost: float = _first(0.5)
+    duration_cost: float = _first(1.0)
     garbage: str = _one_of("off", "ends", "between")
     garbage_rank: int = _first(20, 1)
     word_cost: float = _first(0.0, -1e6)

@@ -13,7 +13,7 @@ from soundalike.recognition.decoders import decoder_of, durations_of
 from soundalike.recognition.first_pass import loudness
 from soundalike.recognition.hearing import Hearing
 from soundalike.recognition.reading import Reading
-from soundalike.recognition.scorers import log_likelihoods, neighbours
+from soundalike.recognition.scorers import neighbours
 from soundalike.recognition.second_pass import join_costs
 from soundalike.recognition.settings import Settings
 from soundalike.templates.dtw import Warping
@@ -21,6 +21,7 @@ from soundalike.templates.one_pass import PAUSE, Problem, Templates, one_pass
 from soundalike.templates.table import END, START, UNIT, codes, local_scales
 from soundalike.templates.time_filter import Bank, Selection, select
 
+_RANKED = 2000  # template frames, for garbage
 _GAP_SECONDS = 0.05  # that a diagonal may go without a hit
 
 
@@ -35,7 +36,7 @@ def templates_alone(hearing: Hearing, s: Settings) -> Reading:
     scales = local_scales(model.mixtures, bool(s.local_scaling))
     warping = Warping(scales, float(s.stay_cost), float(s.skip_cost), model.has_posteriors)
     silence = _pause_distances(hearing.frames, selection.bank, warping)
-    relief = _garbage_relief(hearing, s)
+    relief = np.maximum(silence - _garbage_distances(hearing, selection.bank, warping, s), 0)
     word, pause = (
         np.float32(s.word_cost + s.extra_word_cost),
         np.float32(s.silence_cost + s.extra_silence_cost),
@@ -80,27 +81,31 @@ def _templates(selection: Selection, unit_codes: np.ndarray, times: int) -> Temp
     )
 
 
-def _garbage_relief(hearing: Hearing, settings: Settings) -> np.ndarray:
-    """How much nearer than silence garbage is. Templates rank no states, so the mixtures judge that."""
-    if settings.garbage == "off":
-        return np.zeros(len(hearing.frames), np.float32)
-    scores = hearing.step(log_likelihoods)
-    silence = scores[:, hearing.model.states.unit_of == SILENCE].max(axis=1)
-    return np.maximum(nth_best(scores, settings.garbage_rank) - silence, 0)
+def _garbage_distances(hearing: Hearing, bank: Bank, warping: Warping, s: Settings) -> np.ndarray:
+    """Templates rank no states, so garbage stands as high among their frames as it would among the states."""
+    if s.garbage == "off" or not len(bank.labels):
+        return np.full(len(hearing.frames), np.inf, np.float32)
+    some = slice(None, None, 1 + len(bank.labels) // _RANKED)
+    distances = _distances(hearing.frames, bank.frames[some], bank.labels[some], warping)
+    return -nth_best(-distances, 1 + s.garbage_rank * distances.shape[1] // hearing.model.states.count)
 
 
 def _pause_distances(frames: np.ndarray, bank: Bank, warping: Warping) -> np.ndarray:
-    """To the nearest example of silence; a store with none has a plain Gaussian for it."""
-    examples, labels = bank.pause_frames.astype(np.float32), bank.pause_labels
-    if warping.posteriors:
-        return 0.5 * divergences(frames, examples if len(labels) else np.ones_like(frames[:1])).min(axis=1)
+    """To the nearest example of silence; a store with none has a plain frame for it."""
+    examples, labels = bank.pause_frames, bank.pause_labels
     if not len(labels):
-        examples, labels = np.zeros((1, frames.shape[1]), np.float32), np.zeros(1, int)
+        examples, labels = np.full_like(frames[:1], warping.posteriors), np.zeros(1, int)
+    return _distances(frames, examples, labels, warping).min(axis=1)
+
+
+def _distances(frames: np.ndarray, examples: np.ndarray, labels: np.ndarray, warping: Warping) -> np.ndarray:
+    """[frames, examples], as DTW measures them."""
+    examples = examples.astype(np.float32)
+    if warping.posteriors:
+        return 0.5 * divergences(frames, examples)
     weights, constant = warping.scales[labels, :-1], warping.scales[labels, -1]
-    distances = (
-        frames**2 @ weights.T - 2 * frames @ (weights * examples).T + (weights * examples**2).sum(axis=1)
-    )
-    return (distances + constant).min(axis=1)
+    own = (weights * examples**2).sum(axis=1) + constant
+    return frames**2 @ weights.T - 2 * frames @ (weights * examples).T + own
 
 
 def _reading(problem: Problem, links: np.ndarray, total: float) -> Reading:
