@@ -80,15 +80,12 @@ def new_words(bench: Bench) -> None:
             words.append(word)
     rest = write_table(bench.work / "without.tsv", [u for u in train if not set(said[u.id]) & set(words)])
     added = write_table(bench.work / "new-words.tsv", [u for word in words for u in examples(word, words)])
-    for front_end in ("wav2vec2", "mfcc"):
-        shutil.rmtree(store := bench.work / "new-words", ignore_errors=True)
-        before = api.build(rest, store=store, front_end=front_end).store.words
-        grown = api.add(added, store=store).store.words - before
-        rows = api.evaluate(bench.table("an4-dev"), store=store).utterances
-        found = [a == b for row in rows for a, b in align_words(row.reference, row.hypothesis) if a in words]
-        print(
-            f"{front_end}: {grown} words added; {sum(found)} of their {len(found)} occurrences are recognised"
-        )
+    shutil.rmtree(store := bench.work / "new-words", ignore_errors=True)
+    before = api.build(rest, store=store, address="none").store.words
+    grown = api.add(added, store=store).store.words - before
+    rows = api.evaluate(bench.table("an4-dev"), store=store, address="none").utterances
+    found = [a == b for row in rows for a, b in align_words(row.reference, row.hypothesis) if a in words]
+    print(f"{grown} words added; {sum(found)} of their {len(found)} occurrences are recognised")
     print(*words)
 
 

@@ -13,10 +13,10 @@ from soundalike.jobs.choosing import Changes, settings_for
 from soundalike.jobs.intake import Location
 from soundalike.jobs.progress import log
 from soundalike.jobs.scorers import SCORER_SECONDS, start_training, train_mixtures
-from soundalike.jobs.spectra import write_spectra
+from soundalike.jobs.spectra import with_noise_part
 from soundalike.jobs.words import write_language
 from soundalike.recognition.methods import SECOND_PASSES
-from soundalike.recognition.recipes import TWIN, Recipe, SpectraRecipe, recipes_for
+from soundalike.recognition.recipes import TWIN, Recipe, RefinerRecipe, SpectraRecipe, recipes_for
 from soundalike.recognition.settings import Settings
 from soundalike.storage.commits import changing
 from soundalike.storage.files import write_part
@@ -106,11 +106,8 @@ class _Preparing:
         for kind in dict.fromkeys(map(type, recipes)):
             started = {}
             for recipe in (recipe for recipe in dict.fromkeys(recipes) if type(recipe) is kind):
-                if isinstance(recipe, SpectraRecipe):
-                    if not self.store.has(recipe.part):
-                        self.store = self.store.changed(
-                            parts={recipe.part: write_spectra(self.runner, self.store, self.recordings)}
-                        )
+                if isinstance(recipe, SpectraRecipe | RefinerRecipe):
+                    self.store = with_noise_part(self.runner, self.store, self.recordings, recipe)
                     continue
                 for prefix in ("", TWIN) if twins else ("",):
                     if not self.store.has(name := prefix + recipe.part):

@@ -1,4 +1,4 @@
-"""Gather the noise model's exemplars from audio: clean speech from the corpus, and the user's noise."""
+"""Make the noise model's parts from audio: the corpus's clean speech, and the user's noise."""
 
 from collections.abc import Collection, Sequence
 from itertools import chain
@@ -13,37 +13,51 @@ from soundalike.errors import InputError
 from soundalike.features.mel import mel_energies
 from soundalike.features.spectral import Spectral
 from soundalike.jobs.intake import warn
-from soundalike.recognition.recipes import SpectraRecipe
+from soundalike.jobs.progress import log
+from soundalike.recognition.denoising import stored_noise
+from soundalike.recognition.recipes import RefinerRecipe, SpectraRecipe
 from soundalike.sparse.noise import Spectra, contrast, drawn_windows
 from soundalike.storage.files import File, arrays_bytes, write_part
 from soundalike.storage.store import Store
 from soundalike.templates.table import codes
 from soundalike.training import selection
+from soundalike.training.refiner import train_refiner
 
-_SPEECH_WINDOWS, _NOISE_WINDOWS = 4000, 600
+_SPEECH_WINDOWS = 4000
+_NOISE_FRAMES, _RUN = 24_000, 300  # in all, and in a row
 _SAMPLE_SECONDS = 1200
 _CLEAN_PERCENTILE = 2  # of the corpus's own contrasts
 
 
 def noise_part(locations: Sequence[str], front_end: Spectral) -> bytes:
-    """An equal number of windows from each recording of these files and folders."""
-    recordings, random, windows = read_inputs(locations, warn), np.random.default_rng(0), []
+    """An equal share of frames, at an equal level, from each recording of these files and folders."""
+    recordings, shares = read_inputs(locations, warn), []
     for recording in recordings:
         samples = read_audio(recording, warn)
         if not samples.std():
             raise InputError(f"{recording.audio}: it is silent, so it holds no noise to learn")
-        windows.append(
-            drawn_windows(
-                mel_energies(samples, front_end.bands), -(-_NOISE_WINDOWS // len(recordings)), random
-            )
-        )
-    if not windows:
+        energies, most = mel_energies(samples, front_end.bands), max(_RUN, _NOISE_FRAMES // len(recordings))
+        runs = np.arange(len(energies)) // _RUN
+        shares.append(energies[runs % -(-len(energies) // most) == 0] / energies.mean())
+    if not shares:
         raise InputError(f"{', '.join(locations)}: no audio to take noise from")
-    return arrays_bytes({"windows": np.concatenate(windows).astype(np.float16)})
+    return arrays_bytes({"energies": np.concatenate(shares)})
 
 
-def write_spectra(runner: Runner, store: Store, recordings: Sequence[Recording]) -> File:
-    sample, bands = selection.sample(recordings, _SAMPLE_SECONDS), store.manifest.front_end["bands"]
+def with_noise_part(
+    runner: Runner, store: Store, recordings: Sequence[Recording], recipe: SpectraRecipe | RefinerRecipe
+) -> Store:
+    if store.has(recipe.part):
+        return store
+    log.info("Making the noise model's %s", recipe.part)
+    sample = selection.sample(recordings, _SAMPLE_SECONDS)
+    if isinstance(recipe, SpectraRecipe):
+        return store.changed(parts={recipe.part: _spectra(runner, store, sample)})
+    return store.changed(parts={recipe.part: runner.get(runner.submit(_refiner, store, sample))})
+
+
+def _spectra(runner: Runner, store: Store, sample: Sequence[Recording]) -> File:
+    bands = store.manifest.front_end["bands"]
     rate = _SPEECH_WINDOWS / sum(recording.duration for recording in sample)
     drawn = each(runner, _draw, ((batch, bands, rate) for batch in in_batches(sample, 60)))
     windows, contrasts = zip(*chain(*drawn), strict=True)
@@ -62,16 +76,25 @@ def without_spectra_of(store: Store, ids: Collection[str]) -> Store:
     return store.changed(parts={part: write_part(store.location, arrays_bytes(left.to_arrays()))})
 
 
+def _refiner(store: Store, sample: Sequence[Recording]) -> File:
+    speech, bands = Spectra.from_arrays(store.arrays(SpectraRecipe().part)), store.manifest.front_end["bands"]
+    clean, owners = [_energies(one, bands) for one in sample], codes(one.utterance.id for one in sample)
+    network = train_refiner(clean, owners, speech, stored_noise(store, bands))
+    return write_part(store.location, arrays_bytes(network.to_arrays()))
+
+
 def _draw(batch: Sequence[Recording], bands: int, rate: float) -> list[tuple[np.ndarray, float]]:
     found, random = [], np.random.default_rng(0)
     for recording in batch:
-        try:
-            if probe_audio(recording.utterance).checksum != recording.checksum:
-                raise InputError(f"{recording.utterance.audio} has changed since it was stored")
-            energies = mel_energies(read_audio(recording.utterance, lambda _: None), bands)
-        except InputError as error:
-            raise InputError(f"the noise model is made from the store's audio: {error}") from None
-        found.append(
-            (drawn_windows(energies, max(1, round(rate * recording.duration)), random), contrast(energies))
-        )
+        energies, count = _energies(recording, bands), max(1, round(rate * recording.duration))
+        found.append((drawn_windows(energies, count, random), contrast(energies)))
     return found
+
+
+def _energies(recording: Recording, bands: int) -> np.ndarray:
+    try:
+        if probe_audio(recording.utterance).checksum != recording.checksum:
+            raise InputError(f"{recording.utterance.audio} has changed since it was stored")
+        return mel_energies(read_audio(recording.utterance, lambda _: None), bands)
+    except InputError as error:
+        raise InputError(f"the noise model is made from the store's audio: {error}") from None

@@ -11,13 +11,13 @@ from soundalike.corpus.recording import Problem, Recording
 from soundalike.jobs import fitting, intake, sharding, tuning
 from soundalike.jobs.progress import log, spoken
 from soundalike.jobs.scorers import SCORER_SECONDS, train_mixtures
-from soundalike.jobs.spectra import write_spectra
+from soundalike.jobs.spectra import with_noise_part
 from soundalike.jobs.words import given_lexicon, write_words
 from soundalike.language.lexicon import Lexicon
 from soundalike.language.pronounce import pronounce
 from soundalike.recognition.denoising import NOISE
 from soundalike.recognition.model import ALIGNER, POSTERIORS, posterior_frames
-from soundalike.recognition.recipes import NetworkRecipe, SpectraRecipe
+from soundalike.recognition.recipes import NetworkRecipe, RefinerRecipe, SpectraRecipe
 from soundalike.recognition.settings import Settings
 from soundalike.search.index import describe_index, empty_index, train_quantiser
 from soundalike.storage.commits import Writer
@@ -62,8 +62,8 @@ def train_store(
     recordings = [recording for recording in recordings if recording.utterance.id not in left_out]
 
     store = store.changed(shards=written, parts={"background": background()})
-    if store.has(NOISE):
-        store = store.changed(parts={SpectraRecipe().part: write_spectra(runner, store, recordings)})
+    for recipe in (SpectraRecipe(), RefinerRecipe()) if store.has(NOISE) else ():
+        store = with_noise_part(runner, store, recordings, recipe)
     return _tuned(runner, store, recordings, units), problems + rejected
 
 

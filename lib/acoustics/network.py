@@ -12,7 +12,7 @@ from soundalike.arrays import stack, sum_by
 
 @dataclass(frozen=True)
 class Network:
-    """Rectified layers, then a softmax. A layer's last row is its bias."""
+    """Rectified layers, then a linear one. A layer's last row is its bias."""
 
     offsets: np.ndarray  # of the frames that it sees, from the one that it classifies
     layers: tuple[np.ndarray, ...]
@@ -27,8 +27,19 @@ class Network:
                 np.maximum(outputs[-1], 0, out=outputs[-1])
         return outputs
 
+    def outputs(self, frames: np.ndarray) -> np.ndarray:
+        return self.activations(stack(frames.astype(np.float32), self.offsets))[-1]
+
     def posteriors(self, frames: np.ndarray) -> np.ndarray:
-        return softmax(self.activations(stack(frames.astype(np.float32), self.offsets))[-1])
+        return softmax(self.outputs(frames))
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        return {f"layer{n}": layer for n, layer in enumerate(self.layers)} | {"offsets": self.offsets}
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Network":
+        depth = sum(name.startswith("layer") for name in arrays)
+        return cls(arrays["offsets"], tuple(arrays[f"layer{n}"] for n in range(depth)))
 
 
 def softmax(logits: np.ndarray) -> np.ndarray:
@@ -66,13 +77,11 @@ class Hybrid:
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         own = {name: getattr(self, name) for name in ("counts", "phone_part", "pairs", "shares")}
-        layers = {f"layer{n}": layer for n, layer in enumerate(self.network.layers)}
-        return own | layers | {"offsets": self.network.offsets}
+        return own | self.network.to_arrays()
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Hybrid":
-        layers = tuple(arrays[f"layer{n}"] for n in range(sum(name.startswith("layer") for name in arrays)))
-        network = Network(arrays["offsets"], layers)
+        network = Network.from_arrays(arrays)
         return cls(network, arrays["counts"], arrays["phone_part"], arrays["pairs"], arrays["shares"])
 
 

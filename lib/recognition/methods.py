@@ -46,7 +46,7 @@ def base_settings(vocabulary: int, posteriors: bool, noise: bool) -> Settings:
     """With few words, a wide beam costs little."""
     wide = {"beam": 20.0} if vocabulary <= SMALL_VOCABULARY else {}
     divergence = {"solver": "kl", "penalty": 0.8} if posteriors else {}
-    return Settings().changed(wide | divergence | ({"noise_model": "separate"} if noise else {}))
+    return Settings().changed(wide | divergence | ({"noise_model": "refine"} if noise else {}))
 
 
 def untuned_first_pass(method: str, base: Settings, frame_seconds: float) -> Settings:

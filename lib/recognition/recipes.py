@@ -41,17 +41,21 @@ class KlRecipe(NamedTuple):
 class SpectraRecipe(NamedTuple):
     """The clean speech that the noise model codes against."""
 
-    @property
-    def part(self) -> str:
-        return "spectra"
+    part: str = "spectra"
 
 
-Recipe = NetworkRecipe | KlRecipe | SpectraRecipe
+class RefinerRecipe(NamedTuple):
+    """The network that makes clean speech of the noise model's separation."""
+
+    part: str = "refiner"
+
+
+Recipe = NetworkRecipe | KlRecipe | SpectraRecipe | RefinerRecipe
 TWIN = "tuning-"  # before a part's name: the same, trained without the speakers that are tuned on
 
 
 def is_on_demand(part: str) -> bool:
-    return part.startswith(("network-", "kl-", "spectra", TWIN))
+    return part.startswith(("network-", "kl-", "spectra", "refiner", TWIN))
 
 
 def recipes_for(settings: Settings) -> list[Recipe]:
@@ -60,5 +64,6 @@ def recipes_for(settings: Settings) -> list[Recipe]:
         (settings.hybrid_weight or settings.kl_weight, NetworkRecipe.of(settings)),
         (settings.kl_weight, KlRecipe.of(settings)),
         (settings.noise_model != "off", SpectraRecipe()),
+        (settings.noise_model == "refine", RefinerRecipe()),
     ]
     return [recipe for needed, recipe in wanted if needed]

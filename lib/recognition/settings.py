@@ -47,7 +47,7 @@ class Settings:
 
     # In this order, settings that share their costly steps sort together.
     mixing: Mixing = field(default=Mixing())
-    noise_model: str = _one_of("off", "separate", "mask")
+    noise_model: str = _one_of("off", "refine", "separate", "mask")
 
     neighbours: int = _first(48, 1, 2048)
     probes: int = _first(12, 1)

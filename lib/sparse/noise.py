@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,11 +12,11 @@ from soundalike.sparse.dense import Matrix
 from soundalike.sparse.windows import sliding
 
 WINDOW, _STEP = 20, 4  # frames
-_PROBLEM = Problem("kl", penalty=0.3, nonzeros=30, rounds=3, offers=24)
+_PROBLEM = Problem("kl", penalty=1.0, nonzeros=10, rounds=2, offers=24)
 _QUIET = 0.15  # the share of an input's frames that are taken for its pauses
-_OWN_WINDOWS = 12
-_RELIABLE = 2.0  # times the pauses' magnitude, above which a band is taken to be speech
-_DIRECT = 0.5
+_NOISE_WINDOWS, _OWN_WINDOWS = 600, 12  # from the store, and from the input
+_RELIABLE = 3.0  # times the pauses' magnitude, above which a band is taken to be speech
+_LEAST_GAIN = 0.2  # of the filter; holes in the spectrum are as unlike speech as noise is
 
 
 @dataclass(frozen=True)
@@ -56,32 +57,42 @@ def drawn_windows(energies: np.ndarray, count: int, random: np.random.Generator)
     return random.permutation(windows)[:count].reshape(-1, WINDOW, energies.shape[1])
 
 
-def denoised(energies: np.ndarray, speech: Spectra, noise: np.ndarray, kind: str) -> np.ndarray:
-    """``noise`` holds exemplars as `drawn_windows` gives them. ``kind`` is separate or mask."""
-    if contrast(energies) >= speech.clean[0] or not len(speech.windows):
-        return energies
+def noise_windows(energies: np.ndarray) -> np.ndarray:
+    """The exemplars of a store's noise, which may have no frames."""
+    if not len(energies):
+        return np.empty((0, WINDOW, energies.shape[1]), np.float32)
+    return drawn_windows(energies, _NOISE_WINDOWS, np.random.default_rng(0))
+
+
+class Separation(NamedTuple):
+    """Mel magnitudes [frames, bands], each band over the speech's level."""
+
+    heard: np.ndarray
+    speech: np.ndarray
+    noise: np.ndarray
+
+    def filtered(self) -> np.ndarray:
+        """The speech's share of each band."""
+        return self.heard * np.maximum(self.speech / (self.speech + self.noise + 1e-30), _LEAST_GAIN)
+
+
+def separated(energies: np.ndarray, speech: Spectra, noise: np.ndarray) -> Separation:
+    """Code the input as speech plus noise. ``noise`` holds exemplars as `noise_windows` gives them."""
     magnitudes = np.sqrt(energies) / speech.levels
-    if kind == "mask":
-        cleaned = _imputed(magnitudes, speech)
-    else:
-        cleaned = _separated(magnitudes, speech, (noise / speech.levels).reshape(-1, speech.windows.shape[1]))
-    return np.square(cleaned * speech.levels)
-
-
-def _separated(magnitudes: np.ndarray, speech: Spectra, noise: np.ndarray) -> np.ndarray:
-    """Code the input as speech plus noise, and keep the speech's share of each band."""
     starts, windows = sliding(magnitudes, WINDOW, _STEP)
     quietest = windows[np.argsort(windows.sum(axis=1), kind="stable")[: max(1, int(_QUIET * len(windows)))]]
     own = [np.tile(_pause(magnitudes), WINDOW), *quietest[:: -(-len(quietest) // _OWN_WINDOWS)]]
-    dictionary = Matrix(np.vstack([speech.atoms, noise, *own]))
-    codes = _scaled(code(dictionary, windows, _PROBLEM), windows)
-    spoken = codes._replace(weights=codes.weights * (codes.ids < len(speech.atoms)))
-    part, whole = (_rebuilt(dictionary, one, starts, magnitudes.shape) for one in (spoken, codes))
-    return part * (magnitudes / (whole + 1e-30)) ** (1 - _DIRECT)
+    stored = (noise / speech.levels).reshape(-1, windows.shape[1])
+    dictionary = Matrix(np.vstack([speech.atoms, stored, *own]))
+    ids, weights = _scaled(code(dictionary, windows, _PROBLEM), windows)
+    spoken = ids < len(speech.atoms)
+    parts = (Codes(ids, weights * side) for side in (spoken, ~spoken))
+    return Separation(magnitudes, *(_rebuilt(dictionary, one, starts, magnitudes.shape) for one in parts))
 
 
-def _imputed(magnitudes: np.ndarray, speech: Spectra) -> np.ndarray:
+def imputed(energies: np.ndarray, speech: Spectra) -> np.ndarray:
     """Code only the bands that stand above the pauses. Speech in the others is at most what was heard."""
+    magnitudes = np.sqrt(energies) / speech.levels
     pause, dictionary = _pause(magnitudes), Matrix(speech.atoms)
     reliable = magnitudes > _RELIABLE * pause
     subtracted = np.sqrt(np.maximum(magnitudes**2 - pause**2, 0))

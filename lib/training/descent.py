@@ -15,11 +15,11 @@ _JITTER, _SHIFT = 0.6, 0.4
 
 
 class Material(NamedTuple):
-    """Utterances end to end. A frame's target is a few classes with their shares."""
+    """Utterances end to end. A frame's target is a few classes with their shares, or else plain values."""
 
     frames: np.ndarray  # float16 [frames, dimensions]
     first: np.ndarray  # int64 [utterances + 1]
-    classes: np.ndarray  # int32 [frames, any]
+    classes: np.ndarray | None  # int32 [frames, any]; with None, ``shares`` are the outputs that are wanted
     shares: np.ndarray  # float32
 
 
@@ -50,9 +50,8 @@ class Descent:
         order = np.concatenate([self._random.permutation(rows) for _ in range(1 + frames // len(rows))])
         for start in range(0, frames, _BATCH):
             batch = order[start : start + _BATCH]
-            layers = gradients(
-                self._network, self._inputs(material, batch), material.classes[batch], material.shares[batch]
-            )
+            classes = None if material.classes is None else material.classes[batch]
+            layers = gradients(self._network, self._inputs(material, batch), classes, material.shares[batch])
             self._steps += 1
             done = min(self._steps / self._planned, 1.0)
             rate = _RATE * min(done / _WARM_UP, 1.01 - done)
@@ -67,19 +66,23 @@ class Descent:
             material.first[utterance] - 1,
         )
         windows = material.frames[around].astype(np.float32)
-        windows += np.float32(_JITTER) * self._random.standard_normal(windows.shape, np.float32)
-        windows += np.float32(_SHIFT) * self._random.standard_normal(windows[:, :1].shape, np.float32)
+        if material.classes is not None:
+            windows += np.float32(_JITTER) * self._random.standard_normal(windows.shape, np.float32)
+            windows += np.float32(_SHIFT) * self._random.standard_normal(windows[:, :1].shape, np.float32)
         return windows.reshape(len(rows), -1) * self._scale
 
 
 def gradients(
-    network: Network, inputs: np.ndarray, classes: np.ndarray, shares: np.ndarray
+    network: Network, inputs: np.ndarray, classes: np.ndarray | None, shares: np.ndarray
 ) -> list[np.ndarray]:
-    """Of the mean cross-entropy, for each layer."""
-    *below, logits = network.activations(inputs)
-    error = softmax(logits)
-    error *= shares.sum(axis=1, keepdims=True) / len(inputs)
-    np.subtract.at(error, (np.arange(len(inputs))[:, None], classes), shares / len(inputs))
+    """Of the mean cross-entropy, or with no ``classes`` of half the mean squared distance, for each layer."""
+    *below, outputs = network.activations(inputs)
+    if classes is None:
+        error = (outputs - shares) / len(inputs)
+    else:
+        error = softmax(outputs)
+        error *= shares.sum(axis=1, keepdims=True) / len(inputs)
+        np.subtract.at(error, (np.arange(len(inputs))[:, None], classes), shares / len(inputs))
     found = []
     for layer, output in zip(network.layers[::-1], below[::-1], strict=True):
         found.append(np.empty_like(layer))

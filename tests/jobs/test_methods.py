@@ -138,16 +138,16 @@ def test_garbage_takes_bursts_between_words(demo_store, tmp_path):
 def test_the_noise_models_make_fewer_errors_in_noise_and_leave_clean_speech(store, few, rumble, tmp_path):
     (tmp_path / "r.toml").write_text(
         f"[corpora.a]\nstore = '{store}'\ntest = '{few}'\n"
-        f"[decode]\nnoise = '{os.path.relpath(rumble[1], tmp_path)}'\nsnr = [0, 90]\nnoise_model = ['off', 'separate', 'mask']"
+        f"[decode]\nnoise = '{os.path.relpath(rumble[1], tmp_path)}'\nsnr = [8, 90]\n"
+        "noise_model = ['off', 'refine', 'separate', 'mask']"
     )
-    off, separate, mask, *clean = (
-        cell.evaluation
-        for cell in soundalike.sweep(tmp_path / "r.toml", output=tmp_path / "o", address="none")
-    )
-    assert max(separate.wer, mask.wer) < 0.7 * off.wer and len({one.utterances for one in clean}) == 1
-    assert soundalike.evaluate(few, store=store, noise=rumble[1], snr=0).utterances == separate.utterances
+    cells = soundalike.sweep(tmp_path / "r.toml", output=tmp_path / "o", address="none")
+    off, refine, separate, mask, *clean = (cell.evaluation for cell in cells)
+    assert max(refine.wer, separate.wer, mask.wer) < 0.7 * off.wer
+    assert len({one.utterances for one in clean}) == 1
+    assert soundalike.evaluate(few, store=store, noise=rumble[1], snr=8).utterances == refine.utterances
     other = soundalike.evaluate(
-        few, store=store, noise=rumble[1], snr=0, seed=1, settings={"noise_model": "off"}
+        few, store=store, noise=rumble[1], snr=8, seed=1, settings={"noise_model": "off"}
     )
     assert other.utterances != off.utterances
 
