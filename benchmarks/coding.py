@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 
 import numpy as np
-from harness import Bench, main, soundalike
+from harness import IN_PROCESS, Bench, main, soundalike
 from threadpoolctl import threadpool_limits
 
 from soundalike.audio.read import read_audio
@@ -31,6 +31,15 @@ def errors(bench: Bench) -> None:
         run = bench.evaluate(store, f"{corpus}-dev", "--method", "sparse", cold=True)
         print(
             f"{corpus}, sparse: {run.result['wer']:.1%}; {run.result['audio_seconds'] / run.seconds:.1f} times real time"
+        )
+
+
+def noise(bench: Bench) -> None:
+    """The default front end, which has no noise model, on the mixtures of recipes/noise.toml."""
+    for snr in (20, 15, 10, 5, 0):
+        mixing = ("--noise", bench.data / "noise" / "coffee-shop.ogg", "--snr", snr)
+        print(
+            f"an4-dev, {snr} dB: {bench.evaluate(bench.store('an4'), 'an4-dev', *mixing, *IN_PROCESS).result['wer']:.1%}"
         )
 
 
@@ -131,4 +140,4 @@ def solvers(bench: Bench) -> None:
 
 
 if __name__ == "__main__":
-    main(errors, shards, objective, solvers)
+    main(errors, noise, shards, objective, solvers)
