@@ -15,6 +15,7 @@ import psutil
 from soundalike.cluster.local_ray import loopback_environment
 
 RAY = [sys.executable, "-m", "ray.scripts.scripts"]
+PATIENCE = 1200  # seconds for a job; only a hang should reach it, however busy the machine
 
 
 def free_port():
@@ -120,7 +121,7 @@ class Cluster:
 
     def run(self, *arguments):
         job = self.submit(*arguments)
-        output = job.communicate(timeout=400)[0]
+        output = job.communicate(timeout=PATIENCE)[0]
         assert job.returncode == 0, output
         return output
 

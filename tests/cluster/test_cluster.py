@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 import s3fs
-from nodes import cluster_in, kill_family, s3_server, wait_until
+from nodes import PATIENCE, cluster_in, kill_family, s3_server, wait_until
 from speech import SPEECH, TEST, rows_of, run
 
 import soundalike
@@ -158,11 +158,11 @@ def test_a_node_killed_halfway_changes_no_word(cluster, s3, demo_store, demo_tra
             "s3://bucket/many.jsonl",
         )
     )
-    wait_until(lambda: len(s3.find("bucket/many.jsonl.unfinished")) > 1, "the first transcripts", 300)
+    wait_until(lambda: len(s3.find("bucket/many.jsonl.unfinished")) > 1, "the first transcripts", PATIENCE)
     assert jobs[0].poll() is None and not s3.exists("bucket/many.jsonl")
     kill_family(cluster.raylets[0])
     for job in jobs:
-        output = job.communicate(timeout=400)[0]
+        output = job.communicate(timeout=PATIENCE)[0]
         assert job.returncode == 0, output
     assert words_in(s3.cat("bucket/many.jsonl").decode()) == [
         (f"{n}-{t.id}", t.words) for n in range(4) for t in demo_transcripts
