@@ -16,7 +16,7 @@ _PROBLEM = Problem("kl", penalty=1.0, nonzeros=10, rounds=2, offers=24)
 _QUIET = 0.15  # the share of an input's frames that are taken for its pauses
 _NOISE_WINDOWS, _OWN_WINDOWS = 600, 12  # from the store, and from the input
 _RELIABLE = 3.0  # times the pauses' magnitude, above which a band is taken to be speech
-_LEAST_GAIN = 0.2  # of the filter; holes in the spectrum are as unlike speech as noise is
+_LEAST_GAIN = 0.2  # holes in the spectrum are as unlike speech as noise is
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,7 @@ def imputed(energies: np.ndarray, speech: Spectra) -> np.ndarray:
     (starts, windows), seen = sliding(subtracted, WINDOW, _STEP), sliding(reliable, WINDOW, _STEP)[1]
     codes = _scaled(code(dictionary, windows, _PROBLEM, reliable=seen), windows * seen)
     rebuilt = _rebuilt(dictionary, codes, starts, magnitudes.shape)
-    return np.where(reliable, subtracted, np.minimum(rebuilt, magnitudes))
+    return np.where(reliable, subtracted, np.clip(rebuilt, _LEAST_GAIN * magnitudes, magnitudes))
 
 
 def _pause(magnitudes: np.ndarray) -> np.ndarray:

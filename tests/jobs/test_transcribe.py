@@ -110,7 +110,7 @@ def test_an_interrupted_job_goes_on_and_notices_changed_inputs(
 ):
     rows = [ROWS[0] | {"audio": str(shutil.copy(ROWS[0]["audio"], tmp_path / "first.opus"))}, *ROWS[1:]]
     corpus, output = write_table(tmp_path / "corpus.tsv", rows), tmp_path / "out.txt"
-    job = transcripts(corpus, demo_store, "best", "text", output, None, None, None, "none")
+    job = transcripts(corpus, demo_store, "best", "text", output, None, None, None, None, "none")
     assert len([next(job) for _ in range(10)]) == 10
     job.close()
     assert not output.exists()
