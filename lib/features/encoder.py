@@ -20,8 +20,6 @@ class Encoder:
         options.log_severity_level = 3
         options.enable_mem_pattern = False  # every input has another length
         options.add_session_config_entry("session.intra_op.allow_spinning", "0")
-        if _products_saturate():  # the safe products give the same result, at half the speed
-            options.add_session_config_entry("session.x64quantprecision", "1")
         self._convolutions, self._transformer = (
             onnxruntime.InferenceSession(folder / name, options, providers=["CPUExecutionProvider"])
             for name in ("convolutions.onnx", "transformer.onnx")
@@ -60,14 +58,3 @@ class Encoder:
             weight = weight * self._first["gain"] / np.sqrt(variance + 1e-5)
             bias = self._first["shift"] - patches.mean(axis=0, dtype=np.float64) @ weight
         return np.vstack([weight, bias]).astype(np.float32)
-
-
-def _products_saturate() -> bool:
-    """Without VNNI, an x86 processor adds pairs of 8-bit products in 16 bits."""
-    from llvmlite.binding import get_host_cpu_features
-
-    try:
-        features = get_host_cpu_features()
-    except RuntimeError:
-        return True
-    return not (features.get("avx512vnni") or features.get("avxvnni"))

@@ -44,7 +44,7 @@ class Graph:
     def _quantised_product(self, x: str, weight: np.ndarray) -> str:
         # The runtime picks one 8-bit range for the whole input, which would round quiet frames to
         # nothing. So every row is brought to the same peak first, and scaled back afterwards.
-        step = np.maximum(np.abs(weight).max(axis=0), 1e-12) / 127
+        step = _steps(weight)
         peak = self.op(
             "Max", self.op("ReduceMax", self.op("Abs", x), axes=[-1]), np.array([1e-9], np.float32)
         )
@@ -69,3 +69,13 @@ class Graph:
         name = f"constant_{len(self._constants)}"
         self._constants.append(numpy_helper.from_array(np.ascontiguousarray(operand), name))
         return name
+
+
+def _steps(weight: np.ndarray) -> np.ndarray:
+    """The size of one 8-bit step, for each output.
+
+    Without VNNI, an x86 processor adds the products of each two adjacent inputs in 16 bits. That cannot
+    overflow if their codes together stay within 128, so every processor gets the same sums at full speed.
+    """
+    pairs = weight[: len(weight) - 1 : 2] + weight[1::2]
+    return np.maximum(np.abs(np.vstack([weight, pairs])).max(axis=0), 1e-12) / 127

@@ -59,7 +59,7 @@ class Wav2Vec2:
 
     @property
     def key(self) -> str:
-        settings = ("graph-1", self.revision, self.layers, bool(self.letters), self.quantise)
+        settings = ("graph-2", self.revision, self.layers, bool(self.letters), self.quantise)
         return "wav2vec2-" + hashlib.sha256(repr(settings).encode()).hexdigest()[:16]
 
     def extract(self, samples: np.ndarray, threads: int = 1) -> np.ndarray:
