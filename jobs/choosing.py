@@ -74,9 +74,14 @@ def _check_isolated(settings: Settings, grammar: Location | None) -> None:
         raise InputError("a store of isolated words needs dtw_weight or code_weight above 0")
     if settings.solver == "nearest":
         raise InputError("word posteriors need a sparse code, so solver cannot be nearest")
-    if grammar is not None or (settings.durations, settings.garbage, settings.noise_model) != ("off",) * 3:
+    if grammar is not None or {
+        settings.durations,
+        settings.garbage,
+        settings.noise_model,
+        settings.letters,
+    } != {"off"}:
         raise InputError(
-            "a store of isolated words has no decoder, so no grammar, durations, garbage or noise model"
+            "a store of isolated words has no decoder, so no grammar, durations, garbage, noise model or letters"
         )
 
 
@@ -90,6 +95,8 @@ def _check_continuous(store: Store, settings: Settings) -> None:
         raise InputError(unknown("column", name, fitted["columns"]))
     if settings.dtw_weight or settings.code_weight:
         raise InputError("dtw_weight and code_weight are for a store that was built with --isolated")
+    if settings.letters == "on" and not store.front_end.letters:
+        raise InputError("letters=on needs a front end that spells, such as the default one")
     if not (weights_of(settings) or settings.one_pass):
         raise InputError("at least one scorer needs a weight above 0")
     if settings.word_states and (settings.templates or list(weights_of(settings)) != ["sparse_weight"]):

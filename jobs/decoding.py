@@ -18,7 +18,8 @@ from soundalike.jobs.progress import progress
 from soundalike.jobs.survey import DIED
 from soundalike.jobs.workers import Served
 from soundalike.recognition.hearing import Hearing
-from soundalike.recognition.passes import Heard, read, recognise
+from soundalike.recognition.passes import read, recognise
+from soundalike.recognition.reading import Heard
 from soundalike.recognition.settings import Settings
 
 _LONGEST_PIECE = 36.0  # seconds
@@ -128,7 +129,9 @@ def decode_batch(
             features = heard_features(
                 recogniser.model, piece, samples, alike[0], request.threads, warnings[known:]
             )
-            hearing = Hearing(recogniser, recogniser.model.frames(features))
+            hearing = Hearing(
+                recogniser, recogniser.model.frames(features), letters=recogniser.model.letters(features)
+            )
             shared = reading + clock.cpu_seconds() - started
             own += [_decoded(hearing, piece, settings, request, shared) for settings in alike]
         results.append(own)

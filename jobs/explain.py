@@ -19,7 +19,7 @@ from soundalike.jobs.preparing import Wish, open_prepared
 from soundalike.jobs.survey import survey
 from soundalike.jobs.transcribe import transcript_of
 from soundalike.jobs.workers import serving
-from soundalike.recognition.passes import Heard
+from soundalike.recognition.reading import Heard
 from soundalike.report import explanation
 from soundalike.search.sources import Source
 from soundalike.transcripts.transcript import Transcript

@@ -12,7 +12,7 @@ from soundalike.jobs import tuning
 from soundalike.jobs.choosing import Changes, settings_for
 from soundalike.jobs.intake import Location
 from soundalike.jobs.progress import log
-from soundalike.jobs.scorers import SCORER_SECONDS, start_training, train_mixtures
+from soundalike.jobs.scorers import SCORER_SECONDS, start_training, train_mixtures, with_twins
 from soundalike.jobs.spectra import with_noise_part
 from soundalike.jobs.words import write_language
 from soundalike.recognition.methods import SECOND_PASSES
@@ -120,19 +120,13 @@ class _Preparing:
             self.store = self.store.changed(parts=parts)
 
     def _fitted_on(self, prefix: str) -> Store:
-        """With the parts of this prefix in the others' places."""
-        parts = {
-            name.removeprefix(prefix): file
-            for name, file in self.store.manifest.parts.items()
-            if name.startswith(prefix)
-        }
-        return self.store.changed(shards=self.shards, parts=parts)
+        return (with_twins(self.store) if prefix else self.store).changed(shards=self.shards)
 
     def _twin(self, settings: Settings) -> Store:
-        twin, tested = self._fitted_on(TWIN), {recording.utterance.id for recording, _ in self.held_out}
-        seen = [recording.words for recording in self.recordings if recording.utterance.id not in tested]
+        twin = self._fitted_on(TWIN)
+        seen = [recording.words for recording in self.recordings if recording.utterance.id not in self.unseen]
         language = self.runner.submit(write_language, twin, seen, twin.manifest.fitted["own_share"])
-        if settings.sparse_weight or settings.templates:
+        if settings.sparse_weight or settings.hmm_weight or settings.templates:
             twin = twin.changed(
                 parts={"mixtures": train_mixtures(self.runner, twin, self.sample - self.unseen)}
             )

@@ -11,7 +11,7 @@ from soundalike.cluster.runner import Handle, Runner
 from soundalike.jobs.fitting import fit_mixtures
 from soundalike.jobs.workers import model_of, without_shards
 from soundalike.recognition.model import Model
-from soundalike.recognition.recipes import KlRecipe, NetworkRecipe
+from soundalike.recognition.recipes import TWIN, KlRecipe, NetworkRecipe
 from soundalike.storage.files import File, arrays_bytes, write_part
 from soundalike.storage.manifest import Shard
 from soundalike.storage.shards import Stored, read_stored
@@ -40,6 +40,14 @@ def start_training(
     light, chosen = runner.put(without_shards(store)), runner.put(frozenset(ids))
     parts = [runner.submit(_lessons, light, shard, chosen) for shard in store.manifest.shards]
     return runner.submit(_trained, light, recipe, *parts)
+
+
+def with_twins(store: Store) -> Store:
+    """With the parts that have not heard the tuning speakers in the others' places."""
+    parts = store.manifest.parts
+    return store.changed(
+        parts={name.removeprefix(TWIN): parts[name] for name in parts if name.startswith(TWIN)}
+    )
 
 
 def _stored(store: Store, shard: Shard, ids: Collection[str]) -> Iterator[Stored]:

@@ -8,16 +8,17 @@ import numpy as np
 
 from soundalike.cluster.runner import Runner
 from soundalike.corpus.recording import Problem, Recording
+from soundalike.features.spectral import Spectral
 from soundalike.jobs import fitting, intake, sharding, tuning
 from soundalike.jobs.progress import log, spoken
-from soundalike.jobs.scorers import SCORER_SECONDS, train_mixtures
+from soundalike.jobs.scorers import SCORER_SECONDS, start_training, train_mixtures, with_twins
 from soundalike.jobs.spectra import with_noise_part
 from soundalike.jobs.words import given_lexicon, write_words
 from soundalike.language.lexicon import Lexicon
 from soundalike.language.pronounce import pronounce
 from soundalike.recognition.denoising import NOISE
 from soundalike.recognition.model import ALIGNER, POSTERIORS, posterior_frames
-from soundalike.recognition.recipes import NetworkRecipe, RefinerRecipe, SpectraRecipe
+from soundalike.recognition.recipes import TWIN, NetworkRecipe, RefinerRecipe, SpectraRecipe
 from soundalike.recognition.settings import Settings
 from soundalike.search.index import describe_index, empty_index, train_quantiser
 from soundalike.storage.commits import Writer
@@ -28,6 +29,7 @@ from soundalike.training.hybrid import Lesson, train_hybrid
 from soundalike.training.rounds import Aligner, Labelled
 
 Step = tuple[dict[str, Any], Mapping[str, File]]  # numbers and parts
+_NETWORK_SECONDS = 1200  # of speech, from which a network is tried on spectra
 
 
 def train_store(
@@ -64,7 +66,7 @@ def train_store(
     store = store.changed(shards=written, parts={"background": background()})
     for recipe in (SpectraRecipe(), RefinerRecipe()) if store.has(NOISE) else ():
         store = with_noise_part(runner, store, recordings, recipe)
-    return _tuned(runner, store, recordings, units), problems + rejected
+    return _tuned(runner, writer, store, recordings, units), problems + rejected
 
 
 def journalled(writer: Writer, key: object, step: Callable[[], Step]) -> Step:
@@ -134,19 +136,36 @@ def _write_posteriors(
     return {name: write_part(location, data) for name, data in parts.items()}
 
 
-def _tuned(runner: Runner, store: Store, recordings: Sequence[Recording], units: list[str]) -> Store:
+def _with_networks(runner: Runner, writer: Writer, store: Store, sample: set[str], unseen: set[str]) -> Store:
+    """The hybrid network, and its twin for tuning."""
+    recipe = NetworkRecipe.of(Settings())
+
+    def step() -> Step:
+        log.info("Training a network")
+        sides = {recipe.part: sample, TWIN + recipe.part: sample - unseen}
+        started = {name: start_training(runner, store, recipe, ids) for name, ids in sides.items()}
+        return {}, {name: write_part(store.location, runner.get(one)) for name, one in started.items()}
+
+    return store.changed(parts=journalled(writer, ("networks", store.identity), step)[1])
+
+
+def _tuned(
+    runner: Runner, writer: Writer, store: Store, recordings: Sequence[Recording], units: list[str]
+) -> Store:
     log.info("Training scorers and tuning")
     held_out, unseen = selection.held_out(recordings)
     if not held_out:
         intake.warn("one utterance is too few to tune on: weights and confidence keep their starting values")
-    tested = {recording.utterance.id for recording, _ in held_out}
-    texts = [[r.words for r in recordings if (r.utterance.id in tested) == side] for side in (False, True)]
+    texts = [[r.words for r in recordings if (r.utterance.id in unseen) == side] for side in (False, True)]
     making_words = runner.submit(write_words, store, units, *texts)
     sample = {recording.utterance.id for recording in selection.sample(recordings, SCORER_SECONDS)}
     mixtures, twin_mixtures = (train_mixtures(runner, store, ids) for ids in (sample, sample - unseen))
     words = runner.get(making_words)
     store = store.changed(parts={**words.parts, "mixtures": mixtures})
-    twin = store.changed(parts={**words.held_out_parts, "mixtures": twin_mixtures})
+    spectral = isinstance(store.front_end, Spectral) and not store.has(POSTERIORS)
+    if spectral and sum(recording.duration for recording in recordings) >= _NETWORK_SECONDS:
+        store = _with_networks(runner, writer, store, sample, unseen)
+    twin = with_twins(store).changed(parts={**words.held_out_parts, "mixtures": twin_mixtures})
     columns = sorted({name for recording in recordings for name in recording.utterance.columns})
     methods, rates = tuning.tune(runner, twin, held_out, words.size)
     return store.changed(

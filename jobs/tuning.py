@@ -9,14 +9,16 @@ import numpy as np
 
 from soundalike.cluster.runner import Handle, Runner, each
 from soundalike.corpus.recording import Recording, in_batches
+from soundalike.jobs.features import features_of
 from soundalike.jobs.progress import progress
 from soundalike.jobs.workers import Served, serving
-from soundalike.recognition import confidence, methods
+from soundalike.recognition import confidence, disputes, methods
 from soundalike.recognition.denoising import NOISE
 from soundalike.recognition.hearing import Hearing
-from soundalike.recognition.methods import BEST, TEMPLATES_ALONE
+from soundalike.recognition.methods import BEST, TEMPLATES_ALONE, WITH_NETWORK
 from soundalike.recognition.model import POSTERIORS
 from soundalike.recognition.passes import acoustic_weight, recognise
+from soundalike.recognition.recipes import NetworkRecipe
 from soundalike.recognition.settings import Settings
 from soundalike.scoring.edits import ErrorCounts, align_words, count_errors
 from soundalike.search.exemplars import Mask, stored_utterance
@@ -25,7 +27,7 @@ from soundalike.training import calibration, weights
 
 _BATCH_SECONDS = 20
 _ONE_PASS_BATCHES = 4  # one-pass DTW is slow, and only its kind of template and its confidence need it run
-_PAYS = 0.97  # the second pass is kept in ``best`` if it leaves at most this share of the errors
+_PAYS = 0.97  # a costly part is kept in ``best`` if it leaves at most this share of the errors
 
 Batch = Sequence[tuple[Recording, Mask]]
 
@@ -44,16 +46,16 @@ def tune(
 ) -> tuple[dict[str, dict[str, Any]], dict[str, float]]:
     """Each method's settings, and its word error rate when last tried. ``store`` has not seen ``held_out``."""
     seconds, columns = store.front_end.frame_seconds, store.manifest.fitted["cost_columns"]
-    with serving(runner, store) as served, progress("Tuning", 10) as advance:
+    built = (*methods.BUILT, *[WITH_NETWORK] * store.has(NetworkRecipe.of(Settings()).part))
+    with serving(runner, store) as served, progress("Tuning", 10.5) as advance:
         tuner = _Tuner(runner, served, held_out, methods.usual_weight(seconds), advance)
         base = tuner.calibrate(methods.base_settings(vocabulary, store.has(POSTERIORS), store.has(NOISE)))
-        first = tuner.fit(
-            {name: methods.untuned_first_pass(name, base, seconds) for name in methods.BUILT}, 2
-        )
+        first = tuner.fit({name: methods.untuned_first_pass(name, base, seconds) for name in built}, 2)
+        chosen = tuner.cheapest("knn+hmm", built[-1])
         later = {
             name: methods.untuned(name, first.__getitem__, seconds, columns)
             for name, under in methods.SECOND_PASSES.items()
-            if under in first
+            if under in (*methods.BUILT, chosen)
         }
         later[TEMPLATES_ALONE] = methods.untuned_templates_alone(
             first["knn"], acoustic_weight(first["knn"]), columns
@@ -62,12 +64,10 @@ def tune(
         kinds = (0, 1) if vocabulary <= methods.SMALL_VOCABULARY else (0,)
         alone = [tuned[TEMPLATES_ALONE].changed({"one_pass": 1, "word_templates": kind}) for kind in kinds]
         tuned[TEMPLATES_ALONE] = tuner.choose(TEMPLATES_ALONE, alone)
-    rates = tuner.rates
-    chosen = (
-        "knn+hmm+template" if rates and rates["knn+hmm+template"] < _PAYS * rates["knn+hmm"] else "knn+hmm"
-    )
-    rates |= {BEST: rates[chosen]} if rates else {}
-    return {name: settings.to_dict() for name, settings in (tuned | {BEST: tuned[chosen]}).items()}, rates
+        chosen = tuner.cheapest(chosen, f"{chosen}+template")
+        tuner.rates |= {BEST: tuner.rates[chosen]} if tuner.rates else {}
+        tuned[BEST] = tuner.with_letters(tuned[chosen]) if store.front_end.letters else tuned[chosen]
+    return {name: settings.to_dict() for name, settings in tuned.items()}, tuner.rates
 
 
 def tune_further(
@@ -126,6 +126,18 @@ class _Tuner:
         best = min(range(len(options)), key=lambda n: sum(trial[n].counts.errors for trial in trials))
         return self._finished(name, options[best], [trial[best] for trial in trials])
 
+    def cheapest(self, plain: str, costly: str) -> str:
+        return costly if self.rates and self.rates[costly] < _PAYS * self.rates[plain] else plain
+
+    def with_letters(self, settings: Settings) -> Settings:
+        """Switched on if that pays; its coefficients are fitted either way."""
+        if not (trials := self._gather(_dispute, settings, self.batches, work=0.5)):
+            return settings
+        counts = sum((counts for counts, _ in trials), ErrorCounts())
+        arbiter, saved = disputes.fit([case for _, cases in trials for case in cases])
+        self.rates[BEST] = round((counts.errors - saved) / max(counts.words, 1), 4)
+        return replace(settings, arbiter=arbiter, letters="on" if saved else "off")
+
     def _finished(self, name: str, settings: Settings, trials: Sequence[_Trial]) -> Settings:
         if trials:
             self.rates[name] = round(sum((trial.counts for trial in trials[1:]), trials[0].counts).wer, 4)
@@ -161,6 +173,20 @@ def _hearing(served: Served, recording: Recording, mask: Mask) -> tuple[Hearing,
 
 def _chances(batch: Batch, served: Served, settings: Settings) -> list[calibration.Chances]:
     return [calibration.chances(*_hearing(served, recording, mask), settings) for recording, mask in batch]
+
+
+def _dispute(
+    batch: Batch, served: Served, settings: Settings
+) -> list[tuple[ErrorCounts, list[disputes.Case]]]:
+    trials = []
+    for recording, mask in batch:
+        hearing, _ = _hearing(served, recording, mask)
+        model, heard = hearing.model, recognise(hearing, settings, cite=False)
+        letters = model.letters(features_of(recording, model.front_end, lambda _: None))
+        found = disputes.disputes(heard, letters, model.language) if letters else []
+        counts = count_errors(recording.words, [one.word for one in heard])
+        trials.append((counts, disputes.cases(heard, found, recording.words)))
+    return trials
 
 
 def _try_methods(batch: Batch, served: Served, tried: Mapping[Any, Settings]) -> list[dict[Any, _Trial]]:

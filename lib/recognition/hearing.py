@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from soundalike import clock
+from soundalike.decode.letters import Letters
 from soundalike.recognition.model import Model
 from soundalike.search.exemplars import Mask, Shards
 
@@ -27,6 +28,7 @@ class Hearing:
     recogniser: Recogniser
     frames: np.ndarray  # float32, in the space of the stored ones
     mask: Mask | None = None
+    letters: Letters | None = None  # if the front end spells
     _kept: dict[Any, dict[Any, tuple[Any, dict[Any, float]]]] = field(default_factory=dict)
     _bills: list[dict[Any, float]] = field(default_factory=list)
 

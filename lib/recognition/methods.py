@@ -14,9 +14,11 @@ FIRST_PASSES: Mapping[str, Mapping[str, float]] = {
     "sparse": {"sparse_weight": 1.0},
     "hybrid": {"hybrid_weight": 1.0},
     "kl-hmm": {"kl_weight": 1.0},
+    "knn+hmm+hybrid": {"knn_weight": 0.35, "hmm_weight": 0.25, "hybrid_weight": 0.4},
 }
 # `build` tunes these and their second passes. The others wait until they are asked for.
 BUILT = ("knn", "hmm", "knn+hmm")
+WITH_NETWORK = "knn+hmm+hybrid"  # and this one, where it has trained a network
 SECOND_PASSES = {f"{name}+template": name for name in FIRST_PASSES}  # and the first pass under each
 TEMPLATES_ALONE = "template"
 BEST = "best"  # a copy of the one that tuning chose

@@ -9,6 +9,7 @@ import numpy as np
 from soundalike.acoustics.mixtures import Mixtures
 from soundalike.acoustics.network import Hybrid
 from soundalike.acoustics.states import States
+from soundalike.decode.letters import Letters
 from soundalike.divergence import as_frames
 from soundalike.features.front_end import FrontEnd
 from soundalike.features.projection import Projection
@@ -102,6 +103,10 @@ class Model:
 
     def frames(self, features: np.ndarray) -> np.ndarray:
         return self.as_stored(self.projection(self.front_end.expand(features)))
+
+    def letters(self, features: np.ndarray) -> Letters | None:
+        names = self.front_end.letters
+        return Letters(names, features[:, -len(names) :].astype(np.float32)) if names else None
 
     def as_stored(self, projected: np.ndarray) -> np.ndarray:
         return (

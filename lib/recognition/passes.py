@@ -1,49 +1,27 @@
 """Recognise one piece of input: run the method's passes, then read off words, confidence and sources."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from soundalike.arrays import ranges
 from soundalike.decode.lattice import Lattice, arc_posteriors
 from soundalike.decode.network import NONE
-from soundalike.recognition import confidence
+from soundalike.recognition import confidence, disputes
 from soundalike.recognition.decoders import decoder_of, language_of
 from soundalike.recognition.first_pass import first_pass, loudness
 from soundalike.recognition.hearing import Hearing
 from soundalike.recognition.isolated import isolated_word
-from soundalike.recognition.reading import Reading
+from soundalike.recognition.reading import Heard, Reading
 from soundalike.recognition.scorers import SCORERS, weights_of
 from soundalike.recognition.second_pass import second_pass
 from soundalike.recognition.settings import Settings
 from soundalike.recognition.templates_alone import templates_alone
-from soundalike.search.sources import Source, Support, find_sources
+from soundalike.search.sources import Support, find_sources
 from soundalike.templates import table
 from soundalike.templates.chains import follows
 
 _SOURCES = 3  # cited for each word
 _POSTERIOR_SCALE = 0.7
 _NO_SUPPORT = Support(np.empty(0, int), np.empty(0, int), np.empty(0))
-
-
-class Heard(NamedTuple):
-    """One recognised word. Its times are in frames, until `in_seconds`."""
-
-    word: str
-    start: float
-    end: float
-    confidence: float
-    evidence: np.ndarray  # what the confidence was worked out from
-    rivals: tuple[tuple[str, float], ...]
-    sources: tuple[Source, ...]
-    changes: tuple[float, ...]  # when its chain of templates jumps to another place
-    genders: tuple[int, ...]  # a code for that of each template
-
-    def in_seconds(self, origin: float, frame_seconds: float) -> "Heard":
-        start, end, *changes = (
-            round(origin + f * frame_seconds, 3) for f in (self.start, self.end, *self.changes)
-        )
-        return self._replace(start=start, end=end, changes=tuple(changes))
 
 
 def read(hearing: Hearing, settings: Settings) -> Reading:
@@ -101,7 +79,11 @@ def recognise(hearing: Hearing, settings: Settings, cite: bool = True) -> list[H
                 genders,
             )
         )
-    return heard
+    if settings.letters == "off" or hearing.letters is None or settings.grammar.text:
+        return heard
+    return disputes.settled(
+        heard, disputes.disputes(heard, hearing.letters, hearing.model.language), settings.arbiter
+    )
 
 
 def _jumps(reading: Reading) -> np.ndarray:

@@ -127,6 +127,9 @@ class Settings:
     code_weight: float = _later(0.0)
     contexts: str = field(default="5+15", metadata={"first_pass": False})
 
+    letters: str = field(default="off", metadata={"choices": ("off", "on"), "first_pass": False})
+    arbiter: tuple[float, ...] = ()  # coefficients that `disputes.fit` found
+
     confidence: tuple[float, ...] = ()  # coefficients that `confidence.calibrate` found
 
     def values(self) -> dict[str, float | str]:
@@ -162,6 +165,7 @@ class Settings:
     def from_dict(cls, values: Mapping[str, Any]) -> "Settings":
         nested = {
             "confidence": tuple(values["confidence"]),
+            "arbiter": tuple(values.get("arbiter", ())),
             "columns": tuple(map(tuple, values.get("columns", ()))),
         }
         return cls(**{**values, **nested})

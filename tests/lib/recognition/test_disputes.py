@@ -1,0 +1,85 @@
+from itertools import pairwise
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from soundalike.decode.letters import Letters
+from soundalike.language import kneser_ney
+from soundalike.recognition import disputes
+from soundalike.recognition.reading import Heard
+
+NAMES = ("", " ", *"abcdefghijklmnopqrstuvwxyz")
+LANGUAGE = kneser_ney.train([text.split() for text in ("call the nurse", "call the purse", "the nurse")])
+SPAN = 20  # frames of each word
+
+
+def spelling(text, sureness):
+    ids = np.zeros(SPAN * len(text.split()) + SPAN, int)
+    for n, word in enumerate(text.split()):
+        ids[SPAN * n + 1 :: 2][: len(word) + 1] = [NAMES.index(letter) for letter in word + " "]
+    return Letters(NAMES, np.where(np.eye(len(NAMES))[ids], 0, -sureness).astype(np.float32))
+
+
+def heard(text, rivals=()):
+    evidence = np.array([1, 2.0, 0, 0.5, 0, 0])
+    return [
+        Heard(word, SPAN * n, SPAN * (n + 1), 0.9, evidence, rivals, (f"source {n}",), (), ())
+        for n, word in enumerate(text.split())
+    ]
+
+
+def settle(words, letters, coefficients=()):
+    return disputes.settled(words, disputes.disputes(words, letters, LANGUAGE), coefficients)
+
+
+def text_of(words):
+    return " ".join(one.word for one in words)
+
+
+def test_a_clearly_spelled_unknown_word_replaces_the_stores_and_keeps_its_place():
+    words = settle(heard("call the nurse"), spelling("call zbigniew nurse", 15))
+    assert text_of(words) == "call zbigniew nurse"
+    assert (words[1].start, words[1].end, words[1].sources) == (SPAN, 2 * SPAN, ("source 1",))
+    assert words[1].rivals[0][0] == "the"
+
+
+def test_a_doubtful_misspelling_does_not():
+    assert text_of(settle(heard("call the nurse"), spelling("call the nurce", 1))) == "call the nurse"
+
+
+def test_a_rival_in_the_lattice_wins_where_both_are_wrong():
+    words = heard("call the call", rivals=(("nurse", 0.1),))
+    assert text_of(settle(words, spelling("call the nurce", 4))) == "call the nurse"
+
+
+def test_neighbouring_differences_are_settled_apart():
+    found = disputes.disputes(heard("call the nurse"), spelling("cal thee nurse", 5), LANGUAGE)
+    assert [(one.low, one.high) for one in found] == [(0, 1), (1, 2)]
+
+
+def test_tuning_learns_whom_to_believe():
+    words = heard("call the nurse")
+    found = disputes.disputes(words, spelling("call the purse", 15), LANGUAGE)
+    for truth, saved in (("call the purse", 40), ("call the nurse", 0)):
+        coefficients, gain = disputes.fit(disputes.cases(words, found, truth.split()) * 40)
+        assert (text_of(disputes.settled(words, found, coefficients)), gain) == (truth, saved)
+
+
+def test_one_lucky_case_does_not_switch_the_pass_on():
+    words = heard("call the nurse")
+    found = disputes.disputes(words, spelling("call the purse", 15), LANGUAGE)
+    assert disputes.fit(disputes.cases(words, found, ["call", "the", "purse"]))[1] == 0
+    assert disputes.fit([])[1] == 0
+
+
+texts = st.lists(st.sampled_from(["call", "the", "nurse", "zoe"]), max_size=6).map(" ".join)
+
+
+@given(texts, texts)
+def test_either_side_can_win_whole_and_times_stay_in_order(own, spelled):
+    for winner, coefficients in ((own, [-9, 0, 0, 0, 0, 0, 0]), (spelled, [0, -9, 0, 0, 0, 0, 0])):
+        words = settle(heard(own), spelling(spelled, 5), coefficients)
+        assert text_of(words) == winner
+        times = [time for one in words for time in (one.start, one.end)]
+        assert all(a <= b for a, b in pairwise(times))
