@@ -9,21 +9,23 @@ import numpy as np
 import soundfile
 from harness import IN_PROCESS, Bench, main, soundalike, write_table
 from scipy.signal import butter, sosfilt
+from scipy.stats import ttest_rel
 
 import soundalike as api
 from soundalike.audio.read import RATE, read_audio
 from soundalike.corpus.utterance import Utterance
-from soundalike.scoring.bootstrap import interval
 
-ISOLATED = {
-    "DTW": ("dtw", {}),
-    "sparse posteriors": ("word-posteriors", {}),
-    "sparse posteriors, short context": ("word-posteriors", {"contexts": "5"}),
-    "sparse posteriors, long context": ("word-posteriors", {"contexts": "15"}),
-    "sparse posteriors, no context": ("word-posteriors", {"contexts": "0"}),
-    "sparse posteriors, Euclidean": ("word-posteriors", {"solver": "nonnegative", "penalty": 0.1}),
-    "both": ("dtw+word-posteriors", {}),
-}
+ISOLATED = """
+[[decode]]
+method = ["dtw", "dtw+word-posteriors"]
+[[decode]]
+method = "word-posteriors"
+contexts = ["5+15", "0", "5", "15"]
+[[decode]]
+method = "word-posteriors"
+solver = "nonnegative"
+penalty = 0.1
+"""
 
 
 def _errors(bench: Bench, corpus: str) -> None:
@@ -50,25 +52,37 @@ def libri(bench: Bench) -> None:
     _errors(bench, "libri")
 
 
-def digits(bench: Bench) -> None:
+def _digits(bench: Bench, lender: Path | None) -> None:
     """Each speaker's first take of each digit is a store, and all takes of the other five are tested."""
-    spoken, store = bench.utterances("digits"), bench.work / "digits"
-    for name, posteriors in (("the encoder", None), ("the libri store", bench.store("libri"))):
-        rows: dict[str, list[api.ScoredUtterance]] = {kind: [] for kind in ISOLATED}
-        for speaker in sorted({utterance.speaker or "" for utterance in spoken}):
-            shutil.rmtree(store, ignore_errors=True)
-            own = write_table(
-                bench.work / "own.tsv", [u for u in spoken if u.speaker == speaker and u.id.endswith("_0")]
-            )
-            others = write_table(bench.work / "others.tsv", [u for u in spoken if u.speaker != speaker])
-            api.build(own, store=store, isolated=True, posteriors=posteriors)
-            for kind, (method, settings) in ISOLATED.items():
-                result = api.evaluate(others, store=store, method=method, settings=settings, address="none")
-                rows[kind] += result.utterances
-        for kind, scored in rows.items():
-            low, high = interval(scored)
-            right = np.mean([row.reference == row.hypothesis for row in scored])
-            print(f"posteriors from {name}, {kind}: {right:.1%} right ({1 - high:.1%} to {1 - low:.1%})")
+    spoken, folder, recipe = bench.utterances("digits"), bench.work / "digits", ISOLATED
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir()
+    for speaker in sorted({utterance.speaker or "" for utterance in spoken}):
+        own = [u for u in spoken if u.speaker == speaker and u.id.endswith("_0")]
+        api.build(
+            write_table(folder / "own.tsv", own), store=folder / speaker, isolated=True, posteriors=lender
+        )
+        lender = lender and folder / speaker  # which lends the same network on
+        write_table(folder / f"{speaker}.tsv", [u for u in spoken if u.speaker != speaker])
+        recipe += f"[corpora.{speaker}]\nstore = '{speaker}'\ntest = '{speaker}.tsv'\n"
+    (folder / "sweep.toml").write_text(recipe)
+    right: dict[str, list[float]] = {}
+    for cell in api.sweep(folder / "sweep.toml", output=folder / "results", address="none"):
+        right.setdefault(cell.name.split(" ", 1)[1], []).append(1 - cell.evaluation.wer)
+    for kind, shares in right.items():
+        gain = ttest_rel(shares, right["method=dtw"]).confidence_interval()
+        print(
+            f"{kind}: {np.mean(shares):.1%} right, by store {min(shares):.1%} to {max(shares):.1%}; "
+            f"{gain.low:+.1%} to {gain.high:+.1%} against DTW"
+        )
+
+
+def digits(bench: Bench) -> None:
+    _digits(bench, None)
+
+
+def digits_borrowed(bench: Bench) -> None:
+    _digits(bench, bench.store("libri"))
 
 
 def _burst(random: np.random.Generator, noises: list[np.ndarray]) -> np.ndarray:
@@ -129,4 +143,4 @@ def garbage(bench: Bench) -> None:
 
 
 if __name__ == "__main__":
-    main(an4, libri, digits, garbage)
+    main(an4, libri, digits, digits_borrowed, garbage)

@@ -29,7 +29,8 @@ from soundalike.training.hybrid import Lesson, train_hybrid
 from soundalike.training.rounds import Aligner, Labelled
 
 Step = tuple[dict[str, Any], Mapping[str, File]]  # numbers and parts
-_NETWORK_SECONDS = 1200  # of speech, from which a network is tried on spectra
+# Of speech, between which a network is tried on spectra. With more, the mixtures catch up and it doubles the build.
+_NETWORK_SECONDS = (20 * 60, 2 * 3600)
 
 
 def train_store(
@@ -163,7 +164,8 @@ def _tuned(
     words = runner.get(making_words)
     store = store.changed(parts={**words.parts, "mixtures": mixtures})
     spectral = isinstance(store.front_end, Spectral) and not store.has(POSTERIORS)
-    if spectral and sum(recording.duration for recording in recordings) >= _NETWORK_SECONDS:
+    least, most = _NETWORK_SECONDS
+    if spectral and least <= sum(recording.duration for recording in recordings) <= most:
         store = _with_networks(runner, writer, store, sample, unseen)
     twin = with_twins(store).changed(parts={**words.held_out_parts, "mixtures": twin_mixtures})
     columns = sorted({name for recording in recordings for name in recording.utterance.columns})

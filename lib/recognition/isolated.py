@@ -39,7 +39,10 @@ def isolated_word(hearing: Hearing, s: Settings) -> Reading:
     costs = s.dtw_weight * distances[nearest] / max(distances[nearest].mean(), 1e-9)
     if s.code_weight:
         problem = Problem(s.solver, s.penalty, s.nonzeros, s.rounds, s.offers)
-        fused = [hearing.step(_word_posteriors, int(context), problem) for context in s.contexts.split("+")]
+        fused = [
+            hearing.step(_word_posteriors, int(context), problem, s.window_step)
+            for context in s.contexts.split("+")
+        ]
         costs -= s.code_weight * np.mean(fused, axis=0)
     return _reading(hearing, [examples.each[n] for n in nearest], _SHARPNESS * (costs - costs.min()))
 
@@ -76,9 +79,9 @@ def _dictionary(recogniser: Recogniser, context: int) -> WordDictionary:
     )
 
 
-def _word_posteriors(hearing: Hearing, context: int, problem: Problem) -> np.ndarray:
+def _word_posteriors(hearing: Hearing, context: int, problem: Problem, step: int) -> np.ndarray:
     return hearing.model.memo(_dictionary, hearing.recogniser, context).posteriors(
-        _posteriors(hearing.frames), problem
+        _posteriors(hearing.frames), problem, step
     )
 
 

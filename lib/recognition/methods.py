@@ -26,7 +26,13 @@ CONTINUOUS = (*FIRST_PASSES, *SECOND_PASSES, TEMPLATES_ALONE, BEST)
 
 # Of a store of isolated words, which may have too few recordings to tune on.
 _DTW: dict[str, object] = {"dtw_weight": 1.0}
-_CODES: dict[str, object] = {"code_weight": 1.0, "solver": "kl", "penalty": 0.8, "rounds": 3}
+_CODES: dict[str, object] = {
+    "code_weight": 1.0,
+    "solver": "kl",
+    "penalty": 0.8,
+    "rounds": 3,
+    "window_step": 2,
+}
 ISOLATED: Mapping[str, Mapping[str, object]] = {
     "dtw": _DTW,
     "word-posteriors": _CODES,
