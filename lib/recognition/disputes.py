@@ -25,7 +25,7 @@ _RIGHT = 0.7  # how often the best option is also the truth
 
 # Of the features, in the order of `_features`. Tuning starts here, and stays near where it has few disputes.
 _USUAL = np.array([0.0, 0.8, 1.2, 1.2, 1.5, 0.3, 0.8])
-_CAUTION = 4.0
+_CAUTION = 40.0
 _SURE = 1.64  # standard deviations by which the pass must lower the errors to be switched on
 
 

@@ -7,6 +7,7 @@ from soundalike.sparse.noise import Separation
 
 OFFSETS = np.array([-8, -4, -2, -1, 0, 1, 2, 4, 8])
 _STRETCH = 1.15  # a least-squares estimate varies less than what it estimates
+_TRUST = 0.6  # in the network, which hears words in unfamiliar noise, against the filter, which loses weak ones
 
 
 def evidence(parts: Separation) -> np.ndarray:
@@ -25,4 +26,5 @@ def target(clean: np.ndarray) -> np.ndarray:
 
 def refined(parts: Separation, network: Network) -> np.ndarray:
     """Magnitudes, as in a `Separation`."""
-    return np.exp(np.clip(_STRETCH * network.outputs(evidence(parts)), -15, 15))
+    mapped = np.clip(_STRETCH * network.outputs(evidence(parts)), -15, 15)
+    return np.exp(_TRUST * mapped) * (parts.filtered() + 1e-3 * parts.heard.mean()) ** (1 - _TRUST)
