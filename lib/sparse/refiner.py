@@ -7,7 +7,8 @@ from soundalike.sparse.noise import Separation
 
 OFFSETS = np.array([-8, -4, -2, -1, 0, 1, 2, 4, 8])
 _STRETCH = 1.15  # a least-squares estimate varies less than what it estimates
-_TRUST = 0.6  # in the network, which hears words in unfamiliar noise, against the filter, which loses weak ones
+# In the network, which hears words in unfamiliar noise, against the filter, which loses weak ones.
+_TRUST = 0.6
 
 
 def evidence(parts: Separation) -> np.ndarray:
