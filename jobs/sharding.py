@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from soundalike.acoustics.alignment import align
+from soundalike.acoustics.alignment import WORD, align
 from soundalike.acoustics.states import FINAL, INITIAL, SILENCE, UNIT
 from soundalike.cluster.runner import Handle, Runner, stream
 from soundalike.corpus.recording import Problem, Recording, in_batches
@@ -156,7 +156,10 @@ def _align_one(
     stored = Stored(
         recording, model.as_stored(frames).astype(np.float16), labels, alignment.phones, alignment.starts
     )
-    return stored, aligner.misfit(frames, labels)
+    # A word that is being taught may hold sounds, or runs of them, that the aligner has never heard.
+    known = model.lexicon.pronunciations if model.parts.has("lexicon") else lexicon.pronunciations
+    new = [place for place, word in enumerate(recording.words) if word not in known]
+    return stored, aligner.misfit(frames, labels, np.isin(alignment.phones[alignment.phone, WORD], new))
 
 
 def _whole_word(model: Model, recording: Recording, warnings: list[str]) -> Stored:

@@ -147,6 +147,7 @@ def load_exemplars(opened: Store, first_id: int) -> Exemplars:
         joined,
         mixtures,
         opened.has(POSTERIORS),
+        [run for shard, run in zip(shards, pairwise(first_frame[first_row]), strict=True) if shard.added],
     )
 
 

@@ -6,13 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from soundalike.arrays import offsets_of, ranges
+from soundalike.arrays import offsets_of, ranges, sum_by
 from soundalike.kernels import Scalar, inlined_vectorised, vectorised
 
 _BLOCK = 96  # frames scored at once
 _PRIOR_FRAMES = 12.0  # a component's variance leans on its state's, and a state's on the pooled one
 _FRAMES_PER_COMPONENT = 60
 _ROUNDS, _LAST_ROUNDS = 4, 8  # of EM, after each split and after the last
+_LEAST_ADDED, _MOST_ADDED = 0.1, 0.9  # the weight of a state's component for added frames
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,23 @@ class Mixtures:
             best, total = _sum_components(linear @ moments.T, first)
             scores[start : start + _BLOCK] = (best + np.log(total, out=total)).T
         return scores
+
+    def extended(self, sums: np.ndarray, counts: np.ndarray) -> "Mixtures":
+        """With one more component for each state that frames were added to.
+
+        ``sums`` are their `state_moments`; ``counts`` are of each state's frames, old and added.
+        """
+        added, owner = np.flatnonzero(sums[:, 0]), np.repeat(np.arange(len(counts)), np.diff(self.first))
+        usual = sum_by(owner, self.weights[:, None] * self.variances, len(counts))
+        usual[sums[:, 0] == counts] = 1  # not that of the wide Gaussian of a state that had no frames
+        _, means, variances = _maximise(sums[added], usual[added])
+        shares = np.zeros(len(counts))
+        shares[added] = np.clip(sums[added, 0] / counts[added], _LEAST_ADDED, _MOST_ADDED)
+        old = (self.weights * (1 - shares[owner]), self.means, self.variances)
+        order = np.argsort(np.r_[owner, added], kind="stable")
+        pairs = zip(old, (shares[added], means, variances), strict=True)
+        first = offsets_of(np.diff(self.first) + (shares > 0))
+        return Mixtures(first, *(np.concatenate(pair, dtype=np.float32)[order] for pair in pairs))
 
     @classmethod
     def join(cls, parts: Sequence["Mixtures"]) -> "Mixtures":
@@ -88,6 +106,11 @@ def fit_mixture(frames: np.ndarray, most: int) -> Mixtures:
             shares = np.exp(np.maximum(shares - shares.max(axis=0), -30))
             weights, means, variances = _maximise(shares / shares.sum(axis=0) @ moments, state_variance)
     return Mixtures(np.array([0, len(weights)], np.int64), weights, means, variances)
+
+
+def state_moments(frames: np.ndarray, labels: np.ndarray, states: int) -> np.ndarray:
+    """float64 [states, 1 + 2 dimensions]: the count of each state's frames, their sum, and that of their squares."""
+    return sum_by(labels, _moments(frames).astype(float), states)
 
 
 def _maximise(sums: np.ndarray, prior: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -19,6 +19,9 @@ class Recogniser(NamedTuple):
     model: Model
     shards: Shards
     log_priors: np.ndarray  # of the states
+    added: tuple[np.ndarray, np.ndarray] | None = (
+        None  # what `Mixtures.extended` takes, if anything was added
+    )
 
 
 @dataclass(eq=False)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from soundalike.acoustics.network import Hybrid
+from soundalike.recognition.adaptation import mixtures_for
 from soundalike.recognition.decoders import labelling_of
 from soundalike.recognition.hearing import Hearing
 from soundalike.recognition.recipes import KlRecipe, NetworkRecipe
@@ -30,7 +31,7 @@ def neighbours(hearing: Hearing, k: int, probes: int) -> Neighbours:
 
 
 def log_likelihoods(hearing: Hearing) -> np.ndarray:
-    return hearing.model.mixtures.log_likelihoods(hearing.frames)
+    return mixtures_for(hearing).log_likelihoods(hearing.frames)
 
 
 def smooth_posteriors(hearing: Hearing, temperature: float) -> np.ndarray:

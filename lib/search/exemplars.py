@@ -50,6 +50,7 @@ class Exemplars:
     index: Any  # a FAISS index of the frames
     mixtures: Mixtures | None  # whose variances scale the distances of DTW; isolated words have none
     posteriors: bool = False  # the frames are, as `divergence` holds them
+    added: Sequence[tuple[int, int]] = ()  # runs of rows that came after the parts were fitted
     derived: dict[Any, Any] = field(default_factory=dict)
 
     def derive(self, make: Callable[..., Result], *arguments: Any) -> Result:

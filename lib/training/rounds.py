@@ -36,14 +36,17 @@ class Aligner(NamedTuple):
     def frames(self, features: np.ndarray) -> np.ndarray:
         return self.projection(self.front_end.expand(features))
 
-    def misfit(self, frames: np.ndarray, labels: np.ndarray) -> float:
+    def misfit(self, frames: np.ndarray, labels: np.ndarray, exempt: np.ndarray | None = None) -> float:
         """From 0, where each frame's aligned state is its likeliest, to 1, where it is the least likely.
 
         Ranks, unlike likelihoods, mean the same for every front end, and no one odd frame can sway them.
+        Frames that are ``exempt`` do not count.
         """
         rows = np.arange(0, len(labels), int(np.clip(len(labels) // 60, 1, _MISFIT_STEP)))
         scores, unit_of = self.mixtures.log_likelihoods(frames[rows]), self.states.unit_of
         speech = (unit_of[labels[rows]] != SILENCE) | (unit_of[scores.argmax(axis=1)] != SILENCE)
+        if exempt is not None:
+            speech &= ~exempt[rows]
         ranks = (scores > scores[np.arange(len(rows)), labels[rows]][:, None]).sum(axis=1)
         return float(np.log1p(ranks[speech]).sum() / max(1, speech.sum()) / np.log(self.states.count))
 

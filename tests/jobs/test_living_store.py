@@ -69,6 +69,17 @@ def test_the_same_recording_changes_nothing_and_its_id_is_not_reused(store_copy,
     assert files_of(store_copy) == before
 
 
+def test_a_word_with_sounds_that_the_store_never_had_is_kept_and_heard(tmp_path):
+    """No other word of the demo has the first sound of "channel"."""
+    rows, new = rows_of(TRAIN)[::2], {"channel"}
+    rest = [row for row in rows if not new & set(row["text"].split())]
+    soundalike.build(write_table(tmp_path / "c.tsv", rest), store=tmp_path / "s", front_end="mfcc")
+    added = write_table(tmp_path / "new.tsv", [row for row in rows if row not in rest])
+    assert soundalike.add(added, store=tmp_path / "s").left_out == {}
+    heard = " ".join(t.text for t in soundalike.transcribe(TEST, store=tmp_path / "s", method="hmm")).split()
+    assert heard.count("channel") == sum(row["text"].count("channel") for row in ROWS)
+
+
 def test_words_are_taught_without_audio(tmp_path):
     corpus = write_table(
         tmp_path / "c.tsv", [row for row in rows_of(TRAIN)[::2] if "nine" not in row["text"]]
