@@ -9,6 +9,7 @@ CASES = [
     ("an4", "mfcc"),
     ("accent", "wav2vec2"),
     ("libri", "wav2vec2"),
+    ("libri", "mfcc"),
 ]
 METHODS = ("best", "knn")
 

@@ -92,21 +92,24 @@ def write_table(path: Path, utterances: Iterable[Utterance]) -> Path:
 
 def soundalike(*arguments: object, cold: bool = False) -> Run:
     """``cold`` gives it an empty feature cache; the converted encoder is kept."""
-    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as output:
-        environment = dict(os.environ)
+    with tempfile.TemporaryDirectory() as folder:
         if cold:
             from soundalike.caches import cache_folder
 
             Path(folder, "encoders").symlink_to(cache_folder("encoders"))
-            environment["SOUNDALIKE_CACHE"] = folder
+        return python("-m", "soundalike", *arguments, **({"SOUNDALIKE_CACHE": folder} if cold else {}))
+
+
+def python(*arguments: object, **variables: str) -> Run:
+    with tempfile.TemporaryFile("w+") as output:
         started = time.monotonic()
         process = subprocess.Popen(
-            [sys.executable, "-m", "soundalike", *map(str, arguments)], stdout=output, env=environment
+            [sys.executable, *map(str, arguments)], stdout=output, env=os.environ | variables
         )
         figures = _watch(process)
         seconds = time.monotonic() - started
         if process.returncode:
-            raise SystemExit(f"soundalike {' '.join(map(str, arguments))}: exit {process.returncode}")
+            raise SystemExit(f"python {' '.join(map(str, arguments))}: exit {process.returncode}")
         output.seek(0)
         return Run(output.read(), seconds, *figures)
 

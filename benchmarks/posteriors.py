@@ -127,7 +127,12 @@ def garbage(bench: Bench) -> None:
         "with bursts": interrupted(bench, bench.table("an4-dev"), "bursts"),
         "clean": bench.table("an4-dev"),
     }
-    for front_end, method in (("mfcc", "hybrid"), ("mfcc", "best"), ("wav2vec2", "best")):
+    for front_end, method in (
+        ("mfcc", "knn+hmm"),
+        ("mfcc", "hybrid"),
+        ("mfcc", "best"),
+        ("wav2vec2", "best"),
+    ):
         for name, table in tables.items():
             for place in ("off", "between"):
                 result = api.evaluate(
