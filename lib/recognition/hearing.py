@@ -19,9 +19,7 @@ class Recogniser(NamedTuple):
     model: Model
     shards: Shards
     log_priors: np.ndarray  # of the states
-    added: tuple[np.ndarray, np.ndarray] | None = (
-        None  # what `Mixtures.extended` takes, if anything was added
-    )
+    added: tuple[np.ndarray, np.ndarray] | None = None  # the arguments of `Mixtures.extended`
 
 
 @dataclass(eq=False)
