@@ -30,7 +30,7 @@ STORED = {row["id"]: row for row in rows_of(TRAIN)}
 def test_candidates_are_real_phones_at_their_true_costs_and_respect_a_mask(demo_store):
     store = read_store(str(demo_store))
     exemplars = load_exemplars(store, 0)
-    recogniser = Served(store, Split([exemplars]), np.bincount(exemplars.labels)).recogniser()
+    recogniser = Served(store, Split([exemplars]), np.bincount(exemplars.labels), None).recogniser()
     (recording,) = _measure([Utterance("a", ROWS[0]["audio"])])[1]
     hearing = Hearing(
         recogniser, recogniser.model.frames(features_of(recording, store.front_end, pytest.fail))
