@@ -1,5 +1,7 @@
 """The command line: a thin shell over the package's functions."""
 
+import atexit
+import gc
 import logging
 import os
 import signal
@@ -22,6 +24,9 @@ class _Messages(logging.Handler):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    # Imports make many lasting objects. Looking for garbage among them, then and at exit, takes half a second.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     options = vars(parser().parse_args(argv))
     command = getattr(commands, options.pop("command"))
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin from the moment it loads

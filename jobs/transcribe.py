@@ -3,6 +3,9 @@
 from collections.abc import Iterator, Mapping
 from contextlib import closing
 
+import numpy as np
+
+from soundalike.audio.read import RATE
 from soundalike.cluster.connect import connect
 from soundalike.cluster.in_process import ThreadRunner
 from soundalike.corpus.read import read_inputs
@@ -16,6 +19,7 @@ from soundalike.jobs.outputs import Output
 from soundalike.jobs.preparing import Wish, open_prepared
 from soundalike.jobs.survey import is_small, survey
 from soundalike.jobs.workers import serving
+from soundalike.recognition.decoders import decoder_of
 from soundalike.transcripts.transcript import Exemplar, Transcript, Word
 
 
@@ -75,7 +79,12 @@ def transcripts(
             todo = [one for one, done in zip(found, known, strict=True) if not done]
             lone = isinstance(runner, ThreadRunner) and sum(getattr(one, "duration", 0) for one in todo) < 12
             request = Request([chosen], cite=True, threads=runner.workers if lone else 1)
+            if lone and any(isinstance(one, Recording) for one in todo):
+                # The encoder loads beside the shards, and the kernels beside its run. A fault recurs in the job.
+                runner.submit(opened.front_end.extract, np.ones(RATE // 10, np.float32), request.threads)
             with serving(runner, opened) as served:
+                if lone and not opened.isolated:
+                    runner.submit(lambda ready: decoder_of(ready.recogniser().model, chosen), served)
                 results = decode(runner, served, todo, request)
                 for utterance, one, done in zip(utterances, found, known, strict=True):
                     transcript = done or transcript_of(utterance, one, next(results)[0])

@@ -69,6 +69,7 @@ def convert(
     model: str, revision: str, folder: Path, *, layers: Sequence[int], letters: bool, quantise: bool
 ) -> None:
     """Write the graphs that `encoder.Encoder` runs. The folder appears whole or not at all."""
+    import onnx
     from safetensors import SafetensorError
     from safetensors.numpy import load
 
@@ -88,7 +89,9 @@ def convert(
         np.savez(draft / "first.npz", allow_pickle=False, **graphs.first_layer(checkpoint))
     except (SafetensorError, KeyError, StopIteration, TypeError) as error:
         raise InputError(f"{model}: its weights cannot be read as a wav2vec2 model: {error!r}") from error
-    (draft / "transformer.onnx").write_bytes(transformer)
+    # Weights in a file of their own are mapped into memory, not parsed.
+    model_file = str(draft / "transformer.onnx")
+    onnx.save(onnx.load_from_string(transformer), model_file, save_as_external_data=True, location="weights")
     (draft / "config.json").write_text(json.dumps(config))
     draft.rename(folder)
 
