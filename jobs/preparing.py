@@ -16,7 +16,7 @@ from soundalike.jobs.scorers import SCORER_SECONDS, start_training, train_mixtur
 from soundalike.jobs.spectra import with_noise_part
 from soundalike.jobs.words import write_language
 from soundalike.recognition.methods import SECOND_PASSES
-from soundalike.recognition.recipes import TWIN, Recipe, RefinerRecipe, SpectraRecipe, recipes_for
+from soundalike.recognition.recipes import TWIN, Recipe, RefinerRecipe, SpectraRecipe, recipes_for, twin_of
 from soundalike.recognition.settings import Settings
 from soundalike.storage.commits import changing
 from soundalike.storage.files import write_part
@@ -113,7 +113,8 @@ class _Preparing:
                     if not self.store.has(name := prefix + recipe.part):
                         log.info("Training %s", name)
                         ids = self.sample - self.unseen if prefix else self.sample
-                        started[name] = start_training(self.runner, self._fitted_on(prefix), recipe, ids)
+                        own = twin_of(recipe) if prefix else recipe
+                        started[name] = start_training(self.runner, self._fitted_on(prefix), own, ids)
             parts = {
                 name: write_part(self.store.location, self.runner.get(one)) for name, one in started.items()
             }

@@ -11,14 +11,16 @@ from soundalike.cluster.runner import Handle, Runner
 from soundalike.jobs.fitting import fit_mixtures
 from soundalike.jobs.workers import model_of, without_shards
 from soundalike.recognition.model import Model
-from soundalike.recognition.recipes import TWIN, KlRecipe, NetworkRecipe
+from soundalike.recognition.recipes import TWIN, DelayRecipe, KlRecipe, NetworkRecipe, ScorerRecipe
 from soundalike.storage.files import File, arrays_bytes, write_part
 from soundalike.storage.manifest import Shard
 from soundalike.storage.shards import Stored, read_stored
 from soundalike.storage.store import Store
+from soundalike.training.delays import train_delays
 from soundalike.training.hybrid import Lesson, train_hybrid
 from soundalike.training.kl_hmm import train_kl_hmm
 from soundalike.training.rounds import Labelled, transcript_graph
+from soundalike.training.voices import Spoken
 
 SCORER_SECONDS = 6 * 3600  # of stored frames that they are trained on
 _COMPONENTS = 24
@@ -33,13 +35,12 @@ def train_mixtures(runner: Runner, store: Store, ids: Collection[str]) -> File:
     return write_part(store.location, arrays_bytes(mixtures.to_arrays()))
 
 
-def start_training(
-    runner: Runner, store: Store, recipe: NetworkRecipe | KlRecipe, ids: Collection[str]
-) -> Handle:
+def start_training(runner: Runner, store: Store, recipe: ScorerRecipe, ids: Collection[str]) -> Handle:
     """A handle to the bytes of the recipe's part. One worker trains it."""
     light, chosen = runner.put(without_shards(store)), runner.put(frozenset(ids))
-    parts = [runner.submit(_lessons, light, shard, chosen) for shard in store.manifest.shards]
-    return runner.submit(_trained, light, recipe, *parts)
+    read, train = (_spoken, _trained_delays) if isinstance(recipe, DelayRecipe) else (_lessons, _trained)
+    parts = [runner.submit(read, light, shard, chosen) for shard in store.manifest.shards]
+    return runner.submit(train, light, recipe, *parts)
 
 
 def with_twins(store: Store) -> Store:
@@ -81,3 +82,16 @@ def _trained(store: Store, recipe: NetworkRecipe | KlRecipe, *parts: Sequence[Le
         )
     hybrid = model.loaded(recipe.network.part, Hybrid)
     return arrays_bytes(train_kl_hmm(lessons, model.states, hybrid, recipe).to_arrays())
+
+
+def _spoken(store: Store, shard: Shard, ids: Collection[str]) -> list[Spoken]:
+    return [
+        Spoken(one.recording.utterance.speaker or "", one.frames.copy(), one.labels)
+        for one in _stored(store, shard, ids)
+    ]
+
+
+def _trained_delays(store: Store, recipe: DelayRecipe, *parts: Sequence[Spoken]) -> bytes:
+    states, frame_seconds = store.manifest.fitted["states"], store.front_end.frame_seconds
+    network = train_delays(list(chain(*parts)), states, frame_seconds, 3600 * recipe.tdnn_hours)
+    return arrays_bytes(network.to_arrays())

@@ -1,5 +1,6 @@
 """From recordings to a store that is ready to publish: what `build` and `refit` have in common."""
 
+from bisect import bisect
 from collections.abc import Callable, Mapping, Sequence
 from itertools import chain
 from typing import Any
@@ -17,8 +18,17 @@ from soundalike.jobs.words import given_lexicon, write_words
 from soundalike.language.lexicon import Lexicon
 from soundalike.language.pronounce import pronounce
 from soundalike.recognition.denoising import NOISE
+from soundalike.recognition.methods import WITH_NETWORK
 from soundalike.recognition.model import ALIGNER, POSTERIORS, posterior_frames
-from soundalike.recognition.recipes import TWIN, NetworkRecipe, RefinerRecipe, SpectraRecipe
+from soundalike.recognition.recipes import (
+    TWIN,
+    NetworkRecipe,
+    RefinerRecipe,
+    ScorerRecipe,
+    SpectraRecipe,
+    network_of,
+    twin_of,
+)
 from soundalike.recognition.settings import Settings
 from soundalike.search.index import describe_index, empty_index, train_quantiser
 from soundalike.storage.commits import Writer
@@ -29,7 +39,7 @@ from soundalike.training.hybrid import Lesson, train_hybrid
 from soundalike.training.rounds import Aligner, Labelled
 
 Step = tuple[dict[str, Any], Mapping[str, File]]  # numbers and parts
-# Of speech, between which a network is tried on spectra. With more, the mixtures catch up and it doubles the build.
+# Of speech, from which each of `WITH_NETWORK` is tried on spectra.
 _NETWORK_SECONDS = (20 * 60, 2 * 3600)
 
 
@@ -137,14 +147,17 @@ def _write_posteriors(
     return {name: write_part(location, data) for name, data in parts.items()}
 
 
-def _with_networks(runner: Runner, writer: Writer, store: Store, sample: set[str], unseen: set[str]) -> Store:
-    """The hybrid network, and its twin for tuning."""
-    recipe = NetworkRecipe.of(Settings())
+def _with_networks(
+    runner: Runner, writer: Writer, store: Store, recipe: ScorerRecipe, sample: set[str], unseen: set[str]
+) -> Store:
+    """A network, and its twin for tuning."""
 
     def step() -> Step:
         log.info("Training a network")
-        sides = {recipe.part: sample, TWIN + recipe.part: sample - unseen}
-        started = {name: start_training(runner, store, recipe, ids) for name, ids in sides.items()}
+        started = {
+            recipe.part: start_training(runner, store, recipe, sample),
+            TWIN + recipe.part: start_training(runner, store, twin_of(recipe), sample - unseen),
+        }
         return {}, {name: write_part(store.location, runner.get(one)) for name, one in started.items()}
 
     return store.changed(parts=journalled(writer, ("networks", store.identity), step)[1])
@@ -164,9 +177,10 @@ def _tuned(
     words = runner.get(making_words)
     store = store.changed(parts={**words.parts, "mixtures": mixtures})
     spectral = isinstance(store.front_end, Spectral) and not store.has(POSTERIORS)
-    least, most = _NETWORK_SECONDS
-    if spectral and least <= sum(recording.duration for recording in recordings) <= most:
-        store = _with_networks(runner, writer, store, sample, unseen)
+    if spectral and (
+        reached := bisect(_NETWORK_SECONDS, sum(recording.duration for recording in recordings))
+    ):
+        store = _with_networks(runner, writer, store, network_of(WITH_NETWORK[reached - 1]), sample, unseen)
     twin = with_twins(store).changed(parts={**words.held_out_parts, "mixtures": twin_mixtures})
     columns = sorted({name for recording in recordings for name in recording.utterance.columns})
     methods, rates = tuning.tune(runner, twin, held_out, words.size)

@@ -18,7 +18,7 @@ from soundalike.recognition.hearing import Hearing
 from soundalike.recognition.methods import BEST, TEMPLATES_ALONE, WITH_NETWORK
 from soundalike.recognition.model import POSTERIORS
 from soundalike.recognition.passes import acoustic_weight, recognise
-from soundalike.recognition.recipes import NetworkRecipe
+from soundalike.recognition.recipes import network_of
 from soundalike.recognition.settings import Settings
 from soundalike.scoring.edits import ErrorCounts, align_words, count_errors
 from soundalike.search.exemplars import Mask, stored_utterance
@@ -46,7 +46,7 @@ def tune(
 ) -> tuple[dict[str, dict[str, Any]], dict[str, float]]:
     """Each method's settings, and its word error rate when last tried. ``store`` has not seen ``held_out``."""
     seconds, columns = store.front_end.frame_seconds, store.manifest.fitted["cost_columns"]
-    built = (*methods.BUILT, *[WITH_NETWORK] * store.has(NetworkRecipe.of(Settings()).part))
+    built = (*methods.BUILT, *(name for name in WITH_NETWORK if store.has(network_of(name).part)))
     with serving(runner, store) as served, progress("Tuning", 10.5) as advance:
         tuner = _Tuner(runner, served, held_out, methods.usual_weight(seconds), advance)
         base = tuner.calibrate(methods.base_settings(vocabulary, store.has(POSTERIORS), store.has(NOISE)))

@@ -27,6 +27,10 @@ class Mixtures:
     def _linear(self) -> np.ndarray:
         return _linear_form(self.weights, self.means, self.variances)
 
+    @cached_property
+    def state_means(self) -> np.ndarray:
+        return np.add.reduceat(self.weights[:, None] * self.means, self.first[:-1])
+
     def log_likelihoods(self, frames: np.ndarray, states: np.ndarray | None = None) -> np.ndarray:
         """float32 [frames, states], of all states or of those named."""
         first, linear = self.first, self._linear

@@ -19,6 +19,7 @@ from soundalike.language.model import END, Automaton
 INFINITY: Scalar = np.float32(np.inf)
 ZERO: Scalar = np.float32(0)
 BINS = 64
+_EXIT_PERIOD = 3  # frames between those at which any token may leave its phone
 TOKEN = np.dtype([("arc", "i4"), ("history", "i4"), ("ahead", "f4"), ("best", "f4")])
 PATH = np.dtype([("cost", "f4"), ("node", "i4")])  # the best way into one part of a token, and where it began
 NODE = np.dtype([("hub", "i4"), ("history", "i4"), ("time", "i4"), ("cost", "f4"), ("ahead", "f4")])
@@ -40,6 +41,7 @@ class Limits(NamedTuple):
     word_cost: Scalar
     silence_cost: Scalar
     durations: Durations
+    exit_share: Scalar
 
 
 class Buffers(NamedTuple):
@@ -79,7 +81,9 @@ def search(graph: Graph, limits: Limits, buffers: Buffers, costs: np.ndarray, st
             bound = best + width
             if time < len(costs):
                 next_bound = _next_cost(graph.network, buffers, leader, costs[time]) + width
-            _prune_and_leave(graph.network, limits.durations, buffers, bound, time)
+            thinned = time % _EXIT_PERIOD and time < len(costs)
+            leaving = best + width * limits.exit_share if thinned else bound
+            _prune_and_leave(graph.network, limits.durations, buffers, bound, leaving, time)
         else:
             bound = next_bound = INFINITY
         for level in range(LEVELS):
@@ -165,9 +169,9 @@ def _narrowed_beam(limits: Limits, buffers: Buffers, best: float) -> float:
 
 @bare_kernel
 def _prune_and_leave(
-    network: Network, durations: Durations, buffers: Buffers, bound: float, time: int
+    network: Network, durations: Durations, buffers: Buffers, bound: float, leaving: float, time: int
 ) -> None:
-    """Keep the tokens within the bound, and let those that have finished their phone reach its hub."""
+    """Keep the tokens within the bound, and let those that finish their phone within ``leaving`` reach its hub."""
     tokens, paths, kept = buffers.tokens, buffers.paths, 0
     for i in range(buffers.counts[TOKENS]):
         if tokens[i].best > bound:
@@ -183,7 +187,7 @@ def _prune_and_leave(
                 buffers.held[kept, part] = buffers.held[i, part]
             cost += _early(durations, network.states[token.arc, -1], buffers.held[kept, -1])
         kept += 1
-        if cost + token.ahead <= bound:
+        if cost + token.ahead <= leaving:
             hub = network.target[token.arc]
             _reach(buffers, last.node, token.arc, hub, token.history, time, cost, token.ahead)
     buffers.counts[TOKENS] = kept

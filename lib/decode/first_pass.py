@@ -26,6 +26,7 @@ class SearchSettings:
     word_cost: float = 0.0  # higher gives fewer insertions and more deletions
     silence_cost: float = 0.0
     durations: Durations = UNLIMITED
+    exit_share: float = 1.0  # of the beam, within which a phone may end at two frames in three
 
 
 class Decoder:
@@ -56,6 +57,11 @@ class Decoder:
 
         A decoder that allows garbage needs the further column of `with_garbage`.
         """
+        buffers = self.search(scores, settings)
+        nodes, links = buffers.counts[[beam.NODES, beam.LINKS]]
+        return self._lattice(buffers.nodes[:nodes], buffers.links[:links], settings)
+
+    def search(self, scores: np.ndarray, settings: SearchSettings) -> beam.Buffers:
         costs = np.ascontiguousarray(scores.max(axis=1, keepdims=True) - scores, np.float32)
         limits = beam.Limits(
             np.float32(settings.beam),
@@ -63,15 +69,12 @@ class Decoder:
             np.float32(settings.word_cost),
             np.float32(settings.silence_cost),
             settings.durations,
+            np.float32(settings.exit_share),
         )
         buffers, time = self._buffers(settings, len(costs)), 0
         while (time := beam.search(self.graph, limits, buffers, costs, time)) <= len(costs):
             buffers = buffers._replace(nodes=_doubled(buffers.nodes), links=_doubled(buffers.links))
-        nodes, links = (
-            buffers.nodes[: buffers.counts[beam.NODES]],
-            buffers.links[: buffers.counts[beam.LINKS]],
-        )
-        return self._lattice(nodes, links, settings)
+        return buffers
 
     def _buffers(self, settings: SearchSettings, frames: int) -> beam.Buffers:
         network = self.graph.network

@@ -45,16 +45,19 @@ def searched(hearing: Hearing, settings: Settings, scores: np.ndarray) -> np.nda
     return with_garbage(scores, decoder_of(hearing.model, settings).states, settings.garbage_rank)
 
 
-def _decode(hearing: Hearing, settings: Settings) -> Lattice:
+def search_settings(hearing: Hearing, settings: Settings) -> SearchSettings:
     scale = max(1.0, loudness(hearing, sum(weights_of(settings).values())))
-    search = SearchSettings(
+    return SearchSettings(
         settings.beam * scale,
         settings.most_tokens,
         settings.lattice_beam * scale,
         settings.word_cost,
         settings.silence_cost,
         durations_of(hearing.recogniser, settings),
+        settings.exit_share,
     )
-    return decoder_of(hearing.model, settings).decode(
-        searched(hearing, settings, mixed_scores(hearing, settings)), search
-    )
+
+
+def _decode(hearing: Hearing, settings: Settings) -> Lattice:
+    scores = searched(hearing, settings, mixed_scores(hearing, settings))
+    return decoder_of(hearing.model, settings).decode(scores, search_settings(hearing, settings))

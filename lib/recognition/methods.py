@@ -15,10 +15,12 @@ FIRST_PASSES: Mapping[str, Mapping[str, float]] = {
     "hybrid": {"hybrid_weight": 1.0},
     "kl-hmm": {"kl_weight": 1.0},
     "knn+hmm+hybrid": {"knn_weight": 0.35, "hmm_weight": 0.25, "hybrid_weight": 0.4},
+    "tdnn": {"tdnn_weight": 0.55},
+    "knn+hmm+tdnn": {"knn_weight": 0.1, "hmm_weight": 0.25, "tdnn_weight": 0.25},
 }
 # `build` tunes these and their second passes. The others wait until they are asked for.
 BUILT = ("knn", "hmm", "knn+hmm")
-WITH_NETWORK = "knn+hmm+hybrid"  # and this one, where it has trained a network
+WITH_NETWORK = ("knn+hmm+hybrid", "knn+hmm+tdnn")  # and one of these, where it has trained that network
 SECOND_PASSES = {f"{name}+template": name for name in FIRST_PASSES}  # and the first pass under each
 TEMPLATES_ALONE = "template"
 BEST = "best"  # a copy of the one that tuning chose
@@ -44,6 +46,8 @@ SMALL_VOCABULARY = 2000  # words
 _WEIGHT_PER_SECOND = 20.0  # the shorter frames are, the more each repeats its neighbours' evidence
 _JOIN_COSTS = {"join_cost": 0.4, "context_cost": 0.35, "gender_cost": 0.4, "speaker_cost": 0.1}
 _TEMPLATES = 20
+# The network guides the adaptation and ranks the states, so the searches can be smaller.
+_BESIDE_TDNN = {"smoothing": "tdnn", "adaptation": 2, "neighbours": 24, "probes": 4, "exit_share": 0.5}
 
 
 def usual_weight(frame_seconds: float) -> float:
@@ -61,7 +65,8 @@ def untuned_first_pass(method: str, base: Settings, frame_seconds: float) -> Set
     """``base`` may be another first pass, whose weights and costs are dropped."""
     cleared = dict.fromkeys(("word_cost", "silence_cost", *chain(*FIRST_PASSES.values())), 0.0)
     weights = {name: share * usual_weight(frame_seconds) for name, share in FIRST_PASSES[method].items()}
-    return base.changed(cleared | weights)
+    quicker = {**_BESIDE_TDNN, "beam": base.beam - 1} if "tdnn_weight" in weights else {}
+    return base.changed({**cleared, **weights, **quicker})
 
 
 def untuned_second_pass(first: Settings, weight: float, columns: Sequence[str]) -> Settings:

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from soundalike.recognition.methods import FIRST_PASSES
 from soundalike.recognition.settings import Settings
 
 
@@ -38,6 +39,14 @@ class KlRecipe(NamedTuple):
         return f"kl-{self.kl_atoms}-{self.kl_states}-{self.network.part}"
 
 
+class DelayRecipe(NamedTuple):
+    tdnn_hours: float
+
+    @property
+    def part(self) -> str:
+        return f"tdnn-{self.tdnn_hours:g}"
+
+
 class SpectraRecipe(NamedTuple):
     """The clean speech that the noise model codes against."""
 
@@ -50,12 +59,18 @@ class RefinerRecipe(NamedTuple):
     part: str = "refiner"
 
 
-Recipe = NetworkRecipe | KlRecipe | SpectraRecipe | RefinerRecipe
+ScorerRecipe = NetworkRecipe | KlRecipe | DelayRecipe
+Recipe = ScorerRecipe | SpectraRecipe | RefinerRecipe
 TWIN = "tuning-"  # before a part's name: the same, trained without the speakers that are tuned on
 
 
+def twin_of(recipe: ScorerRecipe) -> ScorerRecipe:
+    """A twin only has to show how far to trust its like, so a costly one is trained for less long."""
+    return DelayRecipe(0.4 * recipe.tdnn_hours) if isinstance(recipe, DelayRecipe) else recipe
+
+
 def is_on_demand(part: str) -> bool:
-    return part.startswith(("network-", "kl-", "spectra", "refiner", TWIN))
+    return part.startswith(("network-", "kl-", "tdnn-", "spectra", "refiner", TWIN))
 
 
 def recipes_for(settings: Settings) -> list[Recipe]:
@@ -63,7 +78,14 @@ def recipes_for(settings: Settings) -> list[Recipe]:
     wanted: list[tuple[object, Recipe]] = [
         (settings.hybrid_weight or settings.kl_weight, NetworkRecipe.of(settings)),
         (settings.kl_weight, KlRecipe.of(settings)),
+        (settings.tdnn_weight or settings.smoothing == "tdnn", DelayRecipe(settings.tdnn_hours)),
         (settings.noise_model != "off", SpectraRecipe()),
         (settings.noise_model == "refine", RefinerRecipe()),
     ]
     return [recipe for needed, recipe in wanted if needed]
+
+
+def network_of(method: str) -> NetworkRecipe | DelayRecipe:
+    """The one that a first pass with a network has by default."""
+    usual = Settings()
+    return DelayRecipe(usual.tdnn_hours) if "tdnn_weight" in FIRST_PASSES[method] else NetworkRecipe.of(usual)

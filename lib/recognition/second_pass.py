@@ -100,7 +100,7 @@ def _match(hearing: Hearing, settings: Settings, matching: Matching) -> Matched:
 
     # Silence has no templates, and a phone may have none of its length. The mixtures stand in for DTW
     # there, moved by what DTW usually costs beyond them in this utterance.
-    scores = searched(hearing, settings, hearing.step(log_likelihoods))
+    scores = searched(hearing, settings, hearing.step(log_likelihoods, None))
     smooth = arc_costs(lattice, scores, scores).astype(float)
     frames = lattice.time[lattice.target] - lattice.time[lattice.source]
     best, average = smooth.copy(), smooth.copy()

@@ -63,7 +63,7 @@ class Settings:
     rounds: int = _first(2, 0, 1000)
     offers: int = _first(48, 1, 1000)
     word_states: int = _first(0, 0, 32)
-    smoothing: str = _one_of("mixtures", "priors")
+    smoothing: str = _one_of("mixtures", "priors", "tdnn")
 
     categories: str = _one_of("phone", "broad", "none", "tied")
     network_context: int = _first(2, 0, 10)
@@ -76,8 +76,10 @@ class Settings:
     flattening: float = _first(0.2, 0, 100)
     kl_atoms: int = _first(0, 0, 10_000)
     kl_states: int = _first(0)
+    tdnn_hours: float = _first(24.0, 0.01, 10_000)
 
     temperature: float = _first(3.0, 1e-3)
+    adaptation: float = _first(0.0)
     sharpness: float = _first(0.1)
     backoff: float = _first(0.2, 1e-9, 1)
     doubt: float = _first(12.0, 1e-3)
@@ -87,6 +89,7 @@ class Settings:
     sparse_weight: float = _first(0.0)
     hybrid_weight: float = _first(0.0)
     kl_weight: float = _first(0.0)
+    tdnn_weight: float = _first(0.0)
 
     grammar: Grammar = field(default=Grammar())
     durations: str = _one_of("off", "2sd", "percentile")
@@ -98,6 +101,7 @@ class Settings:
     silence_cost: float = _first(0.0, -1e6)
     beam: float = _first(13.0, 1e-3)
     most_tokens: int = _first(2500, 1, 2_000_000)
+    exit_share: float = _first(1.0, 0, 1)
     lattice_beam: float = _first(8.0, 0, 50)
 
     templates: int = _later(0, 0, 1000)

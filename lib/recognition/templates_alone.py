@@ -27,7 +27,7 @@ _GAP_SECONDS = 0.05  # that a diagonal may go without a hit
 
 def templates_alone(hearing: Hearing, s: Settings) -> Reading:
     model, words = hearing.model, bool(s.word_templates)
-    found = hearing.step(neighbours, s.filter_neighbours, s.probes) if s.filter_neighbours else None
+    found = hearing.step(neighbours, s.filter_neighbours, s.probes, None) if s.filter_neighbours else None
     gap = max(2, round(_GAP_SECONDS / model.front_end.frame_seconds)) * (1 + words)
     columns = tuple(name for name, _ in s.columns)
     selection = select(hearing.recogniser.shards, found, words, columns, gap, hearing.mask)
@@ -42,9 +42,10 @@ def templates_alone(hearing: Hearing, s: Settings) -> Reading:
         np.float32(s.silence_cost + s.extra_silence_cost),
     )
     beam = 2 * s.beam * max(1.0, loudness(hearing, s.template_weight))  # a template can dip and recover
+    durations = durations_of(hearing.recogniser, s)
     problem = Problem(
         decoder.graph,
-        Limits(np.float32(beam), 2 * s.most_tokens, word, pause, durations_of(hearing.recogniser, s)),
+        Limits(np.float32(beam), 2 * s.most_tokens, word, pause, durations, exit_share=np.float32(1)),
         _templates(selection, unit_codes, len(hearing.frames)),
         warping,
         join_costs(s),

@@ -25,8 +25,8 @@ class Chances(NamedTuple):
 
 def chances(hearing: Hearing, labels: np.ndarray, settings: Settings) -> Chances:
     rows = np.arange(0, len(labels), 3)
-    scores, priors = hearing.step(scorers.log_likelihoods)[rows], hearing.recogniser.log_priors
-    found = hearing.step(scorers.neighbours, settings.neighbours, settings.probes)
+    scores, priors = hearing.step(scorers.log_likelihoods, None)[rows], hearing.recogniser.log_priors
+    found = hearing.step(scorers.neighbours, settings.neighbours, settings.probes, None)
     right = found.labels == labels[:, None]
     return Chances(
         np.array([posteriors(scores / t, priors)[np.arange(len(rows)), labels[rows]] for t in _TEMPERATURES]),

@@ -56,7 +56,7 @@ class Descent:
             done = min(self._steps / self._planned, 1.0)
             rate = _RATE * min(done / _WARM_UP, 1.01 - done)
             for layer, moments, gradient in zip(self._network.layers, self._moments, layers, strict=True):
-                _adam(layer.ravel(), moments, gradient.ravel(), np.float32(rate), self._steps)
+                adam(layer.ravel(), moments, gradient.ravel(), np.float32(rate), self._steps)
 
     def _inputs(self, material: Material, rows: np.ndarray) -> np.ndarray:
         utterance = np.searchsorted(material.first, rows, side="right")[:, None]
@@ -95,7 +95,7 @@ def gradients(
 
 
 @vectorised
-def _adam(weights: np.ndarray, moments: np.ndarray, gradient: np.ndarray, rate: Scalar, step: int) -> None:
+def adam(weights: np.ndarray, moments: np.ndarray, gradient: np.ndarray, rate: Scalar, step: int) -> None:
     pace = np.float32(rate * np.sqrt(1 - 0.999**step) / (1 - 0.9**step))
     kept = np.float32(1 - rate * _DECAY)
     tiny = np.float32(1e-15)  # the moments of dead units stay normal numbers

@@ -49,7 +49,7 @@ def store(folder, corpus, rumble):
     return folder / "store"
 
 
-@pytest.mark.parametrize("method", ["sparse", "sparse+template", "hybrid", "kl-hmm"])
+@pytest.mark.parametrize("method", ["sparse", "sparse+template", "hybrid", "kl-hmm", "knn+hmm+tdnn"])
 def test_a_method_is_trained_once_and_kept(store, method):
     first = soundalike.evaluate(TEST, store=store, method=method)
     about = soundalike.info(store=store)
@@ -67,6 +67,7 @@ def test_a_method_is_trained_once_and_kept(store, method):
         ("sparse", {"word_states": 1, "window": 20, "durations": "percentile", "word_cost": 3}),
         ("kl-hmm", {"kl_atoms": 200, "kl_states": 150}),
         ("hybrid", {"categories": "broad", "hidden": 64, "class_samples": 200, "epochs": 30}),
+        ("knn+hmm", {"adaptation": 4, "exit_share": 0.5}),
         ("knn+hmm+template", {"durations": "2sd", "garbage": "ends"}),
         ("template", {"durations": "2sd", "garbage": "between"}),
     ],

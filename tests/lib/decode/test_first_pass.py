@@ -3,6 +3,7 @@ import pytest
 from plain_search import lattice_paths, plain_decode, random_states
 
 from soundalike.acoustics.states import SILENCE, States
+from soundalike.decode.beam import LINKS, NODES
 from soundalike.decode.first_pass import Decoder, SearchSettings
 from soundalike.decode.lattice import arc_costs, arc_posteriors, best_path, oracle_errors
 from soundalike.language.kneser_ney import train
@@ -106,3 +107,14 @@ def test_buffers_grow_and_overflow_safely():
     scores = np.random.default_rng(0).normal(0, 0.1, (6000, states.count)).astype("f")
     decoder = Decoder(SPELT, train([list(LEXICON)] * 2), states)
     assert decoder.decode(scores, SearchSettings(beam=100, most_tokens=60, lattice_beam=0)).time[-1] == 6000
+
+
+def test_thinned_exits_save_work_and_end_phones_on_every_third_frame():
+    random = np.random.default_rng(0)
+    states = random_states(random, list("abc"), 3)
+    decoder = Decoder(SPELT, train([list(LEXICON)], order=2, vocabulary=LEXICON), states)
+    scores = random.normal(0, 1, (40, states.count)).astype("f")
+    full, thinned = (decoder.search(scores, SearchSettings(exit_share=share)) for share in (1, 0))
+    assert 0 < thinned.counts[LINKS] < full.counts[LINKS] / 2
+    times = np.bincount(thinned.nodes["time"][: thinned.counts[NODES]])
+    assert times[3::3].sum() > 10 * (times[4:-1:3].sum() + times[5:-1:3].sum()) and times[40]

@@ -139,7 +139,7 @@ def test_one_pass_dtw_is_the_best_of_all_segmentations(seed):
         Durations(np.int32([0, 3, 1]), np.int32([99, 4, 2]), np.float32(0.4)) if seed % 2 else UNLIMITED
     )
     further = random.uniform(0, 1, 7).astype("f") * (seed > 2)
-    limits = Limits(np.float32(1e4), 5000, np.float32(-1.5), np.float32(0.25), durations)
+    limits = Limits(np.float32(1e4), 5000, np.float32(-1.5), np.float32(0.25), durations, np.float32(1))
     _, found = one_pass(
         Problem(graph, limits, templates, Warping(scales, 0.3, 0.6), COSTS, 1.2, frames, pause, further),
         language.start,
