@@ -73,6 +73,14 @@ class Bench:
             store.with_suffix(".json").write_text(json.dumps(built._asdict()))
         return store
 
+    def enrolled(self) -> Path:
+        """The ``libri`` store with ``enrol-add``."""
+        if not (store := self.work / "libri-enrol").exists():
+            draft = self.copy(self.store("libri"), "enrolling")
+            soundalike("add", self.table("enrol-add"), "--store", draft)
+            draft.rename(store)
+        return store
+
     def built(self, store: Path) -> Run:
         return Run(**json.loads(store.with_suffix(".json").read_text()))
 

@@ -1,7 +1,7 @@
 """soundalike beside other recognisers, on the same audio, each as a whole process on one core.
 
 It needs the ``peers`` extra, and ``pip install --no-deps pyctcdecode``, which pins an old NumPy that it does not need.
-PEERS names those to run, joined by commas; by default all.
+PEERS names those to run, joined by commas; by default all. A peer's run is kept in WORK/peers and used again.
 """
 
 import json
@@ -43,9 +43,26 @@ def _write_arpa(language: LanguageModel, path: Path) -> None:
         print("\n\\end\\", file=file)
 
 
+def peer_run(bench: Bench, corpus: str, name: str) -> Run:
+    """``corpus`` names the test set, and the store whose language model a ``+lm`` peer gets."""
+    kept, arpa = bench.work / "peers" / f"{corpus}-{name}.json", bench.work / f"{corpus}.arpa"
+    if not kept.exists():
+        if name.endswith("+lm"):
+            _write_arpa(Model(read_store(str(_store(bench, corpus, "wav2vec2")))).language, arpa)
+        files = [utterance.audio for utterance in bench.utterances(f"{corpus}-dev")]
+        run = python(Path(__file__).with_name("peer.py"), name, arpa, *files)
+        kept.parent.mkdir(exist_ok=True)
+        kept.write_text(json.dumps(run._asdict()))
+    return Run(**json.loads(kept.read_text()))
+
+
+def _store(bench: Bench, corpus: str, front_end: str) -> Path:
+    return bench.enrolled() if corpus == "enrol" else bench.store(corpus, front_end)
+
+
 def _compare(bench: Bench, corpus: str, *front_ends: str) -> None:
-    utterances, arpa = bench.utterances(f"{corpus}-dev"), bench.work / f"{corpus}.arpa"
-    files, seconds = [u.audio for u in utterances], sum(probe_audio(u).duration for u in utterances)
+    utterances = bench.utterances(f"{corpus}-dev")
+    seconds = sum(probe_audio(utterance).duration for utterance in utterances)
 
     def show(name: str, run: Run, texts: list[str]) -> None:
         pairs = zip(utterances, texts, strict=True)
@@ -56,21 +73,11 @@ def _compare(bench: Bench, corpus: str, *front_ends: str) -> None:
         )
 
     for front_end in front_ends:
-        options = (
-            "--store",
-            bench.store(corpus, front_end),
-            "--format",
-            "jsonl",
-            "--workers",
-            1,
-            *IN_PROCESS,
-        )
-        run = soundalike("transcribe", bench.table(f"{corpus}-dev"), *options, cold=True)
+        options = ("--store", _store(bench, corpus, front_end), "--format", "jsonl", "--workers", 1)
+        run = soundalike("transcribe", bench.table(f"{corpus}-dev"), *options, *IN_PROCESS, cold=True)
         show(f"soundalike, {front_end}", run, [json.loads(line)["text"] for line in run.output.splitlines()])
-    for name in os.environ.get("PEERS", ",".join(PEERS)).split(","):
-        if name.endswith("+lm"):
-            _write_arpa(Model(read_store(str(bench.store(corpus)))).language, arpa)
-        run = python(Path(__file__).with_name("peer.py"), name, arpa, *files)
+    for name in filter(None, os.environ.get("PEERS", ",".join(PEERS)).split(",")):
+        run = peer_run(bench, corpus, name)
         show(name, run, run.output.splitlines())
 
 
@@ -86,6 +93,10 @@ def libri(bench: Bench) -> None:
     _compare(bench, "libri", "wav2vec2", "mfcc")
 
 
+def enrol(bench: Bench) -> None:
+    _compare(bench, "enrol", "wav2vec2")
+
+
 def start_up(bench: Bench) -> None:
     """One short file from a new process, with an empty feature cache: the median of five."""
     audio = bench.utterances("an4-dev")[0].audio
@@ -96,4 +107,4 @@ def start_up(bench: Bench) -> None:
 
 
 if __name__ == "__main__":
-    main(an4, accent, libri, start_up)
+    main(an4, accent, libri, enrol, start_up)
