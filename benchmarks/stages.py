@@ -32,12 +32,7 @@ _STAGES = {
     "smooth_posteriors": "posteriors",
     "_decode": "mixing and first pass",
 }
-_POINTS: dict[str, dict[str, object]] = {
-    "beam 7": {"beam": 7},
-    "beam 9": {"beam": 9},
-    "best": {},
-    "beam 15": {"beam": 15},
-}
+_POINTS: dict[str, dict[str, object]] = {"beam 6": {"beam": 6}, "beam 9": {"beam": 9}, "best": {}}
 
 
 def _timed(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
@@ -112,20 +107,20 @@ def profile(bench: Bench) -> None:
         _profile(bench, bench.store("libri", front_end))
 
 
-def _curve(bench: Bench, store: Path, points: dict[str, dict[str, object]]) -> None:
+def _curve(bench: Bench, store: Path) -> None:
     """Each point is charged for every step that it rests on, though they share them."""
-    counts, spent, seconds = dict.fromkeys(points, ErrorCounts()), Counter[str](), 0.0
+    counts, spent, seconds = dict.fromkeys(_POINTS, ErrorCounts()), Counter[str](), 0.0
     with listening(store) as (recogniser, settings):
         utterances = bench.utterances("libri-dev")
         recognise(hearing_of(recogniser, utterances[0]), settings)
         for utterance in utterances:
             hearing = hearing_of(recogniser, utterance)
             seconds += len(hearing.frames) * recogniser.model.front_end.frame_seconds
-            for name, changes in points.items():
+            for name, changes in _POINTS.items():
                 heard, bill = hearing.billed(recognise, settings.changed(changes))
                 counts[name] += count_errors(normalise(utterance.text or ""), [one.word for one in heard])
                 spent.update({name: sum(bill.values())})
-    for name in points:
+    for name in _POINTS:
         print(
             f"{store.name}, {name}: {counts[name].wer:.2%}, {1000 * spent[name] / seconds:.0f} ms a second after features"
         )
@@ -133,7 +128,7 @@ def _curve(bench: Bench, store: Path, points: dict[str, dict[str, object]]) -> N
 
 def curve(bench: Bench) -> None:
     for front_end in ("wav2vec2", "mfcc"):
-        _curve(bench, bench.store("libri", front_end), _POINTS)
+        _curve(bench, bench.store("libri", front_end))
 
 
 if __name__ == "__main__":

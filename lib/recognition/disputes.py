@@ -5,9 +5,11 @@ each option by the letters, the language model and the lattice.
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from rapidfuzz import process
 from rapidfuzz.distance import Levenshtein
 
 from soundalike.decode.letters import Letters, Spelled
@@ -17,20 +19,23 @@ from soundalike.scoring.edits import count_errors
 
 _RIVALS, _LEAST_SHARE = 3, 1e-3  # of a word in the lattice, that are options too
 _LONGEST_VARIED = 4  # words of a dispute in which they are
+_NEAR, _EDITS = 12, 2  # known words that are tried for a spelled one, and how far from it
+_BLENDS = 8  # of those and of the splices, the best spelled are options too
 _HISTORY = 3  # words on each side that the language model sees
 _SLACK = 2  # frames by which the two may differ about a boundary
 _UNKNOWN_COST = 14.0  # in the language model, of a word that it lacks
 _WORST_SPELLING = 200.0
 _RIGHT = 0.7  # how often the best option is also the truth
 
-# Of the features, in the order of `_features`. Tuning starts here, and stays near where it has few disputes.
-_USUAL = np.array([0.0, 0.8, 1.2, 1.2, 1.5, 0.3, 0.8])
+# Of the features, in the order of `_features`, as fitted on the benchmarks' enrol-add. Tuning starts here,
+# and stays near where it has few disputes.
+_USUAL = np.array([-0.3, 0.25, 1.4, 1.45, 2.7, 0.55, 0.0])
 _CAUTION = 40.0
 _SURE = 1.64  # standard deviations by which the pass must lower the errors to be switched on
 
 
 class Dispute(NamedTuple):
-    """The store's words ``low`` to ``high``, and what might stand there: those, the encoder's, then rivals."""
+    """The store's words ``low`` to ``high``, and what might stand there: those, the encoder's, then others."""
 
     low: int
     high: int
@@ -56,9 +61,31 @@ def disputes(heard: Sequence[Heard], letters: Letters, language: LanguageModel) 
             options += [option for option in varied if _text(option) != _text(options[1])]
         start = spelled[first - 1].end if first else 0
         end = spelled[last].start if last < len(spelled) else len(letters.log_probabilities)
-        misspelling = [letters.cost(_text(option), start, end) for option in options]
+        known = [_text(option) for option in options]
+        blends = {
+            tuple(_text(one)): one
+            for one in _blends(options[0], options[1], language)
+            if _text(one) not in known
+        }
+        costs = {text: letters.cost(text, start, end) for text in (*map(tuple, known), *blends)}
+        options += [blends[text] for text in sorted(blends, key=costs.__getitem__)[:_BLENDS]]
+        misspelling = [costs[tuple(_text(option))] for option in options]
         found.append(Dispute(low, high, options, _features(heard, low, high, options, misspelling, language)))
     return found
+
+
+def _blends(
+    own: Sequence[Spelled], spelled: Sequence[Spelled], language: LanguageModel
+) -> Iterator[tuple[Spelled, ...]]:
+    """The spelled words with a known word in place of one like it; then one side's start with the other's end."""
+    for i, one in enumerate(spelled[:_LONGEST_VARIED]):
+        near = process.extract(
+            one.word, language.words[1:], scorer=Levenshtein.distance, score_cutoff=_EDITS, limit=_NEAR
+        )
+        yield from ((*spelled[:i], one._replace(word=word), *spelled[i + 1 :]) for word, _, _ in near)
+    for head, tail in ((own, spelled), (spelled, own)):
+        for i, j in product(*(range(1, min(len(side), _LONGEST_VARIED)) for side in (head, tail))):
+            yield (*head[:i], *tail[j:])
 
 
 def settled(heard: Sequence[Heard], found: Sequence[Dispute], coefficients: Sequence[float]) -> list[Heard]:
@@ -149,6 +176,10 @@ def _features(
 def _closed_up(option: Sequence[Spelled], own: Sequence[Spelled]) -> list[Spelled]:
     """Letters mark instants within a word, so the outer edges are those of the words that are replaced."""
     words = list(option)
+    for i in range(1, len(words)):  # the two sides of a splice may overlap
+        start = max(words[i].start, words[i - 1].start)
+        words[i - 1] = words[i - 1]._replace(end=min(words[i - 1].end, start))
+        words[i] = words[i]._replace(start=start, end=max(words[i].end, start))
     if words and own:
         words[0] = words[0]._replace(start=min(words[0].start, own[0].start))
         words[-1] = words[-1]._replace(end=max(words[-1].end, own[-1].end))

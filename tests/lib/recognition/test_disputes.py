@@ -53,6 +53,10 @@ def test_a_rival_in_the_lattice_wins_where_both_are_wrong():
     assert text_of(settle(words, spelling("call the nurce", 4))) == "call the nurse"
 
 
+def test_a_known_word_near_the_spelling_wins_though_the_lattice_lacks_it():
+    assert text_of(settle(heard("call the call"), spelling("call the nurce", 4))) == "call the nurse"
+
+
 def test_neighbouring_differences_are_settled_apart():
     found = disputes.disputes(heard("call the nurse"), spelling("cal thee nurse", 5), LANGUAGE)
     assert [(one.low, one.high) for one in found] == [(0, 1), (1, 2)]
@@ -74,6 +78,12 @@ def test_one_lucky_case_does_not_switch_the_pass_on():
 
 
 texts = st.lists(st.sampled_from(["call", "the", "nurse", "zoe"]), max_size=6).map(" ".join)
+
+
+@given(texts, texts, st.lists(st.floats(-3, 3), min_size=7, max_size=7))
+def test_times_stay_in_order_whichever_option_wins(own, spelled, coefficients):
+    words = settle(heard(own), spelling(spelled, 5), coefficients)
+    assert all(a <= b for a, b in pairwise(time for one in words for time in (one.start, one.end)))
 
 
 @given(texts, texts)
