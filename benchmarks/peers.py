@@ -33,6 +33,8 @@ def _write_arpa(language: LanguageModel, path: Path) -> None:
             if target[arc] not in histories:
                 histories[target[arc]] = gram + " "
                 line += f"\t{-backoff_cost[target[arc]] / math.log(10):.4f}"
+            elif not state:
+                line += "\t0"  # pyctcdecode takes a word with no back-off weight for an unknown one
             orders[gram.count(" ")].append(line)
     with path.open("w") as file:
         print(
