@@ -15,6 +15,7 @@ from soundalike.audio.read import RATE, read_audio
 from soundalike.decode.beam import VISITED
 from soundalike.features.onnx_graph import Graph
 from soundalike.features.wav2vec2 import Wav2Vec2
+from soundalike.jobs.choosing import settings_for
 from soundalike.language.text import normalise
 from soundalike.recognition.decoders import decoder_of
 from soundalike.recognition.first_pass import search_settings
@@ -24,6 +25,7 @@ from soundalike.recognition.recipes import DelayRecipe
 from soundalike.recognition.scorers import mixed_scores
 from soundalike.recognition.settings import Settings
 from soundalike.scoring.edits import ErrorCounts, count_errors
+from soundalike.storage.store import read_store
 
 _PROFILED = 5  # one utterance in this many
 _STAGES = {
@@ -32,7 +34,15 @@ _STAGES = {
     "smooth_posteriors": "posteriors",
     "_decode": "mixing and first pass",
 }
-_POINTS: dict[str, dict[str, object]] = {"beam 6": {"beam": 6}, "beam 9": {"beam": 9}, "best": {}}
+_POINTS: dict[str, tuple[str, dict[str, object]]] = {
+    "hmm": ("hmm", {}),
+    "knn+hmm": ("knn+hmm", {}),
+    "best, beam 6, probes 2": ("best", {"beam": 6, "probes": 2}),
+    "best, beam 9, probes 4": ("best", {"beam": 9, "probes": 4}),
+    "best, beam 11, probes 4": ("best", {"beam": 11, "probes": 4}),
+    "best": ("best", {}),
+    "best, beam 16, probes 32": ("best", {"beam": 16, "probes": 32}),
+}
 
 
 def _timed(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
@@ -110,14 +120,15 @@ def profile(bench: Bench) -> None:
 def _curve(bench: Bench, store: Path) -> None:
     """Each point is charged for every step that it rests on, though they share them."""
     counts, spent, seconds = dict.fromkeys(_POINTS, ErrorCounts()), Counter[str](), 0.0
+    points = {name: settings_for(read_store(str(store)), *point) for name, point in _POINTS.items()}
     with listening(store) as (recogniser, settings):
         utterances = bench.utterances("libri-dev")
         recognise(hearing_of(recogniser, utterances[0]), settings)
         for utterance in utterances:
             hearing = hearing_of(recogniser, utterance)
             seconds += len(hearing.frames) * recogniser.model.front_end.frame_seconds
-            for name, changes in _POINTS.items():
-                heard, bill = hearing.billed(recognise, settings.changed(changes))
+            for name, point in points.items():
+                heard, bill = hearing.billed(recognise, point)
                 counts[name] += count_errors(normalise(utterance.text or ""), [one.word for one in heard])
                 spent.update({name: sum(bill.values())})
     for name in _POINTS:
