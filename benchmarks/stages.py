@@ -34,15 +34,15 @@ _STAGES = {
     "smooth_posteriors": "posteriors",
     "_decode": "mixing and first pass",
 }
-_POINTS: dict[str, tuple[str, dict[str, object]]] = {
-    "hmm": ("hmm", {}),
-    "knn+hmm": ("knn+hmm", {}),
-    "best, beam 6, probes 2": ("best", {"beam": 6, "probes": 2}),
-    "best, beam 9, probes 4": ("best", {"beam": 9, "probes": 4}),
-    "best, beam 11, probes 4": ("best", {"beam": 11, "probes": 4}),
-    "best": ("best", {}),
-    "best, beam 16, probes 32": ("best", {"beam": 16, "probes": 32}),
-}
+_POINTS: list[tuple[str, dict[str, object]]] = [
+    ("hmm", {}),
+    ("knn+hmm", {}),
+    ("best", {"beam": 6, "probes": 2}),
+    ("best", {"beam": 9, "probes": 4}),
+    ("best", {"beam": 11, "probes": 4}),
+    ("best", {}),
+    ("best", {"beam": 16, "probes": 32}),
+]
 
 
 def _timed(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
@@ -119,8 +119,11 @@ def profile(bench: Bench) -> None:
 
 def _curve(bench: Bench, store: Path) -> None:
     """Each point is charged for every step that it rests on, though they share them."""
-    counts, spent, seconds = dict.fromkeys(_POINTS, ErrorCounts()), Counter[str](), 0.0
-    points = {name: settings_for(read_store(str(store)), *point) for name, point in _POINTS.items()}
+    opened, points = read_store(str(store)), {}
+    for method, changes in _POINTS:
+        name = ", ".join([method, *(f"{key} {value}" for key, value in changes.items())])
+        points[name] = settings_for(opened, method, changes)
+    counts, spent, seconds = dict.fromkeys(points, ErrorCounts()), Counter[str](), 0.0
     with listening(store) as (recogniser, settings):
         utterances = bench.utterances("libri-dev")
         recognise(hearing_of(recogniser, utterances[0]), settings)
@@ -131,7 +134,7 @@ def _curve(bench: Bench, store: Path) -> None:
                 heard, bill = hearing.billed(recognise, point)
                 counts[name] += count_errors(normalise(utterance.text or ""), [one.word for one in heard])
                 spent.update({name: sum(bill.values())})
-    for name in _POINTS:
+    for name in points:
         print(
             f"{store.name}, {name}: {counts[name].wer:.2%}, {1000 * spent[name] / seconds:.0f} ms a second after features"
         )
