@@ -84,11 +84,11 @@ def _compare(bench: Bench, corpus: str, *front_ends: str) -> None:
 
 
 def an4(bench: Bench) -> None:
-    _compare(bench, "an4", "wav2vec2", "mfcc")
+    _compare(bench, "an4", "wav2vec2", "whisper", "mfcc")
 
 
 def accent(bench: Bench) -> None:
-    _compare(bench, "accent", "wav2vec2")
+    _compare(bench, "accent", "wav2vec2", "whisper")
 
 
 def libri(bench: Bench) -> None:

@@ -52,16 +52,15 @@ def libri(bench: Bench) -> None:
     _errors(bench, "libri")
 
 
-def _digits(bench: Bench, lender: Path | None) -> None:
+def _digits(bench: Bench, front_end: str = "wav2vec2", lender: Path | None = None) -> None:
     """Each speaker's first take of each digit is a store, and all takes of the other five are tested."""
     spoken, folder, recipe = bench.utterances("digits"), bench.work / "digits", ISOLATED
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
     for speaker in sorted({utterance.speaker or "" for utterance in spoken}):
         own = [u for u in spoken if u.speaker == speaker and u.id.endswith("_0")]
-        api.build(
-            write_table(folder / "own.tsv", own), store=folder / speaker, isolated=True, posteriors=lender
-        )
+        table = write_table(folder / "own.tsv", own)
+        api.build(table, store=folder / speaker, front_end=front_end, isolated=True, posteriors=lender)
         lender = lender and folder / speaker  # which lends the same network on
         write_table(folder / f"{speaker}.tsv", [u for u in spoken if u.speaker != speaker])
         recipe += f"[corpora.{speaker}]\nstore = '{speaker}'\ntest = '{speaker}.tsv'\n"
@@ -78,11 +77,15 @@ def _digits(bench: Bench, lender: Path | None) -> None:
 
 
 def digits(bench: Bench) -> None:
-    _digits(bench, None)
+    _digits(bench)
+
+
+def digits_whisper(bench: Bench) -> None:
+    _digits(bench, "whisper")
 
 
 def digits_borrowed(bench: Bench) -> None:
-    _digits(bench, bench.store("libri"))
+    _digits(bench, lender=bench.store("libri"))
 
 
 def _burst(random: np.random.Generator, noises: list[np.ndarray]) -> np.ndarray:
@@ -148,4 +151,4 @@ def garbage(bench: Bench) -> None:
 
 
 if __name__ == "__main__":
-    main(an4, libri, digits, digits_borrowed, garbage)
+    main(an4, libri, digits, digits_whisper, digits_borrowed, garbage)

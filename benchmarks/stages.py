@@ -14,7 +14,6 @@ from listening import hearing_of, listening
 from soundalike.audio.read import RATE, read_audio
 from soundalike.decode.beam import VISITED
 from soundalike.features.onnx_graph import Graph
-from soundalike.features.wav2vec2 import Wav2Vec2
 from soundalike.jobs.choosing import settings_for
 from soundalike.language.text import normalise
 from soundalike.recognition.decoders import decoder_of
@@ -76,7 +75,7 @@ def _multiplications(hearing: Hearing, settings: Settings) -> dict[str, float]:
     if settings.tdnn_weight:
         arrays = model.parts.arrays(DelayRecipe(settings.tdnn_hours).part)
         counts["posteriors"] = sum(array.size for array in arrays.values())
-    if isinstance(model.front_end, Wav2Vec2):
+    if model.front_end.kind == "wav2vec2":
         convolutions = 512 * (64 * 10 + 512 * (3 * (32 + 16 + 8 + 4) + 2 * (2 + 1)))
         layers = 12 * 768 * (12 * 768 + 2 * len(hearing.frames))
         counts["features"] = convolutions + 768 * (512 + 48 * 128) + layers

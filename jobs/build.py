@@ -10,7 +10,7 @@ from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError, unknown
 from soundalike.features import checkpoints
 from soundalike.features.front_end import FrontEnd, front_end_named, front_end_to_dict
-from soundalike.features.wav2vec2 import Wav2Vec2
+from soundalike.features.pretrained import Pretrained
 from soundalike.files.locations import absolute, is_file, join
 from soundalike.jobs import intake, words
 from soundalike.jobs.choosing import check_noise_model
@@ -75,8 +75,8 @@ def build(
     Args:
         corpora: Transcribed recordings, in any shape that docs/corpora.md lists.
         store: A new or empty folder, or an fsspec URL.
-        front_end: ``wav2vec2``, ``mfcc``, ``plp``, ``mfcc+plp``, ``fbank``, ``posterior``, or a
-            wav2vec2-family model's name or folder.
+        front_end: ``wav2vec2``, ``whisper``, ``mfcc``, ``plp``, ``mfcc+plp``, ``fbank``, ``posterior``,
+            or the hub name or folder of a model of the first two families.
         lexicon: Pronunciations. Without it: CMUdict for English, and letters for other languages.
         lm: An ARPA language model.
         lm_text: Raw text to train one on. With neither, the corpus's own text is used.
@@ -196,7 +196,7 @@ def _draft(location: str, plan: Plan) -> Store:
     settings = front_end_to_dict(front_end)
     parts = {"given_lexicon": write_part(location, given.to_bytes())} if given else {}
     parts |= {NOISE: write_part(location, plan.noise)} if plan.noise else {}
-    if isinstance(front_end, Wav2Vec2) and checkpoints.is_folder(front_end.model):
+    if isinstance(front_end, Pretrained) and checkpoints.is_folder(front_end.model):
         settings["model"] = ENCODER
         for name in checkpoints.FILES:
             if (data := checkpoints.read_file(front_end.model, front_end.revision, name)) is not None:

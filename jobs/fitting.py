@@ -16,8 +16,8 @@ from soundalike.cluster.runner import Handle, Runner, each, stream
 from soundalike.corpus.recording import Recording, in_batches
 from soundalike.errors import InputError
 from soundalike.features.front_end import FrontEnd
+from soundalike.features.pretrained import Pretrained
 from soundalike.features.projection import Discriminant, Projection, Scatter, decorrelating_transform
-from soundalike.features.wav2vec2 import Wav2Vec2
 from soundalike.jobs.features import features_of
 from soundalike.jobs.progress import progress
 from soundalike.language.lexicon import Lexicon
@@ -41,7 +41,7 @@ class Fitted(NamedTuple):
 
 def sample_seconds(front_end: FrontEnd) -> float:
     """How much audio the fitted parts see. An encoder's features take 1.1 GB an hour."""
-    return 3600 * (1.75 if isinstance(front_end, Wav2Vec2) else 6)
+    return 3600 * (1.75 if isinstance(front_end, Pretrained) else 6)
 
 
 def fit(

@@ -7,13 +7,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from soundalike.errors import InputError
 from soundalike.files import locations
 
 FILES = ("config.json", "preprocessor_config.json", "vocab.json", "model.safetensors")
-_FAMILY = ("wav2vec2", "hubert", "unispeech", "unispeech-sat")
+_FAMILY = ("wav2vec2", "hubert", "unispeech", "unispeech-sat", "whisper")
 
 
 def is_folder(model: str) -> bool:
@@ -44,11 +42,13 @@ def read_file(model: str, revision: str, name: str) -> bytes | None:
 
 
 def read_config(model: str, revision: str) -> dict[str, Any]:
-    """The model's settings, with ``do_normalize`` and, if it spells its own output, ``letters``."""
+    """The model's settings, under wav2vec2's names, with ``letters`` if it spells its own output."""
     config = _read_json(model, revision, "config.json")
     if config.get("model_type") not in _FAMILY:
         kind = config.get("model_type") or "missing"
         raise InputError(f"{model}: its model type is {kind}, not one of {', '.join(_FAMILY)}")
+    if config["model_type"] == "whisper":
+        return _whisper_config(model, config)
     for key in ("add_adapter", "adapter_attn_dim", "conv_pos_batch_norm"):
         if config.get(key):
             raise InputError(f"{model}: models with {key} are not supported")
@@ -65,17 +65,30 @@ def read_config(model: str, revision: str) -> dict[str, Any]:
     return config
 
 
+def _whisper_config(model: str, config: dict[str, Any]) -> dict[str, Any]:
+    if config.get("activation_function", "gelu") != "gelu" or config.get("max_source_positions") != 1500:
+        raise InputError(f"{model}: only Whisper models with GELU activations and 30 s windows are supported")
+    return config | {
+        "hidden_size": config.get("d_model"),
+        "num_hidden_layers": config.get("encoder_layers"),
+        "num_attention_heads": config.get("encoder_attention_heads"),
+        "conv_stride": [160, 2],  # of the mel frames, then of the second convolution
+        "letters": [],
+    }
+
+
 def convert(
     model: str, revision: str, folder: Path, *, layers: Sequence[int], letters: bool, quantise: bool
 ) -> None:
-    """Write the graphs that `encoder.Encoder` runs. The folder appears whole or not at all."""
-    import onnx
+    """Write the graphs that an encoder runs. The folder appears whole or not at all."""
     from safetensors import SafetensorError
     from safetensors.numpy import load
 
-    from soundalike.features import wav2vec2_graph as graphs
+    from soundalike.features import wav2vec2_graph, whisper_graph
 
     config = read_config(model, revision)
+    config["letters"] = config["letters"] if letters else []
+    kind = config["model_type"]
     weights = read_file(model, revision, "model.safetensors")
     if weights is None:
         raise InputError(f"{model}: it has no model.safetensors; other weight formats are not read")
@@ -83,15 +96,10 @@ def convert(
     shutil.rmtree(draft, ignore_errors=True)
     draft.mkdir()
     try:
-        checkpoint = graphs.Checkpoint(config, load(weights))
-        (draft / "convolutions.onnx").write_bytes(graphs.convolution_graph(checkpoint, quantise=quantise))
-        transformer = graphs.transformer_graph(checkpoint, layers, letters=letters, quantise=quantise)
-        np.savez(draft / "first.npz", allow_pickle=False, **graphs.first_layer(checkpoint))
+        write = whisper_graph.write if kind == "whisper" else wav2vec2_graph.write
+        write(draft, config, load(weights), layers, quantise)
     except (SafetensorError, KeyError, StopIteration, TypeError) as error:
-        raise InputError(f"{model}: its weights cannot be read as a wav2vec2 model: {error!r}") from error
-    # Weights in a file of their own are mapped into memory, not parsed.
-    model_file = str(draft / "transformer.onnx")
-    onnx.save(onnx.load_from_string(transformer), model_file, save_as_external_data=True, location="weights")
+        raise InputError(f"{model}: its weights cannot be read as a {kind} model: {error!r}") from error
     (draft / "config.json").write_text(json.dumps(config))
     draft.rename(folder)
 

@@ -6,12 +6,12 @@ from typing import Any
 
 from soundalike.errors import InputError, unknown
 from soundalike.features import checkpoints
+from soundalike.features.pretrained import MODELS, Pretrained
 from soundalike.features.spectral import KINDS, Spectral
-from soundalike.features.wav2vec2 import DEFAULT_MODEL, Wav2Vec2
 
 # A front end works in two steps. ``extract`` turns samples into compact float16 features, which are
 # cached under its ``key``; ``expand`` turns those into the float32 input of the projection.
-FrontEnd = Spectral | Wav2Vec2
+FrontEnd = Spectral | Pretrained
 
 
 def _switch(text: str) -> bool:
@@ -38,10 +38,9 @@ def front_end_named(description: str) -> FrontEnd:
     name, _, settings = description.rpartition(":") if "=" in description else (description, "", "")
     if name in KINDS:
         return Spectral(name, **_read_settings(name, settings, _SPECTRAL_SETTINGS))
-    if name != "wav2vec2" and "/" not in name and not checkpoints.is_folder(name):
-        raise InputError(unknown("front end", name or description, ("wav2vec2", *KINDS)))
-    model = DEFAULT_MODEL if name == "wav2vec2" else name
-    return Wav2Vec2.named(model, **_read_settings(name, settings, _ENCODER_SETTINGS))
+    if name not in MODELS and "/" not in name and not checkpoints.is_folder(name):
+        raise InputError(unknown("front end", name or description, (*MODELS, *KINDS)))
+    return Pretrained.named(MODELS.get(name, name), **_read_settings(name, settings, _ENCODER_SETTINGS))
 
 
 def front_end_to_dict(front_end: FrontEnd) -> dict[str, Any]:
@@ -52,10 +51,7 @@ def front_end_from_dict(settings: Mapping[str, Any]) -> FrontEnd:
     fields: dict[str, Any] = {
         key: tuple(value) if isinstance(value, list) else value for key, value in settings.items()
     }
-    if fields["kind"] != Wav2Vec2.kind:
-        return Spectral(**fields)
-    del fields["kind"]
-    return Wav2Vec2(**fields)
+    return Pretrained(**fields) if fields["kind"] in MODELS else Spectral(**fields)
 
 
 def _read_settings(name: str, text: str, readers: _Readers) -> dict[str, Any]:

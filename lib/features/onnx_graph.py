@@ -1,6 +1,7 @@
 """A small builder of ONNX graphs over [rows, channels] matrices, with float and 8-bit products."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -69,6 +70,11 @@ class Graph:
         name = f"constant_{len(self._constants)}"
         self._constants.append(numpy_helper.from_array(np.ascontiguousarray(operand), name))
         return name
+
+
+def save_mapped(model: bytes, path: Path) -> None:
+    """Weights in a file of their own are mapped into memory, not parsed."""
+    onnx.save(onnx.load_from_string(model), str(path), save_as_external_data=True, location="weights")
 
 
 def _steps(weight: np.ndarray) -> np.ndarray:

@@ -1,99 +1,54 @@
-"""The front end that takes hidden layers of a frozen pretrained encoder."""
+"""Run a wav2vec2-family encoder on ONNX Runtime."""
 
-import hashlib
-import threading
-from dataclasses import dataclass
-from functools import lru_cache
-from math import prod
-from typing import TYPE_CHECKING, ClassVar
+import json
+from itertools import accumulate
+from operator import mul
+from pathlib import Path
 
 import numpy as np
 
-from soundalike.audio.read import RATE
-from soundalike.caches import cache_folder
-from soundalike.errors import InputError
-from soundalike.features import checkpoints
+from soundalike.features.runtime import open_graph
 
-if TYPE_CHECKING:
-    from soundalike.features.encoder import Encoder
-
-DEFAULT_MODEL = "facebook/wav2vec2-base-960h"
-_DEPTHS = (4 / 12, 6 / 12, 8 / 12, 10 / 12)  # the middle layers know most about phones
-_WINDOW, _MARGIN = 1800, 100  # frames; attention is quadratic, so longer input is seen in windows
-_loading = threading.Lock()
+_PIECE = 24  # frames that go through the convolutions at once; their activations then stay in cache
 
 
-@dataclass(frozen=True)
-class Wav2Vec2:
-    """Hidden layers side by side, then the log probabilities of the model's own letters, if it has any."""
+class Encoder:
+    """The graphs of one folder, as `wav2vec2_graph.write` left them."""
 
-    model: str
-    revision: str
-    layers: tuple[int, ...]
-    letters: tuple[str, ...]
-    hop: int  # samples per frame
-    quantise: bool = True
+    def __init__(self, folder: Path, threads: int) -> None:
+        self._convolutions = open_graph(folder / "convolutions.onnx", threads)
+        self._transformer = open_graph(folder / "transformer.onnx", threads)
+        self._first = dict(np.load(folder / "first.npz"))
+        config = json.loads((folder / "config.json").read_text())
+        self._group_norm = config["feat_extract_norm"] == "group"
+        self._normalise = config["do_normalize"]
+        kernels, strides = config["conv_kernel"], config["conv_stride"]
+        self._kernel, self._stride = kernels[0], strides[0]
+        hops = [1, *accumulate(strides[1:], mul)]
+        self._hop = hops[-1]  # of the frames, in steps of the first convolution
+        self._span = 1 + sum((kernel - 1) * hop for kernel, hop in zip(kernels[1:], hops, strict=False))
 
-    kind: ClassVar[str] = "wav2vec2"
-    states_per_unit: ClassVar[int] = 2
-    dimensions: ClassVar[int] = 96
-    unit_length: ClassVar[bool] = True
+    def __call__(self, samples: np.ndarray) -> np.ndarray:
+        """float32 [frames, features]; at least one frame."""
+        shortest = (self._span - 1) * self._stride + self._kernel
+        samples = np.pad(samples, (0, max(0, shortest - len(samples))))
+        if self._normalise:
+            samples = (samples - samples.mean()) / np.sqrt(samples.var() + 1e-7)
+        patches = np.lib.stride_tricks.sliding_window_view(samples, self._kernel)[:: self._stride]
+        first = self._first_layer(patches)
+        patches = np.column_stack([patches, np.ones(len(patches), np.float32)])
+        reach = (_PIECE - 1) * self._hop + self._span
+        pieces = [
+            self._convolutions.run(None, {"patches": patches[step : step + reach], "first": first})[0]
+            for step in range(0, len(patches) - self._span + 1, _PIECE * self._hop)
+        ]
+        return self._transformer.run(None, {"frames": np.concatenate(pieces)})[0]
 
-    @classmethod
-    def named(
-        cls, model: str, *, layers: tuple[int, ...] = (), letters: bool = True, quantise: bool = True
-    ) -> "Wav2Vec2":
-        """Look a model up by its hub name or folder."""
-        revision = checkpoints.revision_of(model)
-        config = checkpoints.read_config(model, revision)
-        depth = config["num_hidden_layers"]
-        layers = layers or tuple(sorted({round(depth * share) for share in _DEPTHS}))
-        if not all(0 <= layer <= depth for layer in layers):
-            raise InputError(f"{model} has layers 0 to {depth}, not {', '.join(map(str, layers))}")
-        spelling = tuple(config["letters"]) if letters else ()
-        return cls(model, revision, layers, spelling, prod(config["conv_stride"]), quantise)
-
-    @property
-    def frame_seconds(self) -> float:
-        return self.hop / RATE
-
-    @property
-    def key(self) -> str:
-        settings = ("graph-2", self.revision, self.layers, bool(self.letters), self.quantise)
-        return "wav2vec2-" + hashlib.sha256(repr(settings).encode()).hexdigest()[:16]
-
-    def extract(self, samples: np.ndarray, threads: int = 1) -> np.ndarray:
-        with _loading:
-            encoder = _encoder(self, threads)
-        frames = len(samples) // self.hop
-        if frames <= _WINDOW:
-            return encoder(samples).astype(np.float16)
-        step, pieces = _WINDOW - 2 * _MARGIN, []
-        for start in range(0, frames, step):
-            left = max(0, start - _MARGIN)
-            window = encoder(samples[left * self.hop : (start + step + _MARGIN) * self.hop])
-            pieces.append(window[start - left : start - left + step].astype(np.float16))
-        return np.concatenate(pieces)
-
-    def expand(self, features: np.ndarray) -> np.ndarray:
-        return features[:, : features.shape[1] - len(self.letters)].astype(np.float32)
-
-
-@lru_cache(maxsize=1)
-def _encoder(front_end: Wav2Vec2, threads: int) -> "Encoder":
-    from filelock import FileLock
-
-    from soundalike.features.encoder import Encoder
-
-    folder = cache_folder("encoders") / front_end.key
-    with FileLock(folder.with_suffix(".lock")):
-        if not folder.exists():
-            checkpoints.convert(
-                front_end.model,
-                front_end.revision,
-                folder,
-                layers=front_end.layers,
-                letters=bool(front_end.letters),
-                quantise=front_end.quantise,
-            )
-    return Encoder(folder, threads)
+    def _first_layer(self, patches: np.ndarray) -> np.ndarray:
+        """Weights with the bias as a last row. A channel's mean and variance follow from the patches'."""
+        weight, bias = self._first["weight"], self._first["bias"]
+        if self._group_norm:
+            variance = (weight * (np.cov(patches.T, bias=True) @ weight)).sum(axis=0)
+            weight = weight * self._first["gain"] / np.sqrt(variance + 1e-5)
+            bias = self._first["shift"] - patches.mean(axis=0, dtype=np.float64) @ weight
+        return np.vstack([weight, bias]).astype(np.float32)
