@@ -52,7 +52,7 @@ def libri(bench: Bench) -> None:
     _errors(bench, "libri")
 
 
-def _digits(bench: Bench, front_end: str = "wav2vec2", lender: Path | None = None) -> None:
+def _digits(bench: Bench, front_end: str | None = None, lender: Path | None = None) -> None:
     """Each speaker's first take of each digit is a store, and all takes of the other five are tested."""
     spoken, folder, recipe = bench.utterances("digits"), bench.work / "digits", ISOLATED
     shutil.rmtree(folder, ignore_errors=True)
@@ -80,8 +80,8 @@ def digits(bench: Bench) -> None:
     _digits(bench)
 
 
-def digits_whisper(bench: Bench) -> None:
-    _digits(bench, "whisper")
+def digits_wav2vec2(bench: Bench) -> None:
+    _digits(bench, "wav2vec2")
 
 
 def digits_borrowed(bench: Bench) -> None:
@@ -151,4 +151,4 @@ def garbage(bench: Bench) -> None:
 
 
 if __name__ == "__main__":
-    main(an4, libri, digits, digits_whisper, digits_borrowed, garbage)
+    main(an4, libri, digits, digits_wav2vec2, digits_borrowed, garbage)

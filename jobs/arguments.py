@@ -40,9 +40,9 @@ def parser() -> argparse.ArgumentParser:
     )
     add(
         "--front-end",
-        default="wav2vec2",
         metavar="NAME",
-        help="wav2vec2 (default), whisper, mfcc, plp, mfcc+plp, fbank, posterior, or an encoder's hub name or folder",
+        help="wav2vec2 (default), whisper (default with --isolated), mfcc, plp, mfcc+plp, fbank, posterior, "
+        "or an encoder's hub name or folder",
     )
     add("--lexicon", metavar="FILE", help="pronunciations (default: CMUdict for English, else letters)")
     add("--lm", metavar="FILE.arpa", help="a language model (default: one from the corpus's text)")

@@ -56,7 +56,7 @@ def build(
     corpora: Locations,
     *,
     store: Location,
-    front_end: str = "wav2vec2",
+    front_end: str | None = None,
     lexicon: Location | None = None,
     lm: Location | None = None,
     lm_text: Locations = (),
@@ -76,7 +76,7 @@ def build(
         corpora: Transcribed recordings, in any shape that docs/corpora.md lists.
         store: A new or empty folder, or an fsspec URL.
         front_end: ``wav2vec2``, ``whisper``, ``mfcc``, ``plp``, ``mfcc+plp``, ``fbank``, ``posterior``,
-            or the hub name or folder of a model of the first two families.
+            or an encoder's hub name or folder. By default ``wav2vec2``; with ``isolated``, ``whisper``.
         lexicon: Pronunciations. Without it: CMUdict for English, and letters for other languages.
         lm: An ARPA language model.
         lm_text: Raw text to train one on. With neither, the corpus's own text is used.
@@ -115,7 +115,7 @@ def build(
 
 def plan_build(
     corpora: Locations,
-    front_end: str = "wav2vec2",
+    front_end: str | None = None,
     lexicon: Location | None = None,
     lm: Location | None = None,
     lm_text: Locations = (),
@@ -135,7 +135,7 @@ def plan_build(
         raise InputError(
             "a store of isolated words takes no lexicon, language model, index, cost column or noise"
         )
-    if posteriors is not None and not (isolated and front_end == "wav2vec2"):
+    if posteriors is not None and (front_end or not isolated):
         raise InputError("--posteriors is for --isolated, and brings its own front end")
     utterances = intake.read_transcribed(corpora, channel)
     columns = sorted({cost_columns} if isinstance(cost_columns, str) else set(cost_columns))
@@ -147,6 +147,8 @@ def plan_build(
         arpa, texts, is_english(utterance.text or "" for utterance in utterances)
     )
     lender = None if posteriors is None else read_store(resolve(posteriors))
+    if front_end is None:
+        front_end = "whisper" if isolated else "wav2vec2"
     kind, _, inner = front_end.partition(":")
     posterior = kind == "posterior"
     chosen = lender.front_end if lender else front_end_named((inner or "mfcc") if posterior else front_end)

@@ -11,6 +11,7 @@ from speech import TEST, TRAIN, files_of, run
 import soundalike
 from soundalike.audio.read import RATE, read_audio
 from soundalike.corpus.utterance import Utterance
+from soundalike.jobs.build import plan_build
 
 NAMES = {"two": "två", "four": "fyra", "six": "sex", "seven": "nummer sju", "nine": "nio"}
 
@@ -53,6 +54,13 @@ def test_one_recording_a_word_is_enough(clips, store, method):
     assert soundalike.evaluate(clips[1], store=store, method=method).wer < 0.2
 
 
+def test_words_are_heard_through_whisper_unless_told_otherwise(clips, tmp_path):
+    assert plan_build(clips[0], isolated=True).front_end.model == "openai/whisper-small"
+    assert plan_build(clips[0]).front_end.model == "facebook/wav2vec2-base-960h"
+    soundalike.build(clips[0], store=tmp_path / "s", isolated=True, front_end="openai/whisper-tiny")
+    assert soundalike.evaluate(clips[1], store=tmp_path / "s").wer < 0.2
+
+
 def test_a_phrase_has_times_and_cites_its_recording(clips, store):
     (recording,) = (clips[0] / "nummer sju").iterdir()
     (heard,) = soundalike.transcribe(recording, store=store)
@@ -78,5 +86,9 @@ def test_what_isolated_words_cannot_do_is_refused(clips, store, tmp_path):
         soundalike.transcribe(clips[0], store=store, settings={"garbage": "ends"})
     with pytest.raises(soundalike.InputError, match="is for --isolated"):
         soundalike.build(clips[0], store=tmp_path / "s", posteriors=store)
+    with pytest.raises(soundalike.InputError, match="its own front end"):
+        soundalike.build(
+            clips[0], store=tmp_path / "s", isolated=True, posteriors=store, front_end="wav2vec2"
+        )
     with pytest.raises(soundalike.InputError, match="isolated"):
         soundalike.align(clips[0], store=store)
