@@ -1,5 +1,6 @@
 """Speech recognition by example. The names here are the whole public API; each is imported on first use."""
 
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -25,6 +26,10 @@ if TYPE_CHECKING:
     from soundalike.transcripts.transcript import Exemplar, Transcript, Word
 
 __version__ = "0.1.0"
+
+# These libraries report to their makers unless told not to before they are imported. Every process that
+# runs any of this package, a cluster's workers too, comes through here first.
+os.environ.update(ORT_DISABLE_TELEMETRY="1", HF_HUB_DISABLE_TELEMETRY="1")
 
 _TYPES = {
     "errors": ("ClusterError", "InputError", "SoundalikeError", "StoreError"),

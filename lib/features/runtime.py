@@ -4,6 +4,8 @@ from pathlib import Path
 
 import onnxruntime
 
+onnxruntime.disable_telemetry_events()  # the calling program may have imported it before this package
+
 
 def open_graph(graph: Path | bytes, threads: int) -> onnxruntime.InferenceSession:
     """Safe to share between threads."""
