@@ -12,9 +12,10 @@ import numpy as np
 
 from soundalike.errors import InputError
 from soundalike.files.text import read_lines
+from soundalike.language.automaton import END, UNKNOWN
 from soundalike.language.backoff import Level, assemble
-from soundalike.language.model import END, END_WORD, UNKNOWN, LanguageModel
-from soundalike.language.text import normalise
+from soundalike.language.model import END_WORD, LanguageModel
+from soundalike.language.spelling import normalise
 
 MAX_ORDER = 32
 LOG_ZERO = -99.0  # the format's stand-in for a probability of zero

@@ -1,4 +1,4 @@
-"""Builds the back-off automaton from a tree of n-grams, and looks words up in it."""
+"""Builds the back-off automaton from a tree of n-grams."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from soundalike.language.model import END, UNKNOWN, Automaton, LanguageModel
+from soundalike.language.automaton import END, NO_STATE, Automaton, follow
+from soundalike.language.model import LanguageModel
 
-NO_STATE = -1
 LEAST_MASS = 1e-7  # float32 costs cannot tell less left-over probability than this from none
 
 
@@ -57,39 +57,6 @@ def assemble(words: Sequence[str], levels: Sequence[Level]) -> LanguageModel:
     return LanguageModel(tuple(words), automaton, start=max(int(children[0][begin]), 0), order=len(levels))
 
 
-@njit(cache=True, nogil=True, inline="always")
-def first_arc_from(words: np.ndarray, low: int, high: int, word: int) -> int:
-    """The first arc in [low, high) whose word is not below ``word``, or ``high``."""
-    if word < high - low and words[low + word] == word:  # the empty history lists every word
-        return low + word
-    while low < high:
-        middle = (low + high) >> 1
-        if words[middle] < word:
-            low = middle + 1
-        else:
-            high = middle
-    return low
-
-
-@njit(cache=True, nogil=True, inline="always")
-def follow(automaton: Automaton, state: int, word: int) -> tuple[float, int]:
-    """The cost of a word and the state after it. An unknown word costs infinity and empties the history."""
-    cost = 0.0
-    while True:
-        end = automaton.first_arc[state + 1]
-        arc = first_arc_from(automaton.word, automaton.first_arc[state], end, word)
-        if arc < end and automaton.word[arc] == word:
-            cost += automaton.cost[arc]
-            state = automaton.target[arc]
-            break
-        if automaton.backoff[state] == NO_STATE:
-            cost = np.inf
-            break
-        cost += automaton.backoff_cost[state]
-        state = automaton.backoff[state]
-    return cost, state
-
-
 @njit(cache=True, nogil=True)
 def link(automaton: Automaton, renormalise: bool) -> None:
     """Turn a tree of n-grams into an automaton, in place, as Aho and Corasick find failure links.
@@ -116,18 +83,3 @@ def link(automaton: Automaton, renormalise: bool) -> None:
                 left_below -= np.exp(-cost)
         if renormalise:
             automaton.backoff_cost[state] = np.log(max(left_below, LEAST_MASS) / max(left, LEAST_MASS))
-
-
-@njit(cache=True, nogil=True)
-def walk(automaton: Automaton, start: int, ids: np.ndarray) -> np.ndarray:
-    """The cost of each word of sentences that are laid end to end, each closed by END."""
-    costs = np.empty(len(ids))
-    state = start
-    for position, word in enumerate(ids):
-        if word == UNKNOWN:
-            costs[position], state = np.inf, 0
-        else:
-            costs[position], state = follow(automaton, state, word)
-        if word == END:
-            state = start
-    return costs

@@ -6,7 +6,7 @@ from functools import cache
 from importlib.resources import files
 
 from soundalike.language.lexicon import cmudict
-from soundalike.language.text import without_accents
+from soundalike.language.spelling import without_accents
 
 
 def looks_english(utterances: Sequence[Sequence[str]]) -> bool:

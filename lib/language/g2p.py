@@ -18,11 +18,11 @@ from soundalike.caches import cache_folder
 from soundalike.errors import InputError
 from soundalike.files.locations import write_atomically
 from soundalike.language import kneser_ney
-from soundalike.language.backoff import NO_STATE, first_arc_from, follow
+from soundalike.language.automaton import END, NO_STATE, Automaton, first_arc_from, follow
 from soundalike.language.graphones import align
 from soundalike.language.lexicon import Lexicon, Pronunciation
-from soundalike.language.model import END, Automaton, LanguageModel
-from soundalike.language.text import letters_of, without_accents
+from soundalike.language.model import LanguageModel
+from soundalike.language.spelling import letters_of, without_accents
 
 VERSION = 1  # of the training recipe; part of a cached model's name
 ORDER = 8

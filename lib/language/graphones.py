@@ -7,7 +7,7 @@ from numba import njit
 
 from soundalike.language.kneser_ney import BREAK, EncodedText
 from soundalike.language.lexicon import Lexicon
-from soundalike.language.text import letters_of
+from soundalike.language.spelling import letters_of
 
 ROUNDS = 8
 LONGEST_ENTRY = 48  # letters, or phones; longer entries are phrases and teach nothing

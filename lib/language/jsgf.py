@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from soundalike.errors import InputError
-from soundalike.language.text import normalise
+from soundalike.language.spelling import normalise
 
 LONGEST_GRAMMAR = 4_000_000  # characters
 DEEPEST_NESTING = 100  # brackets inside brackets

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from soundalike.errors import InputError
+from soundalike.language.automaton import END, UNKNOWN
 from soundalike.language.backoff import Level, assemble
-from soundalike.language.model import END, END_WORD, UNKNOWN, LanguageModel
+from soundalike.language.model import END_WORD, LanguageModel
 
 BREAK = -1  # closes each sentence of an encoded text
 RESERVED = frozenset({"<s>", END_WORD, "<unk>"})

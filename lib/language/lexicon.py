@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 from soundalike.errors import InputError, StoreError
 from soundalike.files.text import read_lines
-from soundalike.language.text import normalise
+from soundalike.language.spelling import normalise
 
 Pronunciation = tuple[str, ...]
 

@@ -7,8 +7,9 @@ import numpy as np
 from numba import njit
 
 from soundalike.errors import InputError
-from soundalike.language.backoff import NO_STATE, follow, link
-from soundalike.language.model import END, END_WORD, Automaton, LanguageModel
+from soundalike.language.automaton import END, NO_STATE, Automaton, follow
+from soundalike.language.backoff import link
+from soundalike.language.model import END_WORD, LanguageModel
 
 LEAST_WEIGHT = 1e-4  # a model that held-out text has no use for still keeps its words within reach
 MOST_COST = 99 * np.log(10)  # ARPA's stand-in for a probability of zero

@@ -3,28 +3,15 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
-END = 0  # id of the end of a sentence, "</s>"
+from soundalike.language.automaton import END, UNKNOWN, Automaton, walk
+
+__all__ = ["END", "END_WORD", "Automaton", "LanguageModel"]
+
 END_WORD = "</s>"
-UNKNOWN = -1  # id of a word that the model lacks
-
-
-class Automaton(NamedTuple):
-    """States are histories. A word with no arc from a state is looked up in its back-off state.
-
-    State 0 is the empty history. Every state's back-off state has a lower number than itself.
-    Costs are negative natural logarithms.
-    """
-
-    first_arc: np.ndarray  # int64 [states + 1]
-    word: np.ndarray  # int32 [arcs], ascending within a state
-    cost: np.ndarray  # float32 [arcs]
-    target: np.ndarray  # int32 [arcs]
-    backoff: np.ndarray  # int32 [states], -1 where there is none
-    backoff_cost: np.ndarray  # float32 [states]
 
 
 @dataclass(frozen=True)
@@ -69,8 +56,6 @@ class LanguageModel:
 
     def text_costs(self, sentences: Iterable[Sequence[str]]) -> np.ndarray:
         """The ``word_costs`` of all sentences, end to end."""
-        from soundalike.language.backoff import walk
-
         ids = [self.ids.get(word, UNKNOWN) for words in sentences for word in (*words, END_WORD)]
         return walk(self.automaton, self.start, np.array(ids, np.int32))
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import islice, product
 
 from soundalike.language.lexicon import Lexicon, Pronunciation, cmudict
-from soundalike.language.text import letters_of, normalise, without_accents
+from soundalike.language.spelling import letters_of, normalise, without_accents
 
 Ways = tuple[Pronunciation, ...]
 

@@ -4,19 +4,15 @@ One speaker's errors are correlated, so whole speakers are resampled where there
 Results depend on the seed, and not on the order of the utterances.
 """
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 
 from soundalike.errors import InputError
-
-if TYPE_CHECKING:
-    from soundalike.scoring.evaluation import ScoredUtterance
+from soundalike.scoring.utterance import ScoredUtterance
 
 RESAMPLES = 2000
 MIN_SPEAKERS = 10  # with fewer, resampling speakers gives intervals that are far too narrow

@@ -7,23 +7,8 @@ from functools import cached_property
 from typing import Any, Self
 
 from soundalike.scoring.bootstrap import interval, resampling_unit
-from soundalike.scoring.edits import ErrorCounts, align_words, count_errors
-
-
-@dataclass(frozen=True)
-class ScoredUtterance:
-    """What was said and what was recognised. One with an ``error`` counts as all deletions."""
-
-    id: str
-    speaker: str | None
-    gender: str | None
-    reference: tuple[str, ...]
-    hypothesis: tuple[str, ...]
-    error: str | None = None
-
-    @cached_property
-    def counts(self) -> ErrorCounts:
-        return count_errors(self.reference, self.hypothesis if self.error is None else ())
+from soundalike.scoring.edits import ErrorCounts, align_words
+from soundalike.scoring.utterance import ScoredUtterance
 
 
 @dataclass(frozen=True)
