@@ -54,9 +54,7 @@ def align(
                 for one in (*problems, *unspeakable, *_aligned(runner, opened, recordings, lexicon))
             }
         transcripts = [
-            Transcript(u.id, u.audio, error=result.cause)
-            if isinstance(result := results[u.id], Problem)
-            else result
+            Transcript.of(u, error=result.cause) if isinstance(result := results[u.id], Problem) else result
             for u in utterances
         ]
         for transcript in transcripts:
@@ -96,4 +94,4 @@ def _timed(aligned: Stored, frame_seconds: float) -> Transcript:
     for place, word in enumerate(recording.words):
         phones = np.flatnonzero(aligned.phones[:, WORD] == place)
         words.append(Word(word, times[phones[0]], times[phones[-1] + 1], 1.0))
-    return Transcript(recording.utterance.id, recording.utterance.audio, tuple(words), recording.duration)
+    return Transcript.of(recording.utterance, tuple(words), recording.duration)

@@ -5,7 +5,7 @@ from typing import Any
 
 import soundalike
 
-_FORMATS = ("text", "jsonl", "ctm", "trn", "srt", "vtt", "textgrid")
+_FORMATS = ("text", "jsonl", "ctm", "trn", "srt", "vtt", "textgrid", "stm")
 
 
 class _Setting(argparse.Action):

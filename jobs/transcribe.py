@@ -87,6 +87,7 @@ def transcripts(
                     runner.submit(lambda ready: decoder_of(ready.recogniser().model, chosen), served)
                 results = decode(runner, served, todo, request)
                 for utterance, one, done in zip(utterances, found, known, strict=True):
+                    done = done and Transcript.of(utterance, done.words, done.duration)
                     transcript = done or transcript_of(utterance, one, next(results)[0])
                     written.add(one, transcript)
                     yield transcript
@@ -104,4 +105,4 @@ def transcript_of(utterance: Utterance, found: Recording | Problem, decoded: Dec
         )
         for heard in decoded.words
     )
-    return Transcript(utterance.id, utterance.audio, words, getattr(found, "duration", 0.0), decoded.error)
+    return Transcript.of(utterance, words, getattr(found, "duration", 0.0), decoded.error)

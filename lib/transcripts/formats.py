@@ -1,15 +1,15 @@
 """Write a transcript in the formats that other tools read."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 
 from soundalike.errors import InputError
 from soundalike.transcripts.jsonl import from_json, render_jsonl
-from soundalike.transcripts.nist import render_ctm, render_trn
+from soundalike.transcripts.nist import render_ctm, render_stm, render_trn, sorted_by_time
 from soundalike.transcripts.subtitles import render_srt, render_vtt
 from soundalike.transcripts.textgrid import render_textgrid
 from soundalike.transcripts.transcript import Transcript
 
-__all__ = ["FORMATS", "ONE_FILE_PER_INPUT", "SUFFIXES", "from_json", "render"]
+__all__ = ["FORMATS", "ONE_FILE_PER_INPUT", "SUFFIXES", "from_json", "render", "render_all"]
 
 _RENDERERS: dict[str, Callable[[Transcript], str]] = {
     "text": lambda transcript: " ".join(transcript.text.split()) + "\n",
@@ -19,10 +19,12 @@ _RENDERERS: dict[str, Callable[[Transcript], str]] = {
     "srt": render_srt,
     "vtt": render_vtt,
     "textgrid": render_textgrid,
+    "stm": render_stm,
 }
 FORMATS = tuple(_RENDERERS)
 SUFFIXES = {name: f".{name}" for name in FORMATS} | {"text": ".txt", "textgrid": ".TextGrid"}
 ONE_FILE_PER_INPUT = frozenset({"srt", "vtt", "textgrid"})  # the others can be joined end to end
+_START_FIELD = {"ctm": 2, "stm": 3}
 
 
 def render(transcript: Transcript, format: str) -> str:
@@ -30,3 +32,19 @@ def render(transcript: Transcript, format: str) -> str:
     if format not in _RENDERERS:
         raise InputError(f"unknown format {format!r}; choose from {', '.join(FORMATS)}")
     return _RENDERERS[format](transcript)
+
+
+def render_all(transcripts: Iterable[Transcript], format: str) -> Iterator[str]:
+    """The pieces of one file for many inputs, each as soon as it is known.
+
+    They come in the inputs' order, but segments in ``ctm`` and ``stm`` wait to be sorted.
+    """
+    held: list[str] = []
+    for transcript in transcripts:
+        text = render(transcript, format)
+        if format in _START_FIELD and transcript.recording is not None:
+            held += text.splitlines(keepends=True)
+        else:
+            yield text
+    if held:
+        yield from sorted_by_time(held, _START_FIELD[format])

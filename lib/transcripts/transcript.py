@@ -1,6 +1,9 @@
 """What recognition gives back. Times are seconds from the start of the audio file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Self
+
+from soundalike.corpus.utterance import Utterance
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,6 +36,32 @@ class Transcript:
     words: tuple[Word, ...] = ()
     duration: float = 0.0  # of the audio that was recognised
     error: str | None = None
+    # Where the input lies, as CTM and STM give it. Equality and ``jsonl`` leave these out.
+    recording: str | None = field(default=None, compare=False)  # of which the input is a segment
+    channel: str = field(default="1", compare=False)  # counted from 1, or the corpus's own name for it
+    start: float = field(default=0.0, compare=False)
+    speaker: str | None = field(default=None, compare=False)  # as the corpus gave it
+
+    @classmethod
+    def of(
+        cls,
+        utterance: Utterance,
+        words: tuple[Word, ...] = (),
+        duration: float = 0.0,
+        error: str | None = None,
+    ) -> Self:
+        """The transcript of a corpus's utterance."""
+        return cls(
+            utterance.id,
+            utterance.audio,
+            words,
+            duration,
+            error,
+            recording=utterance.recording,
+            channel=utterance.channel_name or str((utterance.channel or 0) + 1),
+            start=utterance.start or 0.0,
+            speaker=utterance.speaker,
+        )
 
     @property
     def text(self) -> str:

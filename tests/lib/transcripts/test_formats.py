@@ -39,7 +39,7 @@ def test_line_formats():
     assert render(CALL, "trn") == "enter five café (call-17)\n"
     assert render(CALL, "ctm").splitlines()[0] == "call-17 1 0.310 0.370 enter 0.9700"
     assert [render(FAILED, format) for format in ("text", "trn", "ctm")] == ["\n", "(b)\n", ""]
-    assert render(AWKWARD, "trn").endswith(" (a__1_)\n")
+    assert render(AWKWARD, "trn").endswith(" (a%20%281%29)\n")
     assert set(SUFFIXES) == set(FORMATS) > ONE_FILE_PER_INPUT
     with pytest.raises(InputError, match="choose from text, jsonl"):
         render(CALL, "docx")
