@@ -6,8 +6,9 @@ from itertools import groupby
 from typing import NamedTuple
 
 from soundalike import clock
-from soundalike.audio.pauses import cut_at_pauses, holds_speech
 from soundalike.audio.read import RATE, stream_audio
+from soundalike.audio.segmentation import cut_at_pauses
+from soundalike.audio.vad import holds_speech
 from soundalike.cluster.runner import Handle, Runner, stream
 from soundalike.corpus.recording import Problem, Recording, in_batches
 from soundalike.decode.lattice import Lattice

@@ -7,8 +7,9 @@ from functools import lru_cache, partial
 import numpy as np
 
 from soundalike.audio.mixing import mixed
-from soundalike.audio.pauses import holds_speech, spoken_span
 from soundalike.audio.read import RATE, read_audio
+from soundalike.audio.segmentation import spoken_span
+from soundalike.audio.vad import holds_speech
 from soundalike.corpus.recording import Recording
 from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError

@@ -1,4 +1,4 @@
-"""Find the pauses in a recording: where to cut a long one, and whether it is one pause throughout."""
+"""Cut audio by its level: a long recording at its pauses, and an isolated word at its ends."""
 
 from collections.abc import Iterable, Iterator
 
@@ -14,12 +14,7 @@ _SPREAD = 1.2  # how far, in natural logs, a piece may stray from the aim for a 
 
 _WORD_RANGE = 35.0  # dB from a word's loudest sound to its weakest
 _INNER_PAUSE, _MARGIN = 30, 12  # steps: the longest gap within a word, and what is kept on each side
-_WINDOW, _HOP = 512, 256  # samples, of the spectra that `holds_speech` compares
-_BAND = 16  # bins, so 500 Hz
-_SMOOTHING = 8  # spectra, so about a syllable's nucleus
-_STEADY = 2.6  # steady Gaussian noise stays under this multiple of its usual power in a band
-_SHORTEST = 0.75  # seconds; a shorter sound may be one trimmed vowel, which is as steady as noise
-_STRETCH = 30 * RATE  # samples judged at once
+_SHORTEST = 512  # samples; less is not trimmed
 
 
 def cut_at_pauses(
@@ -91,38 +86,9 @@ def _around(values: np.ndarray, reach: int) -> np.ndarray:
     return sliding_window_view(np.pad(values, reach, mode="edge"), 2 * reach + 1)
 
 
-def holds_speech(samples: np.ndarray) -> bool:
-    """False for silence and steady noise of any colour or level; True for whatever may be speech.
-
-    Speech makes the power in some band rise well above what is usual there, and steady noise does not.
-    Other changing sounds, such as music, and sounds too short to judge count as speech: losing words is
-    the worse mistake.
-    """
-    stretches = np.array_split(samples, max(-(-len(samples) // _STRETCH), 1))
-    return any(_rise(stretch) > _STEADY for stretch in stretches)
-
-
-def _rise(samples: np.ndarray) -> float:
-    """The most that any band's smoothed power exceeds its usual power, as a ratio."""
-    if len(samples) < _WINDOW:
-        return 0.0
-    frames = sliding_window_view(samples, _WINDOW)[::_HOP]
-    frames = frames[np.ptp(frames, axis=1) > 0]  # or noise would rise above the digital silence around it
-    if len(frames) * _HOP < _SHORTEST * RATE:
-        return np.inf if len(frames) else 0.0
-    frames = frames - frames.mean(axis=1, keepdims=True)
-    power = np.abs(np.fft.rfft(frames * np.hanning(_WINDOW))[:, 1:]) ** 2
-    # Whiten, so that every bin has a say; the floor keeps out bins that hold only a codec's artefacts.
-    mean = power.mean(axis=0)
-    power += 1e-5 * mean.max()
-    bands = (power / power.mean(axis=0)).reshape(len(power), -1, _BAND).mean(axis=2)
-    smooth = sliding_window_view(bands, _SMOOTHING, axis=0).mean(axis=2)
-    return float((smooth.max(axis=0) / np.quantile(smooth, 0.2, axis=0)).max())
-
-
 def spoken_span(samples: np.ndarray) -> tuple[int, int]:
     """The samples of a recording of one word or phrase, without the pauses and the stray clicks around it."""
-    if len(samples) < _WINDOW:
+    if len(samples) < _SHORTEST:
         return 0, len(samples)
     levels = _levels(samples)
     loud = levels > max(np.percentile(levels, 5) + 6, levels.max() - _WORD_RANGE)
