@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 
 from soundalike.acoustics.states import States
 from soundalike.errors import InputError
-from soundalike.features.cache import remove_features
+from soundalike.features.cache import remove_features, remove_speaker
 from soundalike.jobs.build import Change
 from soundalike.jobs.info import describe
 from soundalike.jobs.intake import Location, warn
@@ -12,8 +12,9 @@ from soundalike.jobs.progress import log
 from soundalike.jobs.spectra import without_spectra_of
 from soundalike.jobs.words import with_added_words, with_fitted_words
 from soundalike.storage.commits import changing
+from soundalike.storage.erasure import keeps_deleted
 from soundalike.storage.manifest import Shard
-from soundalike.storage.shards import find_recordings, read_stored, write_shard
+from soundalike.storage.shards import find_recordings, read_stored, read_utterances, write_shard
 from soundalike.storage.store import Store
 
 OWED = (
@@ -43,14 +44,20 @@ def forget(*, store: Location, speakers: Iterable[str] = (), utterances: Iterabl
                 for name in sorted(
                     names - {getattr(recording.utterance, column) for recording in recordings}
                 ):
-                    raise InputError(f"the store has no {'utterance' if column == 'id' else column} {name!r}")
+                    cause = f"the store has no {'utterance' if column == 'id' else column} {name!r}"
+                    if column == "speaker" and (count := remove_speaker(name)):  # all were left out
+                        cause += f"; the cached features of {count} of their recordings have been deleted"
+                    raise InputError(cause)
             if len(recordings) == sum(shard.utterances for shard in doomed):
                 raise InputError("that is every utterance of the store; delete its folder instead")
             for recording in recordings:
                 remove_features(recording.checksum)
+            for speaker in wanted["speaker"]:
+                remove_speaker(speaker)
             ids = {recording.utterance.id for recording in recordings}
             kept = (_without(current, shard, ids) if own else shard for shard, own in doomed.items())
             draft = without_spectra_of(current.changed(shards=tuple(filter(None, kept))), ids)
+            draft = _without_unused_columns(draft)
             fitted_on = any(own and not shard.added for shard, own in doomed.items())
             draft = with_added_words(with_fitted_words(draft) if fitted_on else draft)
             writer.record(job, None, [])
@@ -61,11 +68,38 @@ def forget(*, store: Location, speakers: Iterable[str] = (), utterances: Iterabl
             warn(
                 "a running job still reads the old version, so its files stay until the store is next changed or checked"
             )
+        warn_of_versions(current.location)
         return Change(describe(current), {})
+
+
+def warn_of_versions(location: str) -> None:
+    if (kept := keeps_deleted(location)) is not False:
+        subject = "this bucket keeps old versions, so" if kept else "if this bucket keeps old versions,"
+        warn(f"{subject} nothing is erased until the noncurrent versions under {location}/ are deleted too")
 
 
 def _as_set(names: Iterable[str]) -> set[str]:
     return {names} if isinstance(names, str) else set(names)
+
+
+def _without_unused_columns(store: Store) -> Store:
+    """A column's name can say something of the only people who had it."""
+    manifest = store.manifest
+    tables = (read_utterances(store.location, shard) for shard in manifest.shards)
+    used = {name for table in tables for chunk in table["columns"].chunks for name in chunk.keys.to_pylist()}
+    fitted = {
+        key: [name for name in manifest.fitted[key] if name in used]
+        for key in ("columns", "cost_columns")
+        if key in manifest.fitted
+    }
+    methods = {
+        method: {
+            key: [cost for cost in value if cost[0] in used] if key == "columns" else value
+            for key, value in settings.items()
+        }
+        for method, settings in manifest.methods.items()
+    }
+    return store.changed(fitted=fitted, methods=methods)
 
 
 def _without(store: Store, shard: Shard, ids: Collection[str]) -> Shard | None:

@@ -5,9 +5,10 @@ from collections import Counter
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from soundalike.jobs.progress import spoken
+from soundalike.jobs.progress import log, spoken
 from soundalike.recognition.model import POSTERIORS
 from soundalike.recognition.settings import Settings
+from soundalike.storage.erasure import unerased
 from soundalike.storage.shards import read_utterances
 from soundalike.storage.store import Store, open_store
 
@@ -56,6 +57,8 @@ class StoreInfo:
 def info(*, store: str | os.PathLike[str]) -> StoreInfo:
     """What a store holds and how it was tuned."""
     with open_store(store) as opened:
+        for message in unerased(opened).values():
+            log.warning("%s", message)
         return describe(opened)
 
 

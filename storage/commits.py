@@ -1,6 +1,5 @@
 """Change a store: write new files, publish the manifest last and atomically, then clear up."""
 
-import fcntl
 import json
 import os
 import time
@@ -11,13 +10,13 @@ from typing import Any
 from soundalike.errors import InputError, SoundalikeError, StoreError
 from soundalike.files import locations
 from soundalike.storage.files import File, drop_cached, read_file, write_file
-from soundalike.storage.locks import LEASE, Check, writer_lock
+from soundalike.storage.locks import LEASE, Check, can_flock, flock, writer_lock
 from soundalike.storage.manifest import FORMAT, MANIFEST, Manifest, fingerprint
 from soundalike.storage.store import ENCODER, WORK, Store, read_store, resolve
 
 _RETIRED = "retired"  # manifests that a reader may still have open
-_OWN_FOLDERS = ("parts", "shards", ENCODER, _RETIRED, WORK)
-_REMOTE_GRACE = 24 * 3600  # seconds; object stores cannot tell who is reading
+OWN_FOLDERS = ("parts", "shards", ENCODER, _RETIRED, WORK)
+_GRACE = 24 * 3600  # seconds, where no lock tells who is reading
 
 
 class Writer:
@@ -50,24 +49,25 @@ class Writer:
         write_file(self.location, MANIFEST, store.manifest.to_bytes())
         return store
 
-    def clear_up(self, *, at_once: bool = False) -> bool:
+    def clear_up(self, *, at_once: bool = False, keep_work: bool = False) -> bool:
         """Delete what no version in use names; gives False if a reader still holds an old version.
 
-        ``at_once`` does not wait for readers of a remote store.
+        ``at_once`` does not wait for readers that hold no lock. ``keep_work`` deletes only old versions.
         """
         needed = {file.path for file in read_store(self.location).manifest.files()}
-        paths, held = self._own_files(), False
-        for path in paths:
-            if path.startswith(_RETIRED) and path.endswith(".json"):
-                with suppress(SoundalikeError):
-                    old = Manifest.from_bytes(locations.read_bytes(self._at(path)), self.location)
-                    if self._in_use(path, at_once):
-                        needed |= {path, *(file.path for file in old.files())}
-                        held = True
-                    for file in old.files():
-                        if file.path not in needed:
-                            drop_cached(file)
-        self._delete([path for path in paths if path not in needed])
+        retired, held = retired_versions(self.location), False
+        for path, old in retired.items():
+            if self._in_use(path, at_once):
+                needed |= {path, *(file.path for file in old.files())}
+                held = True
+        outdated = {file for old in retired.values() for file in old.files() if file.path not in needed}
+        for file in outdated:
+            drop_cached(file)
+        paths = [path for path in self._own_files() if path not in needed]
+        if keep_work:
+            doomed = {*retired, *(file.path for file in outdated)}
+            paths = [path for path in paths if path in doomed]
+        self._delete(paths)
         return not held
 
     def discard(self) -> None:
@@ -76,32 +76,31 @@ class Writer:
 
     def _retire(self, current: Manifest) -> None:
         path = f"{_RETIRED}/{current.version}-{int(time.time())}.json"
-        if locations.is_url(self.location):
+        if can_flock(self.location):
+            with suppress(
+                OSError
+            ):  # a link shares the readers' locks; without links, they are not waited for
+                os.makedirs(self._at(_RETIRED), exist_ok=True)
+                os.link(self._at(MANIFEST), self._at(path))
+        if not locations.is_file(self._at(path)):
             write_file(self.location, path, current.to_bytes())
-            return
-        with suppress(OSError):  # a link shares the readers' locks; without links, they are not waited for
-            os.makedirs(self._at(_RETIRED), exist_ok=True)
-            os.link(self._at(MANIFEST), self._at(path))
 
     def _in_use(self, retired: str, at_once: bool) -> bool:
-        if locations.is_url(self.location):
-            return not at_once and time.time() < int(retired[:-5].rpartition("-")[2]) + _REMOTE_GRACE
+        if not can_flock(self.location):
+            return not at_once and time.time() < int(retired[:-5].rpartition("-")[2]) + _GRACE
         if os.path.samefile(self._at(retired), self._at(MANIFEST)):
             return False
         with open(self._at(retired), "rb+") as file:
-            try:
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except OSError as error:
-                return isinstance(error, BlockingIOError)
-        return False
+            return not flock(file.fileno())
 
     def _own_files(self) -> list[str]:
         """With the journal last, as it marks the folder as ours. Other files in the folder are left alone."""
         system, root = locations.filesystem(self.location)
+        root = root.replace(os.sep, "/")  # as fsspec lists it
         system.invalidate_cache()
         with locations.naming_failures(self.location):
             # Each folder is listed by itself, since it may be a link to a larger disk.
-            inner = [path for top in _OWN_FOLDERS for path in system.find(f"{root}/{top}/")]
+            inner = [path for top in OWN_FOLDERS for path in system.find(f"{root}/{top}/")]
             drafts = [
                 path for path in system.ls(root, detail=False) if path.startswith(f"{root}/.{MANIFEST}.")
             ]
@@ -114,13 +113,27 @@ class Writer:
         with locations.naming_failures(self.location, "write"):
             for path in paths:
                 system.rm_file(f"{root}/{path}")
-        for top in () if locations.is_url(self.location) else _OWN_FOLDERS:
+        for top in () if locations.is_url(self.location) else OWN_FOLDERS:
             for folder, _, _ in os.walk(self._at(top), topdown=False):
                 with suppress(OSError):
                     os.rmdir(folder)
 
     def _at(self, *parts: str) -> str:
         return locations.join(self.location, *parts)
+
+
+def retired_versions(location: str) -> dict[str, Manifest]:
+    """The old manifests whose files have not been cleared up, by their paths in the store."""
+    folder, found = locations.join(location, _RETIRED), {}
+    system, path = locations.filesystem(folder)
+    system.invalidate_cache()
+    with locations.naming_failures(location):
+        names = [entry.rpartition("/")[2] for entry in system.find(f"{path}/") if entry.endswith(".json")]
+    for name in names:
+        with suppress(SoundalikeError):
+            data = locations.read_bytes(locations.join(folder, name))
+            found[f"{_RETIRED}/{name}"] = Manifest.from_bytes(data, location)
+    return found
 
 
 def refuse_existing(store: str | os.PathLike[str]) -> None:
@@ -135,7 +148,7 @@ def refuse_existing(store: str | os.PathLike[str]) -> None:
     names = {path.rstrip("/").rpartition("/")[2] for path in paths} - {LEASE, ".DS_Store", "lost+found"}
     if MANIFEST in names:
         raise StoreError(f"{location} is already a store; add to it, or build in another folder")
-    if names and (WORK not in names or any(n not in _OWN_FOLDERS and n[0] != "." for n in names)):
+    if names and (WORK not in names or any(n not in OWN_FOLDERS and n[0] != "." for n in names)):
         raise StoreError(f"{location} is not empty; build in a new or empty folder")
 
 
@@ -145,27 +158,30 @@ def creating(store: str | os.PathLike[str]) -> Iterator[Writer]:
     location = resolve(store)
     refuse_existing(location)
     existed, resumed = locations.is_folder(location), is_interrupted(location)
-    with writer_lock(location) as check_lock:
-        refuse_existing(location)
-        writer = Writer(location, check_lock)
-        writer.record("started", None, [])
-        try:
-            yield writer
-        except InputError:
-            if not resumed and writer.steps == 1:
-                writer.discard()
-            if not existed:
-                with suppress(OSError):
-                    os.rmdir(location)
-            raise
-        writer.clear_up()
+    try:
+        with writer_lock(location) as check_lock:
+            refuse_existing(location)
+            writer = Writer(location, check_lock)
+            writer.record("started", None, [])
+            try:
+                yield writer
+            except InputError:
+                if not resumed and writer.steps == 1:
+                    writer.discard()
+                raise
+            writer.clear_up()
+    except InputError:
+        if not existed:
+            with suppress(OSError):
+                os.rmdir(location)
+        raise
 
 
-def release_old_versions(location: str) -> None:
+def release_old_versions(location: str, *, at_once: bool) -> None:
     """Clear up what was kept for readers. An interrupted command's work is left for it to go on with."""
-    if locations.is_folder(locations.join(location, _RETIRED)) and not is_interrupted(location):
-        with changing(location):
-            pass
+    if retired_versions(location):
+        with writer_lock(location) as check_lock:
+            Writer(location, check_lock).clear_up(at_once=at_once, keep_work=True)
 
 
 def is_interrupted(location: str) -> bool:

@@ -1,9 +1,8 @@
 """One version of a store, opened for reading."""
 
-import fcntl
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, BinaryIO
@@ -14,6 +13,7 @@ from soundalike.errors import InputError, StoreError
 from soundalike.features.front_end import FrontEnd, front_end_from_dict
 from soundalike.files import locations
 from soundalike.storage.files import Data, arrays_from, read_file
+from soundalike.storage.locks import can_flock, flock
 from soundalike.storage.manifest import MANIFEST, Manifest, fingerprint
 
 ENCODER = "encoder"  # the folder, and the model's name, of an encoder that the store carries itself
@@ -76,13 +76,16 @@ def read_store(location: str) -> Store:
 def open_store(store: str | os.PathLike[str]) -> Iterator[Store]:
     """The current version. Its files stay until the block ends, whatever is committed meanwhile."""
     location = resolve(store)
+    if not can_flock(
+        location
+    ):  # an old version is kept for a time instead. Windows cannot replace an open file
+        yield read_store(location)
+        return
     while True:
         with _manifest_file(location) as file:
-            if not locations.is_url(location):
-                with suppress(OSError):  # some network file systems have no locks
-                    fcntl.flock(file, fcntl.LOCK_SH)
-                if not os.path.samestat(os.fstat(file.fileno()), os.stat(os.path.join(location, MANIFEST))):
-                    continue  # a commit came between opening and locking
+            flock(file.fileno(), shared=True)
+            if not os.path.samestat(os.fstat(file.fileno()), os.stat(os.path.join(location, MANIFEST))):
+                continue  # a commit came between opening and locking
             yield Store(location, Manifest.from_bytes(file.read(), location))
             return
 
