@@ -2,26 +2,25 @@
 
 import logging
 import os
+import signal
 import socket
 import sys
 import tempfile
+import threading
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
 from soundalike.cluster.in_process import thread_runner
 from soundalike.cluster.local_ray import loopback_environment
+from soundalike.cluster.process import Shared, cores, environment, one_thread
 from soundalike.cluster.runner import Runner
 from soundalike.errors import ClusterError, InputError
 
-# Each worker has one core. It also keeps sums in one order, so results do not depend on the machine's size.
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+_session = Shared()  # a process can be connected to one Ray only
 
 
 @contextmanager
@@ -31,24 +30,38 @@ def connect(address: str | None, workers: int | None, is_small: Callable[[], boo
     With no address: the Ray that this program or ``ray job submit`` has set up, else this process for a
     small job and a local Ray for any other.
     """
-    from threadpoolctl import threadpool_limits
-
     if workers is not None and workers < 1:
         raise InputError(f"workers must be at least 1, not {workers}")
-    connected = "ray" in sys.modules and sys.modules["ray"].is_initialized()
-    if address is None and not connected:
+    if address is None and not _is_connected():
         address = os.environ.get("RAY_ADDRESS") or ("none" if is_small() else "local")
-    with ExitStack() as stack:
-        stack.enter_context(_environment(ONE_THREAD))
-        stack.enter_context(threadpool_limits(1))
+    with one_thread():
         if address == "none":
-            yield stack.enter_context(thread_runner(workers or cores()))
+            with thread_runner(workers or cores()) as runner:
+                yield runner
             return
-        if address and not connected:
-            stack.enter_context(_local_ray(workers or cores()) if address == "local" else _cluster(address))
-        from soundalike.cluster.on_ray import RayRunner
+        with _session.held(lambda: _connected(address or "local", workers or cores())):
+            from soundalike.cluster.on_ray import RayRunner
 
-        yield RayRunner(workers)
+            yield RayRunner(workers)
+
+
+def _is_connected() -> bool:
+    # Another thread may be half way through importing it.
+    return getattr(sys.modules.get("ray"), "is_initialized", lambda: False)()
+
+
+@contextmanager
+def _connected(address: str, cpus: int) -> Iterator[None]:
+    if _is_connected():  # by the calling program
+        yield
+        return
+    session = _local_ray(cpus) if address == "local" else _cluster(address)
+    with ThreadPoolExecutor(1) as keeper, ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            stack.enter_context(session)
+        else:  # Ray's processes die with the thread that started them, which may end before another job does
+            keeper.submit(stack.enter_context, session).result()
+        yield
 
 
 @contextmanager
@@ -56,10 +69,10 @@ def _local_ray(cpus: int) -> Iterator[None]:
     from soundalike.cluster.reaper import reaping
 
     # Ray's sockets lie under its temporary folder, and their paths may not pass 103 bytes.
-    parent = tempfile.gettempdir() if len(tempfile.gettempdir()) < 20 else "/tmp"
+    parent = tempfile.gettempdir() if len(tempfile.gettempdir()) < 20 or os.name == "nt" else "/tmp"
     folder = tempfile.mkdtemp(prefix="ray", dir=parent)
     with reaping(folder) as adopt, ExitStack() as stack:
-        with _environment(loopback_environment(Path(folder))):
+        with environment(loopback_environment(Path(folder))):
             from ray._private import ray_constants
 
             # The variable is read when Ray is imported, which the calling program may have done.
@@ -83,7 +96,7 @@ _USERS_CHOICE = os.environ.get("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "")
 def _cluster(address: str) -> Iterator[None]:
     if address != "auto":
         _check_reachable(address)
-    with _environment({"RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}), _ray(address=address):
+    with environment({"RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}), _ray(address=address):
         yield
 
 
@@ -114,7 +127,10 @@ def _ray(**options: Any) -> Iterator[None]:
         # Ray prints its notices, such as a worker's death, to standard output, in among the results.
         stack.callback(setattr, worker, "print_to_stdstream", worker.print_to_stdstream)
         worker.print_to_stdstream = _log_notice
-        stack.enter_context(_environment({"RAY_IGNORE_UNHANDLED_ERRORS": "1"}))
+        # Ray takes over the debugger and SIGTERM, and does not give them back.
+        debugger = os.environ.get("PYTHONBREAKPOINT", "")
+        stack.enter_context(environment({"RAY_IGNORE_UNHANDLED_ERRORS": "1", "PYTHONBREAKPOINT": debugger}))
+        stack.callback(_restore_sigterm, signal.getsignal(signal.SIGTERM))
         stack.callback(ray.shutdown)
         try:
             ray.init(logging_level=logging.ERROR, log_to_driver=False, **options)
@@ -123,20 +139,11 @@ def _ray(**options: Any) -> Iterator[None]:
         yield
 
 
+def _restore_sigterm(handler: Any) -> None:
+    with suppress(ValueError, TypeError):  # only the main thread may, and only to a handler that Python set
+        signal.signal(signal.SIGTERM, handler)
+
+
 def _log_notice(notice: Mapping[str, Any], **_: Any) -> None:
     for line in notice["lines"]:
         logging.getLogger("soundalike").warning("Ray: %s", line.partition(". ")[0])
-
-
-@contextmanager
-def _environment(variables: Mapping[str, str]) -> Iterator[None]:
-    before = {name: os.environ.get(name) for name in variables}
-    os.environ.update(variables)
-    try:
-        yield
-    finally:
-        for name, value in before.items():
-            if value is None:
-                os.environ.pop(name, None)
-            else:
-                os.environ[name] = value

@@ -8,6 +8,7 @@ import os
 import secrets
 from pathlib import Path
 
+HOME = "USERPROFILE" if os.name == "nt" else "HOME"
 _TOKEN = secrets.token_hex(32)  # Ray reads a token once in a process's life
 
 
@@ -17,7 +18,7 @@ def loopback_environment(home: Path) -> dict[str, str]:
 
     (home / "ray_bootstrap_config.yaml").write_text("max_workers: 0\n")
     return {
-        "HOME": str(home),
+        HOME: str(home),
         "SOUNDALIKE_USER_HOME": os.environ.get("SOUNDALIKE_USER_HOME") or str(Path.home()),
         "PYTHONUSERBASE": site.getuserbase(),
         "RAY_AUTH_TOKEN": os.environ.get("RAY_AUTH_TOKEN") or _TOKEN,

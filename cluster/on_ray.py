@@ -13,6 +13,7 @@ from ray.exceptions import RayActorError, RayError, RayTaskError
 
 from soundalike import clock
 from soundalike.cluster.holder import ShardHolder
+from soundalike.cluster.local_ray import HOME
 from soundalike.cluster.placement import group_shards, memory_for
 from soundalike.cluster.runner import Handle, WorkerDiedError
 from soundalike.errors import ClusterError
@@ -29,7 +30,7 @@ _RESTARTS = 100  # of one actor, before the job gives up on it
 def _restore_home() -> None:
     """A local Ray starts under a home of its own; the work needs the user's caches and credentials."""
     if home := os.environ.get(USER_HOME):
-        os.environ["HOME"] = home
+        os.environ[HOME] = home
 
 
 @ray.remote(num_cpus=1, max_retries=_TRIES)

@@ -3,11 +3,10 @@
 Ray's own clean-up leaves some of them for a minute or more.
 """
 
-import os
-import select
 import shutil
 import subprocess
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
@@ -45,13 +44,19 @@ def _reap(folder: str) -> None:
     """Workers are orphaned the moment the driver dies, so they are noted while they can still be traced."""
     # A `psutil.Process` will not mistake a later process of the same id.
     known: set[psutil.Process] = set()
-    text = b""
-    while not select.select([0], [], [], _LOOK_EVERY)[0] or (text := os.read(0, 1 << 16)):
-        for pid in text.split():
+    adopted: list[psutil.Process] = []
+
+    def listen() -> None:
+        for pid in sys.stdin:  # until the driver ends
             with suppress(psutil.Error):
-                known.add(psutil.Process(int(pid)))
-        known, text = _with_children(known), b""
-    for process in _with_children(known):
+                adopted.append(psutil.Process(int(pid)))
+
+    listener = threading.Thread(target=listen, daemon=True)
+    listener.start()
+    while listener.is_alive():
+        known = _with_children(known.union(adopted))
+        listener.join(_LOOK_EVERY)
+    for process in _with_children(known.union(adopted)):
         with suppress(psutil.Error):
             process.kill()
     shutil.rmtree(folder, ignore_errors=True)

@@ -13,7 +13,7 @@ from soundalike.jobs import commands
 from soundalike.jobs.arguments import parser
 from soundalike.jobs.progress import log
 
-REFUSED, INTERRUPTED = 2, 130
+REFUSED, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
 
 
 class _Messages(logging.Handler):
@@ -45,7 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return INTERRUPTED
     except BrokenPipeError:  # the reader, such as head, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 128 + signal.SIGPIPE
+        return BROKEN_PIPE
     except OSError as error:
         log.error("%s", error)
         return REFUSED

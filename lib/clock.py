@@ -1,9 +1,9 @@
 """Processor time of one piece of work: this thread's, and what shard actors spent on its behalf."""
 
-import resource
 import sys
 import threading
 import time
+from contextlib import suppress
 
 _charged = threading.local()
 
@@ -17,7 +17,14 @@ def charge(seconds: float) -> None:
 
 
 def peak_memory_mb() -> float:
-    """Of this process, since it started."""
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        1e6 if sys.platform == "darwin" else 1e6 / 1024
-    )
+    """Of this process, since it started; 0 where the system does not tell."""
+    with suppress(ImportError):
+        import resource
+
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        return peak * (1 if sys.platform == "darwin" else 1024) / 1e6
+    with suppress(ImportError, AttributeError):
+        import psutil
+
+        return psutil.Process().memory_info().peak_wset / 1e6  # only on Windows
+    return 0.0

@@ -1,0 +1,90 @@
+"""What a job changes in the calling program's process, and puts back however jobs overlap."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+
+# Each worker has one core. It also keeps sums in one order, so results do not depend on the machine's size.
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class Shared:
+    """A context that the first of overlapping jobs enters, and the last leaves."""
+
+    def __init__(self) -> None:
+        self._lock, self._stack, self._jobs = threading.RLock(), ExitStack(), 0
+
+    @contextmanager
+    def held(self, context: Callable[[], AbstractContextManager[object]]) -> Iterator[None]:
+        with self._lock:
+            if not self._jobs:
+                self._stack.enter_context(context())
+            self._jobs += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._jobs -= 1
+                if not self._jobs:
+                    self._stack.close()
+
+
+_limits = Shared()
+_chosen: dict[str, str] = {}  # the caller's own values of those variables
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Numerical libraries start no threads. OpenMP's limit is each thread's own; the rest is the process's."""
+    with _limits.held(_process_limits), _pools_limited(per_thread=True):
+        yield
+
+
+@contextmanager
+def _process_limits() -> Iterator[None]:
+    _chosen.update({name: os.environ.get(name, "") for name in ONE_THREAD})
+    with environment(ONE_THREAD), _pools_limited(per_thread=False):
+        yield
+
+
+@contextmanager
+def _pools_limited(*, per_thread: bool) -> Iterator[None]:
+    from threadpoolctl import LibController, ThreadpoolController
+
+    def pools() -> Iterator[LibController]:
+        for pool in ThreadpoolController().lib_controllers:
+            if ("openmp" in (pool.user_api, getattr(pool, "threading_layer", ""))) == per_thread:
+                yield pool
+
+    limited = list(pools())
+    before = {pool.filepath: pool.num_threads for pool in limited}
+    for pool in limited:
+        pool.set_num_threads(1)
+    try:
+        yield
+    finally:
+        for pool in pools():
+            # A library that was loaded meanwhile read our variables; it gets what the caller's would have given.
+            name = "OMP" if per_thread else pool.internal_api.upper()
+            chosen = _chosen.get(f"{name}_NUM_THREADS") or _chosen["OMP_NUM_THREADS"]
+            pool.set_num_threads(before.get(pool.filepath) or (chosen.isdecimal() and int(chosen)) or cores())
+
+
+@contextmanager
+def environment(variables: Mapping[str, str]) -> Iterator[None]:
+    """Not for overlapping use, except through `Shared`."""
+    before = {name: os.environ.get(name) for name in variables}
+    os.environ.update(variables)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
