@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from soundalike.cluster.connect import connect
 from soundalike.corpus.recording import Recording
 from soundalike.errors import InputError
+from soundalike.features.pretrained import fetch_model
 from soundalike.files.locations import absolute
 from soundalike.files.text import read_lines
 from soundalike.jobs import intake, sharding
@@ -46,6 +47,8 @@ def add(
         raise InputError("nothing to add: give a corpus, or a file of words")
     utterances = intake.read_transcribed(corpora, channel) if corpora else []
     with changing(store) as (writer, old), connect(address, workers, lambda: is_small(utterances)) as runner:
+        if utterances:
+            fetch_model(old.front_end)
         draft = _taught(old, absolute(words)) if words is not None else old
         recordings, problems = intake.take_in(runner, utterances, old.manifest.english)
         lexicon = pronounced(old, {word for recording in recordings for word in recording.words})

@@ -10,6 +10,7 @@ from soundalike.cluster.connect import connect
 from soundalike.cluster.runner import Runner, stream
 from soundalike.corpus.recording import Problem, Recording, in_batches
 from soundalike.errors import InputError
+from soundalike.features.pretrained import fetch_model
 from soundalike.jobs import intake, sharding
 from soundalike.jobs.intake import Location
 from soundalike.jobs.outputs import Output
@@ -41,10 +42,11 @@ def align(
     utterances = intake.read_transcribed(corpus, channel)
     with (
         open_store(store) as opened,
-        closing(Output(output, format, intake.listed(corpus), utterances, None)) as written,
+        closing(Output(output, format, [*intake.listed(corpus), store], utterances, None)) as written,
     ):
         if opened.isolated:
             raise InputError("a store of isolated words has no phones to align with")
+        fetch_model(opened.front_end)
         with connect(address, workers, lambda: is_small(utterances)) as runner:
             recordings, problems = intake.take_in(runner, utterances, opened.manifest.english)
             lexicon = pronounced(opened, {word for recording in recordings for word in recording.words})

@@ -10,7 +10,7 @@ from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError, unknown
 from soundalike.features import checkpoints
 from soundalike.features.front_end import FrontEnd, front_end_named, front_end_to_dict
-from soundalike.features.pretrained import Pretrained
+from soundalike.features.pretrained import Pretrained, fetch_model
 from soundalike.files.locations import absolute, is_file, join
 from soundalike.jobs import intake, words
 from soundalike.jobs.choosing import check_noise_model
@@ -23,6 +23,7 @@ from soundalike.jobs.training import train_store
 from soundalike.language.lexicon import Lexicon, read_lexicon
 from soundalike.language.text import is_english
 from soundalike.recognition.denoising import NOISE
+from soundalike.search.index import empty_index
 from soundalike.storage.commits import changing, creating, is_interrupted, refuse_existing
 from soundalike.storage.files import describe_file, write_file, write_part
 from soundalike.storage.manifest import MANIFEST, Manifest, fingerprint
@@ -153,6 +154,9 @@ def plan_build(
     posterior = kind == "posterior"
     chosen = lender.front_end if lender else front_end_named((inner or "mfcc") if posterior else front_end)
     exemplars = noise_part(noise, check_noise_model(chosen)) if noise else None
+    if index and not posterior:  # the size of a posterior follows from the units
+        empty_index(index, chosen.dimensions)
+    fetch_model(chosen)
     return Plan(
         utterances, chosen, given, language, shards, index, columns, posterior, exemplars, isolated, lender
     )

@@ -14,7 +14,7 @@ from soundalike.jobs import intake
 from soundalike.jobs.choosing import mixing_of, settings_for
 from soundalike.jobs.decoding import Decoded, Request, decode
 from soundalike.jobs.intake import Location
-from soundalike.jobs.outputs import check_output
+from soundalike.jobs.overwriting import Guard
 from soundalike.jobs.preparing import Wish, open_prepared
 from soundalike.jobs.survey import is_small, survey
 from soundalike.jobs.workers import serving
@@ -55,7 +55,9 @@ def evaluate(
         seed: Chooses the part of the noise that each utterance gets.
         settings, grammar, channel, workers, address: As for `transcribe`.
     """
-    report = None if report is None else check_output(report, intake.listed(corpus))
+    given = [*intake.listed(corpus), store, grammar, noise]
+    if report is not None:
+        Guard(given).check(report)
     mixing = mixing_of(noise, snr, seed)
     with open_prepared(store, Wish(method, settings, grammar), workers, address) as opened:
         chosen = settings_for(opened, method, settings, grammar, mixing)
@@ -78,7 +80,7 @@ def evaluate(
             **chosen.values(),
         }
         page = evaluation_page(result, title=locations.name_of(locations.absolute(corpus)), settings=shown)
-        locations.write_atomically(report, page.encode())
+        Guard(given, utterances).write({report: page.encode()})
     return result
 
 

@@ -14,7 +14,7 @@ from soundalike.jobs import intake
 from soundalike.jobs.choosing import settings_for
 from soundalike.jobs.decoding import Request, decode
 from soundalike.jobs.intake import Location
-from soundalike.jobs.outputs import check_output
+from soundalike.jobs.overwriting import Guard
 from soundalike.jobs.preparing import Wish, open_prepared
 from soundalike.jobs.survey import survey
 from soundalike.jobs.transcribe import transcript_of
@@ -44,8 +44,8 @@ def explain(
     The other arguments are as for `transcribe`.
     """
     location = locations.absolute(audio)
-    page = check_output(output, [location])
     (utterance,) = intake.on_channel([Utterance(locations.stem_of(location), location)], channel)
+    (guard := Guard([location, store, grammar], [utterance])).check(output)
     if probe_audio(utterance).duration > _LONGEST:
         raise InputError(
             f"{location}: a page explains at most {_LONGEST // 60} minutes; cut out the part in question"
@@ -61,7 +61,7 @@ def explain(
     shown = explanation.Explanation(
         locations.name_of(location), read_audio(utterance, lambda _: None), method, words
     )
-    locations.write_atomically(page, explanation.explanation_page(shown).encode())
+    guard.write({output: explanation.explanation_page(shown).encode()})
     return transcript_of(utterance, found, decoded)
 
 

@@ -8,6 +8,7 @@ from soundalike.cluster.connect import connect
 from soundalike.cluster.runner import Runner
 from soundalike.corpus.recording import Recording
 from soundalike.errors import InputError, StoreError
+from soundalike.features.pretrained import fetch_model
 from soundalike.jobs import tuning
 from soundalike.jobs.choosing import Changes, settings_for
 from soundalike.jobs.intake import Location
@@ -36,7 +37,9 @@ class Wish(NamedTuple):
 @contextmanager
 def open_prepared(store: Location, wish: Wish, workers: int | None, address: str | None) -> Iterator[Store]:
     with open_store(store) as opened:
-        if not lacks(opened, wish):
+        is_lacking = lacks(opened, wish)
+        fetch_model(opened.front_end)
+        if not is_lacking:
             yield opened
             return
     small = sum(shard.seconds for shard in opened.manifest.shards) < _SMALL_SECONDS

@@ -42,6 +42,12 @@ class Recipe(NamedTuple):
     decodes: list[dict[str, Any]]
     paths: Mapping[str, str]  # where each file is that a decode names
 
+    def named(self) -> list[str]:
+        """Every file and folder that the sweep is told to read."""
+        values = [value for corpus in self.corpora for key, value in corpus.options.items() if key in _PATHS]
+        paths = [path for value in values for path in ([value] if isinstance(value, str) else value)]
+        return [*paths, *self.paths.values()]
+
 
 def read_recipe(location: str) -> Recipe:
     text = read_text(location)
@@ -54,14 +60,16 @@ def read_recipe(location: str) -> Recipe:
         ]
         if not corpora:
             raise InputError("it names no corpus; add a table such as [corpora.mine] with train and test")
-        builds = list(_grid(content, "build", _BUILD))
-        decodes = list(_grid(content, "decode", (*RUN, *ADJUSTABLE)))
+        grids = list(_grids(content, "build", _BUILD)), list(_grids(content, "decode", (*RUN, *ADJUSTABLE)))
+        cells = len(corpora) * prod(sum(prod(map(len, axes.values())) for axes in own) for own in grids)
+        if cells > MOST_CELLS:
+            raise InputError(f"it has {cells} cells, and the limit is {MOST_CELLS}")
+        builds, decodes = ([point for axes in own for point in _points(axes)] for own in grids)
         for decode in decodes:
             if ("noise" in decode) != ("snr" in decode):
                 raise InputError("to mix in noise, a decode needs both noise and snr")
         files = {decode[key] for decode in decodes for key in ("grammar", "noise") if key in decode}
         paths = {file: _path(file, locations.parent(location)) for file in files}
-        _check_size(len(corpora) * len(builds) * len(decodes))
     except (tomllib.TOMLDecodeError, InputError, RecursionError) as error:
         raise InputError(f"{location}: {error}") from None
     return Recipe(str(content.get("title", locations.stem_of(location))), corpora, builds, decodes, paths)
@@ -89,7 +97,7 @@ def _corpus(name: str, table: Any, folder: str) -> dict[str, Any]:
     return options
 
 
-def _grid(content: Mapping[str, Any], section: str, keys: Collection[str]) -> Iterator[dict[str, Any]]:
+def _grids(content: Mapping[str, Any], section: str, keys: Collection[str]) -> Iterator[dict[str, list[Any]]]:
     """A list of values is an axis. ``[[section]]`` gives several grids, one after another."""
     tables = content.get(section) or {}
     for table in tables if isinstance(tables, list) else [tables]:
@@ -99,9 +107,12 @@ def _grid(content: Mapping[str, Any], section: str, keys: Collection[str]) -> It
         axes = {key: value if isinstance(value, list) else [value] for key, value in table.items()}
         if empty := [key for key, values in axes.items() if not values]:
             raise InputError(f"{section}.{empty[0]} lists no values")
-        _check_size(prod(map(len, axes.values())))
-        for values in product(*([_value(key, value) for value in axes[key]] for key in axes)):
-            yield dict(zip(axes, values, strict=True))
+        yield axes
+
+
+def _points(axes: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:
+    for values in product(*([_value(key, value) for value in axes[key]] for key in axes)):
+        yield dict(zip(axes, values, strict=True))
 
 
 def _value(key: str, value: object) -> Any:
@@ -147,8 +158,3 @@ def _check_keys(what: str, table: Mapping[str, Any], valid: Collection[str]) -> 
     for key in table:
         if key not in valid:
             raise InputError(unknown(what, key, valid))
-
-
-def _check_size(cells: int) -> None:
-    if cells > MOST_CELLS:
-        raise InputError(f"it has {cells} cells, and the limit is {MOST_CELLS}")

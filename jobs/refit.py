@@ -6,6 +6,7 @@ from dataclasses import replace
 from soundalike.cluster.connect import connect
 from soundalike.corpus.recording import Problem, Recording
 from soundalike.errors import InputError
+from soundalike.features.pretrained import fetch_model
 from soundalike.jobs.build import Change
 from soundalike.jobs.info import describe
 from soundalike.jobs.intake import Location
@@ -37,6 +38,7 @@ def refit(
     with changing(store) as (writer, old):
         recordings = [r for shard in old.manifest.shards for r in read_recordings(old.location, shard)]
         utterances = [recording.utterance for recording in recordings]
+        fetch_model(old.front_end)
         with connect(address, workers, lambda: is_small(utterances)) as runner:
             _refuse_losses(
                 [

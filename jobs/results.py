@@ -1,6 +1,7 @@
 """Write a sweep's cells as a Parquet table, a CSV table and a page."""
 
 import hashlib
+import json
 import platform
 from collections.abc import Sequence
 from functools import cache
@@ -13,6 +14,8 @@ import pyarrow.parquet
 
 import soundalike
 from soundalike.files import locations
+from soundalike.jobs.intake import Location
+from soundalike.jobs.overwriting import Guard
 from soundalike.report.sweep import Cell, sweep_page
 from soundalike.report.table import csv_bytes
 
@@ -40,18 +43,27 @@ def versions() -> dict[str, str]:
     return found | {name: installed.get(name, "") for name in _PACKAGES}
 
 
-def write_results(folder: str, title: str, cells: Sequence[Cell]) -> None:
-    keys = list(dict.fromkeys(key for cell in cells for key in cell.settings))
-    rows = [_row(cell, keys) for cell in cells]
-    parquet = pa.BufferOutputStream()
-    pyarrow.parquet.write_table(pa.Table.from_pylist(rows), parquet)
-    files = {
-        "results.parquet": parquet.getvalue().to_pybytes(),
-        "results.csv": csv_bytes(rows),
-        "report.html": sweep_page(cells, title=title, versions=versions()).encode(),
-    }
-    for name, data in files.items():
-        locations.write_atomically(locations.join(folder, name), data)
+class Results:
+    """A sweep's output folder. It is refused at once if its files would replace the user's data."""
+
+    def __init__(self, folder: str, given: Sequence[Location]) -> None:
+        self._guard = Guard(given)
+        self._files = [
+            locations.join(folder, name) for name in ("results.parquet", "results.csv", "report.html")
+        ]
+        self._guard.check(*self._files)
+        self._guard.write(
+            {locations.join(folder, "versions.json"): json.dumps(versions(), indent=1).encode()}
+        )
+
+    def write(self, title: str, cells: Sequence[Cell]) -> None:
+        keys = list(dict.fromkeys(key for cell in cells for key in cell.settings))
+        rows = [_row(cell, keys) for cell in cells]
+        parquet = pa.BufferOutputStream()
+        pyarrow.parquet.write_table(pa.Table.from_pylist(rows), parquet)
+        page = sweep_page(cells, title=title, versions=versions())
+        contents = (parquet.getvalue().to_pybytes(), csv_bytes(rows), page.encode())
+        self._guard.write(dict(zip(self._files, contents, strict=True)))
 
 
 def _row(cell: Cell, keys: Sequence[str]) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from soundalike.cluster.runner import Runner
 from soundalike.corpus.recording import Problem, Recording
 from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError, SoundalikeError
+from soundalike.features.pretrained import fetch_model
 from soundalike.files import locations
 from soundalike.jobs.build import Plan, carry_out, plan_build
 from soundalike.jobs.choosing import mixing_of, settings_for
@@ -21,7 +22,7 @@ from soundalike.jobs.intake import Location, leave_out
 from soundalike.jobs.preparing import Wish, lacks, prepare
 from soundalike.jobs.progress import log
 from soundalike.jobs.recipe import RUN, CorpusPlan, read_recipe
-from soundalike.jobs.results import versions, write_results
+from soundalike.jobs.results import Results, versions
 from soundalike.jobs.survey import survey
 from soundalike.jobs.workers import serving
 from soundalike.recognition.recipes import is_on_demand
@@ -49,9 +50,7 @@ def sweep(
     whose inputs have changed.
     """
     plan, folder = read_recipe(locations.absolute(recipe)), locations.absolute(output)
-    locations.write_atomically(
-        locations.join(folder, "versions.json"), json.dumps(versions(), indent=1).encode()
-    )
+    results = Results(folder, [recipe, *plan.named()])
     cells = []
     decodes = [
         one | {key: plan.paths[one[key]] for key in one.keys() & {"grammar", "noise"}} for one in plan.decodes
@@ -65,7 +64,7 @@ def sweep(
                     _cell(corpus, build | one, outcome)
                     for one, outcome in zip(plan.decodes, outcomes, strict=True)
                 ]
-    write_results(folder, plan.title, cells)
+    results.write(plan.title, cells)
     return cells
 
 
@@ -135,6 +134,7 @@ def _built(runner: Runner, folder: str, plan: Plan, train: Sequence[Recording]) 
 def _prepare(runner: Runner, location: str, decodes: Sequence[Mapping[str, Any]]) -> None:
     wishes = []
     with open_store(location) as store:
+        fetch_model(store.front_end)
         for wish in map(_wish, decodes):
             with suppress(InputError):  # it shows as that cell's error
                 wishes += [wish] if lacks(store, wish) else []

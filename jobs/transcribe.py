@@ -72,7 +72,9 @@ def transcripts(
         chosen = settings_for(opened, method, settings, grammar)
         given = intake.listed(inputs)
         utterances = intake.on_channel(read_inputs(given, intake.warn), channel)
-        written = Output(output, format, given, utterances, (opened.identity, repr(chosen)))
+        written = Output(
+            output, format, [*given, store, grammar], utterances, (opened.identity, repr(chosen))
+        )
         with connect(address, workers, lambda: is_small(utterances)) as runner, closing(written):
             found = survey(runner, utterances)
             known = written.recall(found)

@@ -8,9 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from soundalike.errors import InputError
+from soundalike.features.hub import WEIGHTS, hub_file
 from soundalike.files import locations
 
-FILES = ("config.json", "preprocessor_config.json", "vocab.json", "model.safetensors")
+FILES = ("config.json", "preprocessor_config.json", "vocab.json", WEIGHTS)
+_PINNED = {
+    "facebook/wav2vec2-base-960h": "22aad52d435eb6dbaf354bdad9b0da84ce7d6156",
+    "openai/whisper-small": "973afd24965f72e36ca33b3055d56a652f456b4d",
+}
 _FAMILY = ("wav2vec2", "hubert", "unispeech", "unispeech-sat", "whisper")
 
 
@@ -25,7 +30,9 @@ def revision_of(model: str) -> str:
         for name in FILES:
             digest.update(read_file(model, "", name) or b"")
         return digest.hexdigest()
-    config = _from_hub(model, None, "config.json")
+    if model in _PINNED:
+        return _PINNED[model]
+    config = hub_file(model, None, "config.json")
     if config is None:
         raise InputError(f"{model}: this model has no config.json")
     return config.parent.name
@@ -34,7 +41,7 @@ def revision_of(model: str) -> str:
 def read_file(model: str, revision: str, name: str) -> bytes | None:
     """One of the model's `FILES`, or None if it has none of that name."""
     if not is_folder(model):
-        path = _from_hub(model, revision, name)
+        path = hub_file(model, revision, name)
         return path.read_bytes() if path else None
     location = locations.join(model, name)
     system, inner = locations.filesystem(location)
@@ -55,9 +62,10 @@ def read_config(model: str, revision: str) -> dict[str, Any]:
     if {config.get("hidden_act", "gelu"), config.get("feat_extract_activation", "gelu")} != {"gelu"}:
         raise InputError(f"{model}: only models with GELU activations are supported")
     config["do_normalize"] = _read_json(model, revision, "preprocessor_config.json").get("do_normalize", True)
-    vocabulary = _read_json(model, revision, "vocab.json")
+    spells = any(name.endswith("ForCTC") for name in config.get("architectures") or ())
+    vocabulary = _read_json(model, revision, "vocab.json") if spells else {}
     config["letters"] = []
-    if "|" in vocabulary and any(name.endswith("ForCTC") for name in config.get("architectures") or ()):
+    if "|" in vocabulary:
         # "" is the blank, " " parts words, and "\0" stands for tokens that spell nothing.
         by_id = {index: token.lower() for token, index in vocabulary.items() if len(token) == 1}
         by_id |= {config["pad_token_id"]: "", vocabulary["|"]: " "}
@@ -87,9 +95,11 @@ def convert(
     from soundalike.features import wav2vec2_graph, whisper_graph
 
     config = read_config(model, revision)
+    if letters and not config["letters"]:
+        raise InputError(f"{model}: the store uses its letters, but its vocab.json cannot be had")
     config["letters"] = config["letters"] if letters else []
     kind = config["model_type"]
-    weights = read_file(model, revision, "model.safetensors")
+    weights = read_file(model, revision, WEIGHTS)
     if weights is None:
         raise InputError(f"{model}: it has no model.safetensors; other weight formats are not read")
     draft = folder.with_suffix(".draft")
@@ -109,20 +119,3 @@ def _read_json(model: str, revision: str, name: str) -> dict[str, Any]:
         return dict(json.loads(read_file(model, revision, name) or b"{}"))
     except (ValueError, TypeError) as error:
         raise InputError(f"{model}: {name} is not a JSON object: {error}") from error
-
-
-def _from_hub(model: str, revision: str | None, name: str) -> Path | None:
-    from huggingface_hub import hf_hub_download, try_to_load_from_cache
-    from huggingface_hub.errors import EntryNotFoundError, LocalEntryNotFoundError
-
-    try:
-        cached = try_to_load_from_cache(model, name, revision=revision)
-        return Path(cached if isinstance(cached, str) else hf_hub_download(model, name, revision=revision))
-    except Exception as error:  # the hub's client raises its HTTP library's errors too
-        if isinstance(error, EntryNotFoundError) and not isinstance(error, LocalEntryNotFoundError):
-            return None
-        cause = (str(error).splitlines() or [type(error).__name__])[0]
-        raise InputError(
-            f"{model}: no such folder, and it cannot be fetched from huggingface.co ({cause}). "
-            "--front-end mfcc needs no download."
-        ) from error

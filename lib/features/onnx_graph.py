@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import onnx
-from onnx import helper, numpy_helper
+from onnx import external_data_helper, helper, numpy_helper
 
 Operand = str | np.ndarray
 _CONTRIBUTED = {"DynamicQuantizeMatMul", "Gelu", "MultiHeadAttention"}
@@ -74,7 +74,13 @@ class Graph:
 
 def save_mapped(model: bytes, path: Path) -> None:
     """Weights in a file of their own are mapped into memory, not parsed."""
-    onnx.save(onnx.load_from_string(model), str(path), save_as_external_data=True, location="weights")
+    parsed = onnx.load_from_string(model)
+    for (
+        tensor
+    ) in parsed.graph.initializer:  # `save_as_external_data` looks for the name in the working folder
+        if len(tensor.raw_data) >= 1024:
+            external_data_helper.set_external_data(tensor, "weights")
+    onnx.save(parsed, str(path))
 
 
 def _steps(weight: np.ndarray) -> np.ndarray:

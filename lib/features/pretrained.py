@@ -6,13 +6,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from math import prod
+from pathlib import Path
 from typing import ClassVar
 
 import numpy as np
 
 from soundalike.audio.read import RATE
 from soundalike.caches import cache_folder
-from soundalike.errors import InputError
+from soundalike.errors import ClusterError, InputError
 from soundalike.features import checkpoints
 
 MODELS = {"wav2vec2": "facebook/wav2vec2-base-960h", "whisper": "openai/whisper-small"}  # one of each kind
@@ -79,21 +80,36 @@ class Pretrained:
         return features[:, : features.shape[1] - len(self.letters)].astype(np.float32)
 
 
-@lru_cache(maxsize=1)
-def _encoder(front_end: Pretrained, threads: int) -> Callable[[np.ndarray], np.ndarray]:
+def fetch_model(front_end: object) -> None:
+    """Download and convert the front end's model, if it has one that this machine lacks. Call it before any work."""
+    if isinstance(front_end, Pretrained):
+        _converted(front_end)
+
+
+def _converted(front_end: Pretrained) -> Path:
     from filelock import FileLock
 
+    folder = cache_folder("encoders") / front_end.key
+    if not folder.exists():
+        with FileLock(folder.with_suffix(".lock")):
+            if not folder.exists():
+                checkpoints.convert(
+                    front_end.model,
+                    front_end.revision,
+                    folder,
+                    layers=front_end.layers,
+                    letters=bool(front_end.letters),
+                    quantise=front_end.quantise,
+                )
+    return folder
+
+
+@lru_cache(maxsize=1)
+def _encoder(front_end: Pretrained, threads: int) -> Callable[[np.ndarray], np.ndarray]:
     from soundalike.features import wav2vec2, whisper
 
-    folder = cache_folder("encoders") / front_end.key
-    with FileLock(folder.with_suffix(".lock")):
-        if not folder.exists():
-            checkpoints.convert(
-                front_end.model,
-                front_end.revision,
-                folder,
-                layers=front_end.layers,
-                letters=bool(front_end.letters),
-                quantise=front_end.quantise,
-            )
+    try:
+        folder = _converted(front_end)
+    except InputError as error:  # which would be blamed on the utterance, and met again with the next
+        raise ClusterError(f"a worker cannot get the encoder: {error}") from error
     return (whisper.Encoder if front_end.kind == "whisper" else wav2vec2.Encoder)(folder, threads)

@@ -1,6 +1,9 @@
 """FAISS indexes. Every shard's index is a filled copy of one trained, empty index: the quantiser."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +13,19 @@ from soundalike.errors import InputError
 _FLAT_BELOW = 15_000  # frames
 _QUANTISED_FROM = 1_000_000
 _POINTS_PER_LIST = 48
+_MOST_BITS = 10  # of a code that is quick to train
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """Each worker has one core. The limit holds for the calling thread, which may be the user's."""
+    faiss = _faiss()
+    before = faiss.omp_get_max_threads()
+    faiss.omp_set_num_threads(1)
+    try:
+        yield
+    finally:
+        faiss.omp_set_num_threads(before)
 
 
 def describe_index(frames: int, sample: int) -> str:
@@ -21,13 +37,20 @@ def describe_index(frames: int, sample: int) -> str:
 
 
 def empty_index(description: str, dimensions: int) -> Any:
+    """Raises `InputError` for an index that a store cannot use."""
+    index = _made(description, dimensions)
+    if has_lists(index):
+        _rehearse(description, dimensions)
+    return index
+
+
+def _made(description: str, dimensions: int) -> Any:
     faiss = _faiss()
     try:
         index = faiss.index_factory(dimensions, description)
     except RuntimeError as error:
-        cause = str(error).rpartition("Error: ")[2].strip()
         raise InputError(
-            f"FAISS cannot make index {description!r} of {dimensions} dimensions: {cause}"
+            f"FAISS cannot make index {description!r} of {dimensions} dimensions: {_cause(error)}"
         ) from None
     if not isinstance(index, faiss.IndexFlat | faiss.IndexIVF):
         raise InputError(
@@ -36,6 +59,55 @@ def empty_index(description: str, dimensions: int) -> Any:
     return index
 
 
+@cache
+@_one_thread()
+def _rehearse(description: str, dimensions: int) -> None:
+    """Try the same kind of index, with few lists, on random frames. Only this tells what FAISS can do with it."""
+    bits = max([8, *map(int, re.findall(r"\dx(\d+)", description))])  # a code needs a frame for each value
+    frames = np.random.default_rng(0).standard_normal((2 ** min(bits, _MOST_BITS), dimensions), np.float32)
+    try:
+        index = _made(re.sub(r"^IVF\d+[kM]?(?![\d(kM])", "IVF2", description), dimensions)
+        _train_roughly(index, frames)
+    except (InputError, RuntimeError):
+        return  # it needs more frames, and is tried when it has been trained on the store's
+    _try_out(description, _faiss().serialize_index(index), frames)
+
+
+def _train_roughly(index: Any, frames: np.ndarray) -> None:
+    for part in (index, getattr(index, "pq", index), getattr(index, "rq", index)):
+        if hasattr(part, "cp"):
+            part.cp.niter, part.cp.min_points_per_centroid = 1, 1
+    if hasattr(index, "do_polysemous_training"):
+        index.do_polysemous_training = False
+    index.train(frames)
+
+
+def _try_out(description: str, quantiser: np.ndarray, frames: np.ndarray) -> None:
+    """Two shards are joined, and searched with every other frame hidden."""
+    frames, step = np.array(frames[:64], np.float32), "merged"
+    try:
+        joined = join_indexes([fill_index(quantiser, frames[:21]), fill_index(quantiser, frames[21:])])
+        step, visible = "masked", np.full(8, 0b01010101, np.uint8)
+        probed = probe(load_index(quantiser), frames, 4)
+        rows = scan(joined, frames, probed, 4, visible)[1]
+        whole = scan(load_index(fill_index(quantiser, frames)), frames, probed, 4, visible)[1]
+        if (rows[rows >= 0] % 2).any():
+            raise RuntimeError("it finds hidden frames")
+        if not np.array_equal(np.sort(rows), np.sort(whole)):
+            step = "merged"
+            raise RuntimeError("its shards give other neighbours than the whole")
+    except RuntimeError as error:
+        raise InputError(
+            f"index {description!r} cannot be {step}, which a store needs ({_cause(error)}); "
+            "use one like IVF1024,SQ8 or IVF1024,PQ16"
+        ) from None
+
+
+def _cause(error: RuntimeError) -> str:
+    return re.split(r"Error: |\.(?:cpp|h):\d+: ", str(error))[-1].strip()
+
+
+@_one_thread()
 def train_quantiser(description: str, frames: np.ndarray) -> np.ndarray:
     """The trained, empty index, serialised."""
     index = empty_index(description, frames.shape[1])
@@ -50,10 +122,12 @@ def train_quantiser(description: str, frames: np.ndarray) -> np.ndarray:
         try:
             index.train(frames[rows].astype(np.float32))
         except RuntimeError as error:
-            raise InputError(f"index {description!r} cannot be trained: {str(error).strip()}") from None
+            raise InputError(f"index {description!r} cannot be trained: {_cause(error)}") from None
+        _try_out(description, _faiss().serialize_index(index), frames[rows[:: max(1, size // 64)]])
     return _faiss().serialize_index(index)
 
 
+@_one_thread()
 def fill_index(quantiser: Any, frames: np.ndarray) -> bytes:
     index = load_index(quantiser)
     for start in range(0, len(frames), 1 << 16):
@@ -61,10 +135,12 @@ def fill_index(quantiser: Any, frames: np.ndarray) -> bytes:
     return _faiss().serialize_index(index).tobytes()
 
 
+@_one_thread()
 def load_index(data: Any) -> Any:
     return _faiss().deserialize_index(np.frombuffer(data, np.uint8))
 
 
+@_one_thread()
 def join_indexes(serialised: Sequence[Any]) -> Any:
     """One index of all the shards' frames, in order, so that a query costs the same however many there are."""
     index = load_index(serialised[0])
@@ -82,12 +158,13 @@ def is_exact(index: Any) -> bool:
     return index.code_size >= 2 * index.d
 
 
+@_one_thread()
 def probe(quantiser: Any, queries: np.ndarray, probes: int) -> tuple[np.ndarray, np.ndarray] | None:
     """(distances, lists) to scan for each query. It is done once, for all shards."""
-    _faiss()
     return quantiser.quantizer.search(queries, min(probes, quantiser.nlist)) if has_lists(quantiser) else None
 
 
+@_one_thread()
 def scan(
     index: Any,
     queries: np.ndarray,
@@ -112,5 +189,4 @@ def scan(
 def _faiss() -> Any:
     import faiss
 
-    faiss.omp_set_num_threads(1)  # holds for the calling thread; each worker has one core
     return faiss
