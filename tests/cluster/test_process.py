@@ -43,7 +43,7 @@ def test_overlapping_jobs_leave_variables_and_thread_pools_as_they_were():
 
 def test_overlapping_jobs_share_a_local_ray_that_outlasts_the_first():
     program = """
-        import os, threading, ray
+        import os, threading, ray, threadpoolctl
         from soundalike.cluster.connect import connect
 
         variables, started, joined = dict(os.environ), threading.Event(), threading.Event()
