@@ -18,10 +18,11 @@ class AudioDecoder(Protocol):
     rate: int
     channels: int
     promised: int | None  # the length that the header gives, if the format has a reliable one
+    floats: bool  # samples are stored as floats, on any scale
     damaged: bool  # signs of a cut or of corruption other than a short length
 
     def blocks(self, first: int, last: int | None) -> Iterator[np.ndarray]:
-        """float32 ``[samples, channels]`` from ``first`` up to ``last`` or the end. Call it once."""
+        """float32 ``[samples, channels]`` from ``first`` up to ``last`` or the end. Only `floats` can be read twice."""
 
     def measure(self) -> int:
         """The length that the file really holds, found as cheaply as the format allows."""

@@ -14,7 +14,6 @@ _BLOCK = 1 << 17  # samples, over all channels
 _UNKNOWN_LENGTH = 1 << 62
 _UNKNOWN_SIZE = 0x7F000000  # programs that write to a pipe put about 2 or 4 GiB in the header
 _LONGEST_OGG_PAGE = 65_307  # bytes
-_INTEGER_SCALE = 32768.0
 
 
 class _Forward(soundfile.SoundFile):
@@ -37,6 +36,7 @@ class LibsndfileDecoder:
         self.rate: int = self._sound.samplerate
         self.channels: int = self._sound.channels
         self.promised: int | None = self._sound.frames
+        self.floats = self._sound.subtype in ("FLOAT", "DOUBLE")
         self.damaged = unfinished
         if not 0 < self._sound.frames < _UNKNOWN_LENGTH:
             self.close()
@@ -49,9 +49,7 @@ class LibsndfileDecoder:
 
     def blocks(self, first: int, last: int | None) -> Iterator[np.ndarray]:
         last = self._sound.frames if last is None else min(last, self._sound.frames)
-        gain = self._gain(first, last) if self._sound.subtype in ("FLOAT", "DOUBLE") else 1.0
-        for block in self._read(first, last):
-            yield block if gain == 1.0 else block * np.float32(gain)
+        return self._read(first, last)
 
     def measure(self) -> int:
         length: int = self._sound.frames
@@ -67,7 +65,7 @@ class LibsndfileDecoder:
         if first >= last:
             return
         try:
-            if first or self._sound.subtype in ("FLOAT", "DOUBLE"):
+            if first or self.floats:
                 self._sound.seek(first)
             while first < last:
                 count = min(last - first, max(_BLOCK // self.channels, 1))
@@ -78,13 +76,6 @@ class LibsndfileDecoder:
                 yield block
         except soundfile.LibsndfileError as error:
             raise DecodeError(error.error_string) from error
-
-    def _gain(self, first: int, last: int) -> float:
-        """Float files need not stay in -1..1, and some hold 16-bit values. Clipping would ruin those."""
-        peak = max((float(np.abs(block).max()) for block in self._read(first, last)), default=0.0)
-        if not 1.0 < peak < np.inf:
-            return 1.0
-        return 1 / _INTEGER_SCALE if 64 < peak <= _INTEGER_SCALE else 1 / peak
 
 
 def _ends_its_ogg_stream(file: BinaryIO) -> bool:
