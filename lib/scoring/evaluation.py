@@ -103,6 +103,8 @@ class Evaluation:
             f"Utterances: {len(self.utterances):,}; audio: {self.audio_seconds:,.1f} s; "
             f"CPU: {self.cpu_seconds:,.1f} s",
         ]
+        if len(self.by_speaker) == 1:
+            lines.append("There is one speaker, so the interval says nothing of others")
         if self.failed:
             lines.append(f"Failed, and counted as deletions: {len(self.failed):,}")
         lines += [f"{name}: {value:.4g}" for name, value in self.details.items()]

@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from scipy.stats import binom
 
@@ -72,3 +73,34 @@ def test_pairing_refuses_other_utterances_by_name():
         paired(utterances[:3], utterances)
     with pytest.raises(InputError, match="'u0'"):
         paired(utterances, [replace(utterances[0], reference=("maybe",)), *utterances[1:]])
+
+
+def test_no_errors_in_ten_utterances_leave_room_for_some():
+    utterances = [ScoredUtterance(f"u{n}", "ann", None, ("go",) * 4, ("go",) * 4) for n in range(10)]
+    assert interval(utterances) == pytest.approx((0, 1 - 0.025 ** (1 / 20)))  # 40 words count as 20
+
+
+@pytest.mark.parametrize("count", [1, 2, 30])
+@pytest.mark.parametrize("heard", ["a b c x", "w x y z", "a b c d e f g h i j"])
+def test_utterances_that_all_score_alike_give_no_certainty(count, heard):
+    utterances = [
+        ScoredUtterance(f"u{n}", None, None, tuple("abcd"), tuple(heard.split())) for n in range(count)
+    ]
+    low, high = interval(utterances)
+    assert 0 <= low < utterances[0].counts.wer < high
+
+
+@pytest.mark.parametrize(("count", "rate"), [(1, 0.2), (3, 0.2), (10, 0.02), (10, 0.1), (100, 0.005)])
+def test_small_sets_cover_the_true_rate_when_errors_come_in_pairs(count, rate):
+    covered = 0
+    for pairs in np.random.default_rng(0).binomial(4, rate, (200, count)):
+        heard = [("no",) * 2 * n + ("go",) * (8 - 2 * n) for n in pairs]
+        low, high = interval([ScoredUtterance("u", None, None, ("go",) * 8, words) for words in heard])
+        covered += low <= rate <= high
+    assert covered >= 186
+
+
+def test_a_gain_on_three_utterances_shows_nothing():
+    result = paired(one_word_utterances(3, wrong=()), one_word_utterances(3, wrong=range(3)))
+    assert (result.difference, result.p) == (-1, 0.25)
+    assert result.low < 0 < result.high
