@@ -23,6 +23,7 @@ ROUNDING = 1e-3  # some trainers write logarithms slightly above zero
 BEGIN_WORD = "<s>"
 
 _DECLARATION = re.compile(r"ngram\s+(\d{1,9})\s*=\s*(\d{1,18})", re.IGNORECASE)
+_FIELD = re.compile(r"\S+", re.ASCII)
 _HEADING = re.compile(r"\\(\d{1,9})-grams:", re.IGNORECASE)
 
 
@@ -95,7 +96,9 @@ def _parse(location: str) -> tuple[list[str], list[_Section]]:
 
 def _records(lines: Iterator[tuple[int, str]]) -> Iterator[tuple[int, list[str]]]:
     for number, line in lines:
-        if (fields := line.split()) and fields[0][0] != "#":
+        # Only ASCII white space parts the fields: "10 000" with a no-break space is one word.
+        fields = line.split() if line.isascii() else _FIELD.findall(line)
+        if line.strip() and fields[0][0] != "#":
             yield number, fields
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 
 from soundalike.errors import InputError, StoreError
 from soundalike.files.text import read_lines
+from soundalike.language.cmu import cmu_entries
 from soundalike.language.spelling import normalise
 
 Pronunciation = tuple[str, ...]
@@ -21,10 +22,15 @@ _COMMENT = re.compile(r"^\s*(?:;;|#|//).*|\s(?:#|;;;)(?:\s.*)?$")
 _HEADER = re.compile(r"\W*words?\W+(?:pronunciations?|phones|phonemes|transcription)\W*", re.IGNORECASE)
 _SPREADSHEET_ROW = re.compile(r"[^\s,;]+[,;]")
 _VARIANT = re.compile(r"(?<=.)\([0-9]+\)$")
-_NUMBER = re.compile(r"[0-9]*[.,][0-9]+|[0-9.]+[eE][-+]?[0-9]+|[01]")
-_FILLER = re.compile(r"(?i:sil|spn|nsn)|sp|SP|LAU|\+.+\+|<.+>|\[.+\]")
+_NUMBER = re.compile(r"[0-9]*[.,][0-9]+|[0-9.]+[eE][-+]?[0-9]+|[01]\.?")
+_FILLER = re.compile(
+    r"(?i:sil|spn|nsn)|sp|SP|LAU|\+.+\+|<.+>|\[.+\]|#[0-9]+"
+)  # Kaldi's #1 tells homophones apart
 _PHONE_LIKE = re.compile(r"[A-Z]{1,3}[0-9]?|.")
 _QUOTED_CELL = re.compile(r'(?<![^\t,;])"([^"]*)"(?![^\t,;])')
+_SPACE = re.compile(r"(?!\u202f|(?<=[0-9])\xa0[0-9])\s")  # but not one that holds a word or a number together
+_OUTPUT_SYMBOL = re.compile(r"\s*\[[^\[\]]*\](?!\S)")  # HTK's; it may be empty
+_OCTAL = re.compile(r"(?:\\[23][0-7]{2})+")  # how HTK writes the bytes beyond ASCII
 _WORD_POSITION = re.compile(r"_[BEIS]$")
 
 
@@ -86,20 +92,7 @@ class _Entry(NamedTuple):
 @cache
 def cmudict() -> Lexicon:
     """The CMU Pronouncing Dictionary without stress, for the words that ``normalise`` can give."""
-    import lzma
-    from importlib.resources import files
-
-    data = lzma.decompress((files("soundalike.language") / "data" / "cmudict.dict.xz").read_bytes())
-    text = data.translate(None, b"()0123456789").decode()
-    entries: dict[str, str] = {}
-    found = re.findall(r"^([a-z']+) ([A-Z ]*[A-Z])", text, re.MULTILINE)
-    for spelling, phones in sorted(found, key=lambda entry: entry[0][0] == "'"):  # "cause" before "'cause"
-        word = spelling.strip("'")
-        if word not in entries:
-            entries[word] = phones
-        elif phones not in entries[word].split("\t"):
-            entries[word] += "\t" + phones
-    return Lexicon(_Packed(entries))
+    return Lexicon(_Packed(cmu_entries()))
 
 
 def read_lexicon(location: str) -> Lexicon:
@@ -138,12 +131,29 @@ def _entries(location: str) -> list[_Entry]:
     if all(_SPREADSHEET_ROW.match(line) for _, line in lines):
         lines = [(number, re.sub(";" if ";" in line else ",", "\t", line).strip()) for number, line in lines]
     # Only where every line has a tab after its word can a word hold spaces.
-    separator = "\t" if all("\t" in line for _, line in lines) else None
+    separator = re.compile("\t") if all("\t" in line for _, line in lines) else _SPACE
     entries = []
     for number, line in lines:
-        word, *rest = line.split(separator, 1) or [""]
-        entries.append(_Entry(number, word.strip(), "".join(rest).split()))
+        word, rest, *_ = *separator.split(line, maxsplit=1), ""
+        if symbol := _OUTPUT_SYMBOL.match(rest):
+            rest = rest[symbol.end() :]
+        if rest or not symbol:  # "!ENTER []" is a mark and no word
+            entries.append(_Entry(number, _unescaped(word.strip()), rest.split()))
     return entries
+
+
+def _unescaped(word: str) -> str:
+    if "\\" not in word:
+        return word
+
+    def letters(escapes: re.Match[str]) -> str:
+        data = bytes(int(code, 8) for code in escapes[0].split("\\")[1:])
+        try:
+            return data.decode()
+        except UnicodeDecodeError:
+            return data.decode("latin-1")
+
+    return _OCTAL.sub(letters, word).replace("\\", "")
 
 
 def _without_probabilities(entries: Sequence[_Entry], location: str) -> Iterator[_Entry]:
@@ -173,6 +183,9 @@ def _plain_phones(written: Iterable[str]) -> dict[str, str]:
     plain = {phone: _WORD_POSITION.sub("", phone) or phone for phone in written}
     plain = {phone: unit for phone, unit in plain.items() if not _FILLER.fullmatch(unit)}
     unstressed = {phone: re.sub("(?<=[A-Z])[012]$", "", unit.upper()) for phone, unit in plain.items()}
+    unstressed = {
+        phone: unit for phone, unit in unstressed.items() if unit not in (".", "-")
+    }  # between syllables
     return unstressed if _is_arpabet(unstressed.values()) else plain
 
 

@@ -28,13 +28,39 @@ _CURRENCIES = {  # one and many of the unit, then of its hundredth
 _SCALE_LETTERS = {"k": "thousand", "m": "million", "bn": "billion"}
 _FRACTIONS = {"½": "1/2", "⅓": "1/3", "⅔": "2/3", "¼": "1/4", "¾": "3/4", "⅛": "1/8"}
 _SIGNS = str.maketrans(
-    {"%": " percent ", "&": " and ", "°": " degrees ", "¢": " cents "}
+    {
+        "%": " percent ",
+        "&": " and ",
+        "°": " degrees ",
+        "¢": " cents ",
+        "±": " plus or minus ",
+        "\u00d7": " times ",
+        "÷": " divided by ",
+    }
     | {sign: f" {fraction} " for sign, fraction in _FRACTIONS.items()}
 )
 
 _WHOLE = r"(?:[1-9][0-9]{0,2}(?:,[0-9]{3}){1,6}(?![0-9])|[0-9]+)"
 _AMOUNT = rf"{_WHOLE}(?:\.[0-9]+)?"
-_WORTH_READING = re.compile(rf"[\d%&°¢{''.join(_FRACTIONS)}]")
+_WORTH_READING = re.compile(rf"[\d%&°¢±\u00d7÷+=#@{''.join(_FRACTIONS)}]")
+# Signs that are said only in some places: elsewhere they are markup or a transcriber's marks.
+_SPOKEN_SIGN = re.compile(
+    r"""
+      (?P<plus>(?<=\w\s)\+(?=\s+\w)|(?<=[0-9])\ ?\+|\+(?=\ ?[0-9])|(?<=\b[a-z])\+(?![a-z]{2})|(?<=\b[a-z]\+)\+)
+    | (?P<equals>(?<=[\w%)]\s)=(?=\s+[^\s=])|(?<=[0-9])=(?!=)|(?<=\w)=(?=-?[0-9]))
+    | (?P<minus>(?<=[0-9])\ ?[-\u2212]\ ?(?=[0-9][0-9 .+*/-]{0,40}=)|(?<=[0-9]\ )\u2212(?=\ [0-9]))
+    | (?P<times>(?<=[0-9])\ ?\*\ ?(?=[0-9])|(?<=[0-9])\ ?x\ ?(?=[0-9][0-9 .]{0,20}=))
+    | (?P<divided_by>(?<=[0-9]\ )/(?=\ [0-9][0-9 .]{0,20}=))
+    | (?P<less_than>(?<=[0-9]\ )<(?=\ [0-9])) | (?P<greater_than>(?<=[0-9]\ )>(?=\ [0-9]))
+    | (?P<number>(?<![\w#&])\#(?=\ ?[0-9])) | (?P<sharp>(?<=\b[a-g])\#(?!\w))
+    | (?P<at>(?<=\w\ )@(?=\ [\w$])|(?<=\w)@(?=\w))
+    """,
+    re.VERBOSE,
+)
+_RANGE = re.compile(
+    r"(?<![\w.,:/-])(?P<low>(?:0|[1-9][0-9]{0,3})(?:\.[0-9]+)?)(?P<dash>-|\ ?\u2013\ ?)"
+    r"(?=(?P<high>[1-9][0-9]{0,3}(?:\.[0-9]+)?)(?![0-9]|[-\u2013/:,.][0-9]))"
+)
 _NUMERAL = re.compile(
     rf"""
       (?P<currency>[$£€₹¥])\ ?(?P<price>{_AMOUNT})
@@ -58,7 +84,19 @@ def read_aloud(text: str) -> str:
         return text
     if not text.isascii():
         text = re.sub(r"\d", lambda digit: str(int(digit[0])), text)
+    text = _SPOKEN_SIGN.sub(lambda sign: f" {str(sign.lastgroup).replace('_', ' ')} ", text)
+    text = _RANGE.sub(_range, text)
     return _NUMERAL.sub(lambda match: f" {_read(match)} ", text.translate(_SIGNS))
+
+
+def _range(match: re.Match[str]) -> str:
+    """Two rising numbers, or years, are a range. Others are a score, a code or a telephone number."""
+    low, high = match["low"], match["high"]
+    is_telephone = (len(low), len(high)) == (3, 4) and not high.endswith("00")
+    if len(low) == 4 and len(high) == 2:
+        high = low[:2] + high
+    rises = float(low) < float(high) and not is_telephone
+    return f"{low} to " if rises else match[0]
 
 
 def _read(match: re.Match[str]) -> str:

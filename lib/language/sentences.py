@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator
 from itertools import islice, pairwise
 
 from soundalike.errors import InputError
-from soundalike.files.locations import filesystem, is_folder, is_url, naming_failures, suffix_of
+from soundalike.files.listing import list_tree
+from soundalike.files.locations import is_folder, join, suffix_of
 from soundalike.files.text import COMPRESSION_SUFFIXES, read_lines
 
 BLOCK_LINES = 500  # that are judged together as hard-wrapped or not
@@ -31,15 +32,11 @@ def raw_sentences(locations: Iterable[str]) -> Iterator[str]:
 
 
 def _text_files(folder: str) -> list[str]:
-    system, root = filesystem(folder)
-    with naming_failures(folder):
-        paths = sorted(system.find(root))
     files = []
-    for path in paths:
-        name = path[len(root.rstrip("/")) :]
+    for name in list_tree(folder):
         plain_name = name.rpartition(".")[0] if suffix_of(name) in COMPRESSION_SUFFIXES else name
-        if "/." not in name and suffix_of(plain_name) in TEXT_SUFFIXES:
-            files.append(folder.rstrip("/") + name if is_url(folder) else path)
+        if suffix_of(plain_name) in TEXT_SUFFIXES:
+            files.append(join(folder, name))
     if not files:
         raise InputError(f"{folder}: no text files in this folder; name them *.txt, or give them one by one")
     return files

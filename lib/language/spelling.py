@@ -6,24 +6,11 @@ from collections.abc import Iterator
 from functools import cache
 from typing import Any, NamedTuple
 
+from soundalike.language.marks import without_marks
 from soundalike.language.numerals import read_aloud
 
 LONGEST_UNSPACED_WORD = 16  # code points; a longer run of Thai, Lao, Khmer or Burmese is a phrase
 
-_SOUNDS = (
-    "applause|breath(?:es|ing)?|cough(?:s|ing)?|crosstalk|inaudible|laugh(?:s|ing|ter)?|music|noise|pause"
-    "|sighs?|silence|unintelligible"
-)
-_TAG = re.compile(
-    rf"""
-      \x1b\[[0-9;]*m  # a terminal's colour
-    | \[[^\[\]]{{0,300}}\] | \{{[^{{}}]{{0,300}}\}} | <[^\s<>][^<>]{{0,100}}> | \+\+[^\s+]{{1,50}}\+\+
-    | \((?:{_SOUNDS})\) | \*(?:{_SOUNDS})\* | (?<!\S)!sil\b
-    | (?<=[^\W\d])\([0-9]\)  # Sphinx's number of a pronunciation
-    """,
-    re.VERBOSE | re.IGNORECASE,
-)
-_MAY_HAVE_TAG = re.compile(r"[\[{<+(*!]")
 _ABBREVIATION = re.compile(r"\b(?:(?i:st|dr|etc|vs|prof|capt|jr|mt)\.|(?:St|Dr)\b(?!')|[Nn]o\.(?= ?[0-9]))")
 _MAY_HAVE_ABBREVIATION = re.compile(r"[tTrRcCsSfFo]\.|St\b|Dr\b")
 _ABBREVIATED = {
@@ -60,7 +47,7 @@ class _Scripts(NamedTuple):
 
 
 def normalise(text: str, *, english: bool = True) -> list[str]:
-    """The words of a text: lower case, NFC, with no punctuation or noise tags.
+    """The words of a text: lower case, NFC, with no punctuation, speakers' labels or noise tags.
 
     With ``english``, numbers and a few abbreviations become the words that a reader says.
 
@@ -69,8 +56,7 @@ def normalise(text: str, *, english: bool = True) -> list[str]:
     """
     if not text.isascii():
         text = _plain(text.replace("\u02bc", "'") if english else text)
-    if _MAY_HAVE_TAG.search(text):
-        text = _TAG.sub(" ", text)
+    text = without_marks(text, english=english)
     if english and _MAY_HAVE_ABBREVIATION.search(text):
         text = _ABBREVIATION.sub(_unabbreviated, text)
     text = read_aloud(text.lower()) if english else text.lower()

@@ -134,3 +134,11 @@ def test_any_bytes_give_a_model_or_an_input_error(saved, content):
 def test_an4(speech_data):
     model = read_arpa(str(speech_data / "an4" / "etc" / "an4.lm"))
     assert logs(model, "yes zero") == pytest.approx([-2.0253] * 3)
+
+
+@pytest.mark.parametrize("space", "\xa0\u202f\u3000\u2009\x85")
+def test_only_ascii_white_space_parts_fields(saved, space):
+    lines = ["\\data\\", "\\1-grams:", "-1 </s>", f"-0.5\t10{space}000\t-0.1", f"-2 {space} -0.1", "\\end\\"]
+    model = read_arpa(saved("\n".join(lines)))
+    assert model.words == ("</s>", "10000")
+    assert model.word_costs(["10000"]) / math.log(10) == pytest.approx([0.5, 1])

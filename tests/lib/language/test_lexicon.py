@@ -21,12 +21,27 @@ CLEAN = {"a": (("AH",), ("EY",)), "don't": (("D", "OW", "N", "T"),)}
         "a 1.0 AH\na 0.5 EY\ndon't 1 D OW N T\n",
         "a\t0.99\t0.1\t1.0\t1e-2\tAH0\na\t0,5\t0.1\t1.0\t1.0\tEY1\ndon't\tD OW1 N T\n",
         "A [a] ah sp\nA [a] ey sp\nDON'T [don't] d ow n t sp\n",
+        "!ENTER []\nEND [] sil\nA [] 0.5 ah sp\nA [an a] 0.5 ey\nDON\\'T 1.0 d ow n t\n",
+        "a 1.0 AH #1\na 1. EY #2\ndon't 1.0 D OW . N T\n",
         "a AH0_S\na EY1_S\ndon't D_B OW1_I N_I T_E\n",
         'Word;Pronunciation\r\na;AH\r\na;EY\r\n;\r\ndon\'t;"D OW N T"\r\n',
         "a AH\na EY\ndon't D OW N T".encode("utf-16"),
         gzip.compress(b"a AH\na EY\ndon't D OW N T"),
     ],
-    ids=["cmu", "sphinx", "kaldi", "lexiconp", "mfa", "htk", "positions", "spreadsheet", "utf-16", "gzip"],
+    ids=[
+        "cmu",
+        "sphinx",
+        "kaldi",
+        "lexiconp",
+        "mfa",
+        "htk",
+        "htk-symbols",
+        "disambiguated",
+        "positions",
+        "spreadsheet",
+        "utf-16",
+        "gzip",
+    ],
 )
 def test_every_format_gives_the_same_lexicon(saved, content):
     lexicon = read_lexicon(saved(content))
@@ -45,6 +60,11 @@ def test_other_phone_sets_keep_their_digits_and_case(saved):
     lexicon = read_lexicon(saved("妈 m a1\n马 m a3\n猫 m ao1\nEux 2\nun 1 N\n"))
     assert lexicon.units == ("1", "2", "N", "a1", "a3", "ao1", "m")
     assert not lexicon.is_arpabet
+
+
+def test_htk_escapes_and_a_space_that_holds_a_number_together(saved):
+    lexicon = read_lexicon(saved("CAF\\303\\211 k ae f ey\nNA\\317VE n ay iy v\n10\xa0000 t eh n\nI\xa0ay\n"))
+    assert set(lexicon.pronunciations) == {"café", "naïve", "i"}
 
 
 def test_words_are_spelled_as_in_transcripts(saved):
