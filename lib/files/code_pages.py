@@ -1,4 +1,4 @@
-"""Tell Windows code pages apart, by which of them read a file as the words of some language.
+"""Tell code pages apart, by which of them read a file as the words of some language.
 
 Statistical detectors always give an answer, and on a table with a few accents it is often wrong.
 Here every plausible reading is kept, so that the caller can refuse a file that has two.
@@ -23,10 +23,10 @@ _LANGUAGES = (
     # Western languages borrow each other's words, so they count as one.
     _Language("cp1252", "àáâãäåæçèéêëìíîïñòóôõöøùúûüÿßœªº", never=r"\wº\w|ã(?![eos]|\b)|õ(?!e)"),
     _Language("cp1252", "áæðéíóöúýþ", never=r"\bð|þ\b"),  # Icelandic, Faroese
-    _Language("cp1252", "äõöüšž"),  # Estonian, Finnish
+    _Language("cp1252", "äõöüšž", never=r"[^\Waeiouõäöü]š[^\Waeiouõäöü]|\b[šž][dnrt]"),  # Estonian, Finnish
     _Language("cp1250", "áčďéěíňóřšťúůýž", never=r"ď[eiv]|\b[ěů]|[aeiou][ěů]|\b[čřň]\b|ř[lnrs]\b"),
     _Language("cp1250", "áäčďéíĺľňóôŕšťúýž", never=r"ď[eiv]|[aeiou][ĺŕ]|\b[ĺŕ]|[ĺŕ]\b|\b[čň]\b"),
-    _Language("cp1250", "ąćęłńóśźż", never=r"[ńćśź][aeiouy]|\b[ąęń]"),  # Polish
+    _Language("cp1250", "ąćęłńóśźż", never=r"[ńćśźąę][aeiouy]|\b[ąęń]|[aeouy][ąę]|ź[cfghjkpst]|\bż[cpqst]"),  # Polish
     _Language("cp1250", "áéíóöőúüű"),  # Hungarian
     _Language("cp1250", "čćđšž", never=r"\b[čć]\b"),  # Croatian, Slovene
     _Language("cp1250", "ăâîşţ", never=r"ăo"),  # Romanian
@@ -43,9 +43,24 @@ _LANGUAGES = (
     _Language("cp950", "一-鿿", frequent="的一是不了在人有我他這個們中來上大為和你好到說要", share=0.12),
     _Language("cp949", "가-힣", frequent="이다는의에을를하가고지한서로기사니요", share=0.2),
 )  # fmt: skip
+# What Unix, the web and DOS used for the same languages.
+_ALSO = {
+    "cp1250": ("iso8859-2",),
+    "cp1251": ("koi8-u", "cp866", "iso8859-5"),
+    "cp1252": ("iso8859-15",),
+    "cp1253": ("iso8859-7",),
+    "cp1257": ("iso8859-13",),
+    "cp932": ("euc-jp",),
+}
 _FEWEST_LETTERS = 8  # for letter frequencies to mean anything
 _LETTER = r"[^\W\d_]"
-_SYMBOL_IN_WORD = re.compile(rf"{_LETTER}[^\w\s\x00-\x7f‘’´“”–—…·\xad]+{_LETTER}|{_LETTER}[¹³¼¾]")
+_SIGNS = "¶±¦§¨¬¯¸¢£¥†‡‰ˇ˘˛˙˝˜÷"
+# Marks that text never sets there, and that stand for letters of another code page.
+_MISPLACED = re.compile(
+    rf"{_LETTER}[{_SIGNS}¹¼½¾¡¿‚„]|[{_SIGNS}¹³¼½¾]{_LETTER}|{_LETTER}{{3}}³|[®™]{_LETTER}{{2}}|[¤─-▓]"
+    r"|[a-z][“”][a-z]|(?<![^\s\d])[œŒ](?!\S)|(?<!\S)’[α-ω]|\bŤ\w|[a-z]—n\b|[b-df-hklm-t]š(?:nn|[bdfgrs])"
+)
+_SYMBOL_IN_WORD = re.compile(rf"{_LETTER}[^\w\s\x00-\x7f‘’´“”–—…·\xad]+{_LETTER}")
 _UTF8 = re.compile("[ÃÂĂ][\xa0-\xbf]|â€")  # as it looks in a Latin code page
 
 
@@ -53,12 +68,16 @@ def plausible_readings(sample: bytes) -> dict[str, str]:
     """The different texts that ``sample`` can stand for, each by the first code page that gives it."""
     readings: dict[str, str] = {}
     for language in _LANGUAGES:
-        try:
-            text = sample.decode(language.code_page)
-        except UnicodeDecodeError:
-            continue
-        if text not in readings.values() and _is_written_in(language, text):
-            readings[language.code_page] = text
+        for code_page in (language.code_page, *_ALSO.get(language.code_page, ())):
+            try:
+                text = sample.decode(code_page)
+            except UnicodeDecodeError:
+                continue
+            # KOI8 has its capitals where the other code pages have small letters.
+            if code_page == "koi8-u" and sum(map(str.isupper, text)) > sum(map(str.islower, text)):
+                continue
+            if text not in readings.values() and _is_written_in(language, text):
+                readings[code_page] = text
     return readings
 
 
@@ -68,6 +87,8 @@ def _is_written_in(language: _Language, text: str) -> bool:
     if re.search(f"[^{language.letters}]", letters):
         return False
     if any(unicodedata.category(char) in ("Cc", "Co") for char in set(text) if char > "\x7f"):
+        return False
+    if _MISPLACED.search(text):
         return False
     words = [word for word in re.findall(f"{_LETTER}+", text) if not word.isascii()]
     if len(re.findall(language.never, lower)) > len(words) / 20:  # names and loans break any rule
@@ -79,7 +100,7 @@ def _is_written_in(language: _Language, text: str) -> bool:
         frequent = len(re.findall(f"[{language.frequent}]", letters))
         mixed = sum(bool(re.search("[A-Za-z]", word)) for word in words)
         enough = len(letters) >= _FEWEST_LETTERS and frequent >= language.share * len(letters)
-        return enough and mixed <= len(words) / 2
+        return enough and mixed <= sum(len(word) > 1 for word in words) / 2
     # In Latin script accented letters are the few among plain ones.
     unbroken = sum(len(word) > 1 and not re.search("[A-Za-z]", word) for word in words)
     return unbroken <= len(words) / 3 and not _SYMBOL_IN_WORD.search(text) and not _UTF8.search(text)

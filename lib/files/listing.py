@@ -12,7 +12,9 @@ def list_folder(folder: str) -> list[str]:
     with naming_failures(folder):
         if is_url(folder):
             system, path = filesystem(folder)
-            names = [posixpath.basename(entry.rstrip("/")) for entry in system.ls(path, detail=False)]
+            # A bucket's console marks a folder with an empty object of the folder's own name.
+            entries = {entry.strip("/") for entry in system.ls(path, detail=False)} - {path.strip("/")}
+            names = [posixpath.basename(entry) for entry in entries]
         else:
             names = os.listdir(folder)
     return sorted(name for name in names if not _is_hidden(name))
@@ -43,5 +45,7 @@ def _walk(folder: str, prefix: str, above: frozenset[str]) -> Iterator[str]:
 
 
 def _is_hidden(name: str) -> bool:
-    """Dot files, and what archivers, Office and file systems leave behind."""
-    return not name or name.startswith((".", "~$")) or name in ("__MACOSX", "lost+found", "$RECYCLE.BIN")
+    """Dot files, and what archivers, Office, Hadoop and file systems leave behind."""
+    if not name or name.startswith((".", "~$")) or name.endswith("_$folder$"):
+        return True
+    return name in ("__MACOSX", "lost+found", "$RECYCLE.BIN")

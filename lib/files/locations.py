@@ -65,13 +65,19 @@ def filesystem(location: str) -> tuple["AbstractFileSystem", str]:
     if not is_url(location):
         return fsspec.filesystem("file"), absolute(location)
     protocol = location.partition("://")[0]
-    if "::" in location.partition("]")[2 if "://[" in location else 0]:
+    if protocol == "parquet":
+        from soundalike.files.parquet_cells import ParquetCells, split_cell
+
+        return ParquetCells(*filesystem(split_cell(location)[0])), location
+    if "::" in re.sub(r"://\[[^\]/]*\]", "", location):  # an IPv6 address has them too
         raise InputError(f"{location}: chained URLs (with '::') are not supported")
     if protocol not in fsspec.available_protocols() and protocol not in fsspec.registry:
         raise InputError(f"{location}: no installed package reads {protocol}:// locations")
     with naming_failures(location, "open"):
         try:
-            return fsspec.core.url_to_fs(location)
+            # Others write to a bucket too, so a listing that is kept goes stale.
+            options = {"use_listings_cache": False} if protocol in _PACKAGES else {}
+            return fsspec.core.url_to_fs(location, **options)
         except ImportError as error:
             fix = f"pip install {_PACKAGES[protocol]}" if protocol in _PACKAGES else str(error)
             raise InputError(f"{location}: {protocol}:// needs another package: {fix}") from error

@@ -158,7 +158,7 @@ def _settle_code_page(data: bytes, where: str) -> str:
     if len(readings) == 1:
         return next(iter(readings))
     if not readings:
-        raise InputError(f"{where}: not UTF-8, UTF-16 or a Windows code page that can be recognised; {_FIX}")
+        raise InputError(f"{where}: not UTF-8, UTF-16 or a code page that can be recognised; {_FIX}")
     (one, text), (other, rival) = islice(readings.items(), 2)
     word, rival_word = next((a, b) for a, b in zip(text.split(" "), rival.split(" "), strict=False) if a != b)
     raise InputError(
