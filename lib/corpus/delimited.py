@@ -5,9 +5,10 @@ import re
 from collections.abc import Sequence
 
 from soundalike.audio.suffixes import AUDIO_SUFFIXES
+from soundalike.corpus.audio_paths import AudioByStem
 from soundalike.corpus.columns import NO_AUDIO_COLUMN, header_merit
 from soundalike.errors import InputError
-from soundalike.files.locations import suffix_of
+from soundalike.files.locations import parent, suffix_of
 from soundalike.files.text import LONGEST_LINE, read_lines
 
 HEADER_SEARCH = 50  # rows within which the header must come
@@ -23,6 +24,8 @@ def read_delimited(location: str) -> list[NumberedRow]:
     lines = list(read_lines(location))
     if not any(line.strip() for line in lines):
         raise InputError(f"{location}: the file is empty")
+    if rows := _read_ljspeech(location, lines):
+        return rows
     merit, index, separator = max(
         (
             (header_merit(line.split(separator)), index, separator)
@@ -43,6 +46,45 @@ def read_delimited(location: str) -> list[NumberedRow]:
         except InputError:
             return rows
     return _split_quoted(location, lines, index, separator)
+
+
+def _read_ljspeech(location: str, lines: Sequence[str]) -> list[NumberedRow] | None:
+    """A table with no header whose rows start with the stem of an audio file; None for any other.
+
+    The last cell is the text. Between them is the text as it was printed or, as Piper has it, the speaker.
+    """
+    first = next(line for line in lines if line.strip())
+    separator = next((separator for separator in "|\t;," if separator in first), None)
+    if not separator or header_merit(cells := first.split(separator)) > 1 or header_merit(cells[:1]):
+        return None
+    files = AudioByStem([parent(location)])
+    for _, cells in _split_plainly(lines[:HEADER_SEARCH], 0, separator):
+        if suffix_of(stem := cells[0].strip()) not in AUDIO_SUFFIXES and stem in files:
+            break
+        if header_merit(cells):
+            return None
+    else:
+        return None
+    rows = (
+        _split_plainly(lines, 0, separator)
+        if separator in "|\t"
+        else _split_quoted(location, lines, 0, separator)
+    )
+    rows = [(number, cells) for number, cells in rows if any(map(str.strip, cells)) and cells[0][:1] != "#"]
+    middles = [(cells[1].strip(), cells[2].strip()) for _, cells in rows if len(cells) > 2]
+    repeated = len({middle for middle, _ in middles}) < len({text for _, text in middles})
+    has_speakers = repeated and all(len(middle.split()) == 1 and middle != text for middle, text in middles)
+    table: list[NumberedRow] = [(0, ["audio", "text", "speaker"])]
+    for number, (stem, *cells) in rows:
+        while cells and not cells[-1].strip():
+            cells.pop()
+        if len(cells) > 2 or (len(cells) > 1 and len(middles) <= len(rows) / 2):
+            raise InputError(
+                f"{location}, line {number}: has more cells than an id and its text; is there a {separator!r} in it?"
+            )
+        speaker = cells[0] if has_speakers and len(cells) > 1 else ""
+        table.append((number, [files.locate(stem.strip()), "".join(cells[-1:]), speaker]))
+    return table
 
 
 def _without_header(location: str, lines: Sequence[str]) -> list[NumberedRow]:

@@ -1,9 +1,11 @@
 """Ids for utterances that a corpus knows only by their files."""
 
 import os
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
+from dataclasses import replace
 
+from soundalike.corpus.utterance import Utterance
 from soundalike.files.locations import name_of, stem_of
 
 
@@ -30,6 +32,16 @@ def ids_of_files(locations: Iterable[str]) -> dict[str, str]:
 def id_of_span(recording: str, start: float) -> str:
     """The recording's id and the start in milliseconds, which editing other spans does not change."""
     return f"{recording}-{round(start * 1000):08d}"
+
+
+def numbered_repeats(spans: Iterable[Utterance]) -> list[Utterance]:
+    """Two speakers can start at once: the second span's id ends in ``-2``."""
+    seen: Counter[str] = Counter()
+    numbered = []
+    for span in spans:
+        seen[span.id] += 1
+        numbered.append(span if seen[span.id] == 1 else replace(span, id=f"{span.id}-{seen[span.id]}"))
+    return numbered
 
 
 def _told_apart(locations: list[str]) -> list[str]:

@@ -12,7 +12,7 @@ from soundalike.corpus.keyed_lines import read_keyed_lines
 from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError
 from soundalike.files.listing import list_folder
-from soundalike.files.locations import join
+from soundalike.files.locations import is_file, join
 
 _DERIVED = frozenset({"spk2utt", "utt2dur", "utt2num_frames", "utt2uniq"})  # say nothing new
 
@@ -20,7 +20,7 @@ _DERIVED = frozenset({"spk2utt", "utt2dur", "utt2num_frames", "utt2uniq"})  # sa
 def read_kaldi(folder: str, warn: Callable[[str], None]) -> list[Utterance]:
     """The utterances, sorted by id. Other ``utt2NAME`` and ``spk2NAME`` files become columns."""
     names = list_folder(folder)
-    recordings = list(_read_recordings(folder))
+    recordings = list(read_recordings(folder))
     spans = (
         list(_read_segments(join(folder, "segments"), recordings, warn))
         if "segments" in names
@@ -61,7 +61,9 @@ def read_kaldi(folder: str, warn: Callable[[str], None]) -> list[Utterance]:
     return utterances
 
 
-def _read_recordings(folder: str) -> Iterator[Utterance]:
+def read_recordings(folder: str) -> Iterator[Utterance]:
+    """The entries of ``wav.scp``, with the names that ``reco2file_and_channel`` gives them for scoring."""
+    sides = _read_map(listed) if is_file(listed := join(folder, "reco2file_and_channel")) else {}
     paths = AudioPaths(with_parents(folder))
     for key, value, where in read_keyed_lines(join(folder, "wav.scp")):
         channel = None
@@ -71,7 +73,9 @@ def _read_recordings(folder: str) -> Iterator[Utterance]:
             value, channel = read_decoder_call(value[:-1], where)
         elif re.search(r"\.ark:\d+$", value):
             raise InputError(f"{where}: audio inside a Kaldi archive is not read; write it out with wav-copy")
-        yield Utterance(key, paths.locate(value.strip('"'), where), channel=channel)
+        audio, side = paths.locate(value.strip('"'), where), sides.get(key, "").split()
+        file, name = side if len(side) == 2 else (None, None)
+        yield Utterance(key, audio, channel=channel, recording=file, channel_name=name)
 
 
 def _read_segments(
@@ -93,7 +97,8 @@ def _read_segments(
             continue
         for recording in by_id[fields[0]]:
             picked = channel if recording.channel is None else recording.channel
-            yield Utterance(key, recording.audio, start=start, end=end, channel=picked)
+            name = recording.recording or recording.id
+            yield replace(recording, id=key, start=start, end=end, channel=picked, recording=name)
 
 
 def _read_map(location: str) -> dict[str, str]:

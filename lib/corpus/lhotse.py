@@ -65,7 +65,7 @@ def _expecting_fields(where: str) -> Iterator[None]:
 
 def _read_recording(record: Record, paths: AudioPaths) -> Utterance:
     with _expecting_fields(record.where):
-        return Utterance(as_text(record.values["id"]), _source(record.values, None, paths, record.where)[0])
+        return Utterance(as_text(record.values["id"]), _source(record.values, [], paths, record.where)[0])
 
 
 def _read_cut(record: Record, paths: AudioPaths) -> list[Utterance]:
@@ -76,9 +76,19 @@ def _read_cut(record: Record, paths: AudioPaths) -> list[Utterance]:
         whole = {"id": cut["id"], "start": 0, "duration": cut["duration"], "channel": cut.get("channel")}
         offset = parse_seconds(as_text(cut["start"]), where)
         return [
-            _utterance(part, cut["recording"], offset, paths, where)
+            _utterance(_on_channels(part, cut.get("channel")), cut["recording"], offset, paths, where)
             for part in cut["supervisions"] or [whole]
         ]
+
+
+def _on_channels(supervision: dict[str, Any], of_cut: Any) -> dict[str, Any]:
+    """A cut has only its own channels, whichever others a supervision also covers."""
+    own, covered = _listed(of_cut), _listed(supervision.get("channel"))
+    return supervision | {"channel": [channel for channel in own if channel in covered] or own or covered}
+
+
+def _listed(channels: Any) -> list[Any]:
+    return channels if isinstance(channels, list) else [] if channels is None else [channels]
 
 
 def _read_supervisions(
@@ -99,7 +109,8 @@ def _read_supervisions(
 def _utterance(
     supervision: dict[str, Any], recording: dict[str, Any], offset: float, paths: AudioPaths, where: str
 ) -> Utterance:
-    audio, channel = _source(recording, supervision.get("channel"), paths, where)
+    channels = _listed(supervision.get("channel"))
+    audio, channel = _source(recording, channels, paths, where)
     start = offset + parse_seconds(as_text(supervision["start"]), where)
     columns = {"language": supervision.get("language"), **(supervision.get("custom") or {})}
     return Utterance(
@@ -112,19 +123,22 @@ def _utterance(
         end=round(start + parse_seconds(as_text(supervision["duration"]), where), 9),
         channel=channel,
         columns={as_text(name): as_text(value) for name, value in columns.items() if as_text(value)},
+        recording=as_text(recording.get("id")) or None,
+        channel_name=str(channels[0] + 1) if len(channels) == 1 else None,
     )
 
 
-def _source(recording: dict[str, Any], wanted: Any, paths: AudioPaths, where: str) -> tuple[str, int | None]:
+def _source(
+    recording: dict[str, Any], channels: list[Any], paths: AudioPaths, where: str
+) -> tuple[str, int | None]:
     """The file that holds the wanted channels, and which of its channels that is if just one of several."""
-    if recording.get("transforms"):
+    if any(transform["name"] != "Resample" for transform in recording.get("transforms") or ()):
         raise InputError(
             f"{where}: the recording has transforms, such as a change of speed; use the original"
         )
-    channels = wanted if isinstance(wanted, list) else [] if wanted is None else [wanted]
     sources = [source for source in recording["sources"] if not channels or channels[0] in source["channels"]]
     if not sources:
-        raise InputError(f"{where}: the recording has no source for channel {wanted}")
+        raise InputError(f"{where}: the recording has no source for channel {channels[0]}")
     source = sources[0]
     written, channel = as_text(source["source"]), None
     if source["type"] == "command":

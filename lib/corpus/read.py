@@ -1,20 +1,22 @@
-"""Read a corpus of any shape. No audio is opened, and none needs to exist."""
+"""Read a corpus of any shape. Its audio need not exist, and is opened only to tell word folders from others."""
 
 import os
 import posixpath
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from soundalike.audio.suffixes import AUDIO_SUFFIXES
 from soundalike.corpus import sphinx
-from soundalike.corpus.folder_tables import TABLE_NAME, any_table, conventional_table
+from soundalike.corpus.folder_tables import TABLE_NAME, any_table, conventional_table, hugging_face_tables
 from soundalike.corpus.ids import ids_of_files
 from soundalike.corpus.kaldi import read_kaldi
 from soundalike.corpus.lhotse import manifest_kind, read_lhotse
 from soundalike.corpus.librispeech import TRANSCRIPT_SUFFIX, read_librispeech
 from soundalike.corpus.records import read_records
-from soundalike.corpus.sidecars import SIDECAR_SUFFIXES, pair_sidecars, read_sidecars
-from soundalike.corpus.table import read_table
+from soundalike.corpus.sidecars import SIDECAR_SUFFIXES, pair_sidecars, read_sidecars, words_by_audio
+from soundalike.corpus.stm import STM_NAME, read_stm
+from soundalike.corpus.table import read_tables
 from soundalike.corpus.utterance import Utterance
 from soundalike.corpus.word_folders import read_word_folders
 from soundalike.errors import InputError
@@ -23,11 +25,21 @@ from soundalike.files.locations import absolute, is_file, is_folder, join, name_
 from soundalike.files.text import COMPRESSION_SUFFIXES, read_lines
 
 _SHAPES = (
-    "a table with an audio column (TSV, CSV, JSONL, Parquet, xlsx), a Kaldi folder (wav.scp), "
+    "a table with an audio column (TSV, CSV, JSONL, Parquet, xlsx), a Kaldi folder (wav.scp), an STM file, "
     "a SphinxTrain folder (etc/*.fileids), a LibriSpeech tree (*.trans.txt), "
     "audio with .txt, .lab, .TextGrid or .srt files beside it, and one folder of audio per word"
 )
-_CORPUS_SUFFIXES = {".scp", ".fileids", ".transcription", ".xls", *SIDECAR_SUFFIXES, *COMPRESSION_SUFFIXES}
+_BESIDE = "the text files beside the audio"
+_Source = tuple[str, list[Utterance]]  # what to call it, and what it gives
+_CORPUS_SUFFIXES = {
+    ".scp",
+    ".fileids",
+    ".transcription",
+    ".xls",
+    ".stm",
+    *SIDECAR_SUFFIXES,
+    *COMPRESSION_SUFFIXES,
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,15 +101,21 @@ def _read_file(location: str, warn: Callable[[str], None]) -> list[Utterance]:
         return read_kaldi(folder, warn)
     if part := sphinx.find_part(location):
         return sphinx.read_sphinx(part, warn)
+    if STM_NAME.fullmatch(name):
+        return read_stm([location], warn)
     if name.endswith(TRANSCRIPT_SUFFIX):
         others = [other for other in list_folder(folder) if not other.endswith(TRANSCRIPT_SUFFIX)]
         return read_librispeech(folder, [name, *others])
     if suffix_of(name) in AUDIO_SUFFIXES or suffix_of(name) in SIDECAR_SUFFIXES:
         is_audio = suffix_of(name) in AUDIO_SUFFIXES
-        partners = SIDECAR_SUFFIXES if is_audio else AUDIO_SUFFIXES
-        beside = [other for other in list_folder(folder) if suffix_of(other) in partners]
-        if pairs := {audio: text for audio, text in pair_sidecars([name, *beside]).items() if text}:
-            return read_sidecars(folder, dict(pairs), warn)
+        found = pair_sidecars(sorted({name, *list_folder(folder)}))
+        pairs = (
+            {name: found[name]} if is_audio else {audio: [name] for audio in found if name in found[audio]}
+        )
+        if any(pairs.values()):
+            return read_sidecars(folder, pairs, warn)
+        if is_audio and is_file(stm := join(folder, f"{stem_of(name)}.stm")):
+            return read_stm([stm], warn)
         if is_audio:
             raise InputError(
                 f"{location}: audio with no text; write what is said in {stem_of(name)}.txt beside it"
@@ -105,7 +123,9 @@ def _read_file(location: str, warn: Callable[[str], None]) -> list[Utterance]:
         if suffix_of(name) != ".txt":  # which may be a table
             raise InputError(f"{location}: no audio file of the same name is beside it")
     records = read_records(location)
-    return (read_lhotse if manifest_kind(records) else read_table)(location, records, warn)
+    if manifest_kind(records):
+        return read_lhotse(location, records, warn)
+    return read_tables([(location, records)], warn)
 
 
 def _read_laid_out(folder: str, warn: Callable[[str], None]) -> list[Utterance] | None:
@@ -123,11 +143,12 @@ def _read_laid_out(folder: str, warn: Callable[[str], None]) -> list[Utterance] 
 def _read_loose(folder: str, warn: Callable[[str], None]) -> list[Utterance]:
     files = list_tree(folder)
     pairs = pair_sidecars(files)
-    with_text = sum(text is not None for text in pairs.values())
-    if with_text <= len(pairs) / 2 and (
-        table := any_table(folder, [file for file in files if "/" not in file])
-    ):
-        return _read_file(table, warn)
+    with_text = sum(map(bool, pairs.values()))
+    if with_text <= len(pairs) / 2 and (listed := _read_listed(folder, files, warn, with_stm=not with_text)):
+        if with_text:
+            with suppress(InputError):
+                _compare(listed, (_BESIDE, read_sidecars(folder, pairs, lambda _: None)), warn)
+        return listed[1]
     if _is_librispeech(files):
         return read_librispeech(folder, files)
     if inner := _inner_corpora(files):
@@ -135,13 +156,43 @@ def _read_loose(folder: str, warn: Callable[[str], None]) -> list[Utterance]:
             f"{folder}: holds corpora and is not one itself; name one of {', '.join(inner[:20])}"
         )
     if with_text:
-        return read_sidecars(folder, pairs, warn)
-    if utterances := read_word_folders(folder, list(pairs), warn):
+        utterances = read_sidecars(folder, pairs, warn)
+        with suppress(InputError):
+            if listed := _read_listed(folder, files, lambda _: None, with_stm=True):
+                _compare((_BESIDE, utterances), listed, warn)
+        return utterances
+    if utterances := read_word_folders(folder, files, warn):
         if tables := [file for file in files if TABLE_NAME.fullmatch(file)]:
             warn(f"{folder}: took the folders' names as the text, and not {tables[0]}; to use that, name it")
         return utterances
     found = f"{len(pairs)} audio files but no text for them" if pairs else "no corpus"
     raise InputError(f"{folder}: found {found}. Looked for {_SHAPES}")
+
+
+def _read_listed(
+    folder: str, files: Sequence[str], warn: Callable[[str], None], *, with_stm: bool
+) -> _Source | None:
+    """The utterances that a folder's tables or STM files list, if it has any."""
+    top = [file for file in files if "/" not in file]
+    shards = [file for file in top if suffix_of(file) == ".parquet"]
+    if not (tables := hugging_face_tables(folder, shards)) and (table := any_table(folder, top)):
+        return table, _read_file(table, warn)
+    if _is_librispeech(files) or _inner_corpora(files):
+        return None
+    if tables := tables or hugging_face_tables(folder, files):
+        return tables[0], read_tables(((table, read_records(table)) for table in tables), warn)
+    if with_stm and (stms := [join(folder, file) for file in files if STM_NAME.fullmatch(name_of(file))]):
+        return stms[0], read_stm(stms, warn)
+    return None
+
+
+def _compare(used: _Source, unused: _Source, warn: Callable[[str], None]) -> None:
+    ours, theirs = words_by_audio(used[1]), words_by_audio(unused[1])
+    if differing := [audio for audio, words in ours.items() if theirs.get(audio) and theirs[audio] != words]:
+        warn(
+            f"used {used[0]} and not {unused[0]}, which differ on {len(differing)} recordings: "
+            f"{', '.join(differing[:10])}"
+        )
 
 
 def _read_input_folder(folder: str, warn: Callable[[str], None]) -> list[Utterance]:

@@ -28,7 +28,9 @@ def read_records(location: str) -> list[Record]:
     with open_binary(location) as file, naming_failures(location):
         magic = file.read(4)
     if magic == b"PAR1":
-        return _read_parquet(location)
+        from soundalike.corpus.parquet import read_parquet
+
+        return [Record(f"{location}, row {n}", row) for n, row in enumerate(read_parquet(location), 1)]
     if magic == b"PK\x03\x04":
         return _under_header(location, "row", _read_workbook(location))
     if magic == b"\xd0\xcf\x11\xe0":
@@ -97,26 +99,6 @@ def _under_header(location: str, unit: str, rows: Sequence[tuple[int, Sequence[A
                 Record(where, {name: text for name, text in zip(headers, texts, strict=False) if name})
             )
     return records
-
-
-def _read_parquet(location: str) -> list[Record]:
-    import pyarrow
-    import pyarrow.parquet
-
-    with open_binary(location) as file:
-        try:
-            table = pyarrow.parquet.ParquetFile(file)
-            records: list[Record] = []
-            for batch in table.iter_batches(batch_size=256, use_threads=False):
-                for row in batch.to_pylist():
-                    if any(isinstance(value, dict) and value.get("bytes") for value in row.values()):
-                        raise InputError(
-                            f"{location}: holds its audio inside; write it to files and name those"
-                        )
-                    records.append(Record(f"{location}, row {len(records) + 1}", row))
-            return records
-        except (pyarrow.ArrowException, OSError, ValueError, OverflowError) as error:
-            raise InputError(f"{location}: a damaged Parquet file: {error}") from error
 
 
 def _read_workbook(location: str) -> list[tuple[int, Sequence[Any]]]:

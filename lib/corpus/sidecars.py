@@ -2,47 +2,62 @@
 
 import posixpath
 import re
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from soundalike.audio.suffixes import AUDIO_SUFFIXES
 from soundalike.corpus.fields import span_problem
-from soundalike.corpus.ids import id_of_span, ids_of_files
+from soundalike.corpus.ids import id_of_span, ids_of_files, numbered_repeats
 from soundalike.corpus.subtitles import read_subtitles
 from soundalike.corpus.textgrid import read_textgrid
 from soundalike.corpus.utterance import Utterance
 from soundalike.corpus.word_folders import PLAIN_FOLDERS
 from soundalike.errors import InputError
-from soundalike.files.locations import join, suffix_of
+from soundalike.files.locations import join, name_of, stem_of, suffix_of
 from soundalike.files.text import read_text
+from soundalike.language.spelling import normalise
 
 SIDECAR_SUFFIXES = (".textgrid", ".srt", ".vtt", ".lab", ".txt")  # by preference: times are worth having
+_LANGUAGE_TAG = re.compile(r"\.[a-z]{2}(?:[-_][A-Za-z0-9]+)*")  # a.en.txt, a.pt-BR.lab
+_SUBTITLE_TAG = re.compile(r"\.[A-Za-z][\w-]*")  # also a.eng.forced.srt, a.English.srt, a.transcript.vtt
 _TIMED_LABEL = re.compile(r"\s*\d[\d.]*\s+\d[\d.]*\s+(\S.*)")  # HTK, TIMIT and Audacity labels
 
 
-def pair_sidecars(files: Sequence[str]) -> dict[str, str | None]:
-    """Each audio file among ``files``, with its text file if it has one."""
-    texts = {posixpath.splitext(file)[0] + suffix_of(file): file for file in files}
-    pairs = {}
+def pair_sidecars(files: Sequence[str]) -> dict[str, list[str]]:
+    """Each audio file among ``files``, with its text files, the preferred one first."""
+    audio = [file for file in files if suffix_of(file) in AUDIO_SUFFIXES]
+    owners = defaultdict(list)
+    for file in audio:
+        owners[posixpath.splitext(file)[0]].append(file)
+        owners[file].append(file)
+    ranked: dict[str, list[tuple[bool, int, int, str]]] = {file: [] for file in audio}
     for file in files:
-        if suffix_of(file) in AUDIO_SUFFIXES:
-            names = (
-                stem + suffix for suffix in SIDECAR_SUFFIXES for stem in (posixpath.splitext(file)[0], file)
-            )
-            pairs[file] = next((texts[name] for name in names if name in texts), None)
-    return pairs
+        if suffix_of(file) in SIDECAR_SUFFIXES:
+            stem = full_stem = posixpath.splitext(file)[0]
+            tag = _SUBTITLE_TAG if suffix_of(file) in (".srt", ".vtt") else _LANGUAGE_TAG
+            while stem not in owners and tag.fullmatch(posixpath.splitext(stem)[1]):
+                if suffix_of(stem) in AUDIO_SUFFIXES:
+                    break
+                stem = posixpath.splitext(stem)[0]
+            for owner in owners.get(stem, ()):
+                ranked[owner].append(
+                    (stem != full_stem, SIDECAR_SUFFIXES.index(suffix_of(file)), len(file), file)
+                )
+    return {file: [text for *_, text in sorted(texts)] for file, texts in ranked.items()}
 
 
-def read_sidecars(folder: str, pairs: dict[str, str | None], warn: Callable[[str], None]) -> list[Utterance]:
+def read_sidecars(folder: str, pairs: dict[str, list[str]], warn: Callable[[str], None]) -> list[Utterance]:
     """The utterances of `pair_sidecars`' result. A sub-folder is a speaker, unless the text names one."""
     ids = ids_of_files(join(folder, file) for file in pairs)
     utterances, failures = [], []
-    for file, sidecar in pairs.items():
+    for file, sidecars in pairs.items():
         audio = join(folder, file)
         speaker = next((name for name in file.split("/")[:-1] if not PLAIN_FOLDERS.fullmatch(name)), None)
         whole = Utterance(ids[audio], audio, speaker=speaker)
         try:
-            utterances += list(_annotated(whole, join(folder, sidecar), warn)) if sidecar else [whole]
+            utterances += (
+                _from_best(whole, [join(folder, one) for one in sidecars], warn) if sidecars else [whole]
+            )
         except InputError as error:
             failures.append(error)
             utterances.append(whole)
@@ -53,6 +68,42 @@ def read_sidecars(folder: str, pairs: dict[str, str | None], warn: Callable[[str
     return utterances
 
 
+def words_by_audio(utterances: Iterable[Utterance]) -> dict[str, list[str]]:
+    """What two annotations must share to agree, however they cut and punctuate it."""
+    words: dict[str, list[str]] = defaultdict(list)
+    for utterance in sorted(utterances, key=lambda utterance: utterance.start or 0):
+        words[utterance.audio] += normalise(utterance.text or "")
+    return words
+
+
+def _from_best(whole: Utterance, sidecars: Sequence[str], warn: Callable[[str], None]) -> list[Utterance]:
+    languages = [_language(whole.audio, sidecar) for sidecar in sidecars]
+    if languages[0] and len(set(languages) - {None}) > 1:
+        raise InputError(
+            f"{whole.audio}: has text in several languages ({', '.join(map(name_of, sidecars))}); "
+            "name the one that is spoken, or take the language out of its name"
+        )
+    best, *others = sidecars
+    try:
+        utterances = numbered_repeats(_annotated(whole, best, warn))
+    except InputError as error:
+        raise InputError(f"{error} (it comes before {name_of(others[0])})") if others else error from None
+    for other in others:
+        try:
+            agrees = words_by_audio(_annotated(whole, other, lambda _: None)) == words_by_audio(utterances)
+        except InputError:
+            agrees = False
+        if not agrees:
+            warn(f"{best}: used, though {name_of(other)} beside it says something else; remove the wrong one")
+    return utterances
+
+
+def _language(audio: str, sidecar: str) -> str | None:
+    tags = name_of(sidecar)[len(stem_of(audio)) :].lower().removeprefix(suffix_of(audio))
+    language = re.match(r"\.(?!cc\.|sdh\.)([a-z]{2,3})[-_.]", tags)
+    return language[1] if language else None
+
+
 def _annotated(whole: Utterance, sidecar: str, warn: Callable[[str], None]) -> Iterator[Utterance]:
     suffix = suffix_of(sidecar)
     if suffix in (".lab", ".txt"):
@@ -61,15 +112,12 @@ def _annotated(whole: Utterance, sidecar: str, warn: Callable[[str], None]) -> I
     spans = read_textgrid(sidecar) if suffix == ".textgrid" else read_subtitles(sidecar)
     if not spans:
         yield whole
-    seen: Counter[str] = Counter()
     for start, end, text, speaker in spans:
         if problem := span_problem(start, end):
             warn(f"{sidecar}: left out {text[:60]!r}: {problem}")
             continue
-        name = id_of_span(whole.id, start)
-        seen[name] += 1  # two speakers can start at once
-        name += f"-{seen[name]}" if seen[name] > 1 else ""
-        yield Utterance(name, whole.audio, text, speaker or whole.speaker, start=start, end=end)
+        name, speaker = id_of_span(whole.id, start), speaker or whole.speaker
+        yield Utterance(name, whole.audio, text, speaker, start=start, end=end, recording=whole.id)
 
 
 def _read_plain(location: str) -> str:

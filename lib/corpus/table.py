@@ -6,23 +6,28 @@ import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
-from soundalike.corpus.audio_paths import AudioPaths
+from soundalike.corpus.audio_paths import AudioPaths, with_audio_folders
 from soundalike.corpus.columns import NO_AUDIO_COLUMN, assign_roles
 from soundalike.corpus.fields import parse_channel, parse_gender, parse_seconds, span_problem
 from soundalike.corpus.ids import id_of_span, ids_of_files
 from soundalike.corpus.records import Record, as_text
 from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError
-from soundalike.files.locations import is_folder, is_url, join, parent
+from soundalike.files.locations import is_url, parent
 
-_AUDIO_FOLDERS = ("clips", "wavs", "wav", "audio")  # where bare file names are also looked for
 _TIMES = ("start", "end", "duration", "start_ms", "end_ms")
 _NO_VALUE = frozenset({"", "na", "n/a", "nan", "null", "none", "-", "#n/a"})  # in a column of times
 _EITHER_COMMA = re.compile(r"[1-9]\d{0,2},\d{3}")
 
 
-def read_table(location: str, records: Sequence[Record], warn: Callable[[str], None]) -> list[Utterance]:
-    """The utterances of a table's records, in their order."""
+def read_tables(
+    tables: Iterable[tuple[str, Sequence[Record]]], warn: Callable[[str], None]
+) -> list[Utterance]:
+    """The utterances of one corpus's tables, each a location and its records, in their order."""
+    return _with_ids([one for location, records in tables for one in _read_table(location, records, warn)])
+
+
+def _read_table(location: str, records: Sequence[Record], warn: Callable[[str], None]) -> list[Utterance]:
     if not records:
         return []
     roles_by_headers = {
@@ -46,10 +51,10 @@ def read_table(location: str, records: Sequence[Record], warn: Callable[[str], N
         if problem := span_problem(start, end):
             warn(f"{row.where}: left out: {problem}")
             continue
-        if start is None and end is not None and has_starts:
+        if start is None and end is not None and has_starts and not row.is_nemo:
             warn(f"{row.where}: has an end but no start, so it is read from the start of the file")
         utterances.append(row.utterance(paths, start, end))
-    return _with_ids(utterances)
+    return utterances
 
 
 class _Row:
@@ -61,8 +66,12 @@ class _Row:
         self.fields = {role: self.columns.pop(as_text(header), "") for role, header in roles.items()}
         if isinstance(audio := record.values.get(roles.get("audio", "")), dict):
             self.fields["audio"] = as_text(audio.get("path"))
+        self.is_nemo = roles.get("audio") == "audio_filepath"
         if "duration" in roles and "start" not in roles:
-            self.columns[as_text(roles["duration"])] = self.fields.pop("duration")  # of the whole file
+            # NeMo reads that much of the file. Other tables only describe it, often roughly.
+            self.columns[as_text(roles["duration"])] = self.fields["duration"]
+            if not self.is_nemo:
+                del self.fields["duration"]
         if self.fields.get("gender") and parse_gender(self.fields["gender"]) is None:
             self.columns["gender_as_written"] = self.fields.pop("gender")
         if self.fields.get("channel") and parse_channel(self.fields["channel"]) is None:
@@ -79,6 +88,8 @@ class _Row:
                 times.setdefault(role, times[f"{role}_ms"] / 1000)
         if "start" in times and "duration" in times:
             times.setdefault("end", round(times["start"] + times["duration"], 9))
+        elif self.is_nemo and times.get("duration", 0) > 0:
+            times.setdefault("end", times["duration"])
         return times.get("start"), None if times.get("end") == -1 else times.get("end")
 
     def utterance(self, paths: AudioPaths, start: float | None, end: float | None) -> Utterance:
@@ -97,7 +108,7 @@ class _Row:
 
 def _audio_folders(location: str) -> list[str]:
     folder = parent(location)
-    folders = [folder, *(join(folder, name) for name in _AUDIO_FOLDERS if is_folder(join(folder, name)))]
+    folders = with_audio_folders(folder)
     return folders if is_url(folder) else [*folders, parent(folder), os.getcwd()]
 
 
@@ -127,9 +138,19 @@ def _parse_time(value: str, decimal_mark: str | None, where: str) -> float:
 def _with_ids(utterances: list[Utterance]) -> list[Utterance]:
     """Name the rows that have no id after their file, and after their start if they are spans."""
     ids = ids_of_files(utterance.audio for utterance in utterances if not utterance.id)
+    segmented = any(utterance.start is not None for utterance in utterances)
+    recordings = ids_of_files(utterance.audio for utterance in utterances) if segmented else {}
 
-    def name(utterance: Utterance) -> str:
-        file = ids[utterance.audio] + ("" if utterance.channel is None else f"-{utterance.channel}")
-        return file if utterance.start is None else id_of_span(file, utterance.start)
+    def named(utterance: Utterance) -> Utterance:
+        recording = recordings.get(utterance.audio)
+        if recording:
+            recording = utterance.columns.get("recording_id", recording)
+        if utterance.id:
+            return replace(utterance, recording=recording) if recording else utterance
+        name = ids[utterance.audio]
+        if utterance.channel is not None:
+            name, recording = f"{name}-{utterance.channel}", recording or name
+        name = name if utterance.start is None else id_of_span(name, utterance.start)
+        return replace(utterance, id=name, recording=recording)
 
-    return [utterance if utterance.id else replace(utterance, id=name(utterance)) for utterance in utterances]
+    return list(map(named, utterances))

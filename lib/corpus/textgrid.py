@@ -4,19 +4,12 @@ import re
 
 from soundalike.corpus.fields import parse_seconds
 from soundalike.corpus.span import Span
+from soundalike.corpus.tiers import spoken_spans
 from soundalike.errors import InputError
 from soundalike.files.text import read_text
 
 # Both forms are the same strings and numbers in the same order; the long one has labels between them.
 _TOKEN = re.compile(r'"((?:[^"]++|"")*+)"|![^\n]*|(?<![^\s=])(-?[\d.][^\s"]*)')
-_NOT_SPEECH = re.compile(
-    r"(.* - )?(phon(e|eme)s?|syllables?|tones?|notes?|comments?|translation|gloss|mau|kan)"
-)
-_WORDS = re.compile(r"(?:(.*) - )?(?:words?|ort)", re.IGNORECASE)
-_UNNAMED = re.compile(
-    r"(text|utterance|sentence|phrase|transcript|transcription|speech|segment)s?|(tier)? ?\d?"
-)
-_PHRASE_GAP = 0.5  # seconds between words at which a new utterance starts
 _SILENCES = frozenset({"", "sil", "sp", "<sil>", "<p:>", "<eps>"})
 
 
@@ -46,24 +39,8 @@ class _Tokens:
 
 
 def read_textgrid(location: str) -> list[Span]:
-    """The utterances, by time. A tier is a speaker unless its name says otherwise.
-
-    Tiers of phones and notes are passed over. Words are joined into phrases if there is no other text.
-    """
-    tiers = [
-        (name, spans) for name, spans in _read_tiers(location) if not _NOT_SPEECH.fullmatch(name.lower())
-    ]
-    spans = [
-        span._replace(speaker=None if _UNNAMED.fullmatch(name.lower()) else name)
-        for name, intervals in tiers
-        if not _WORDS.fullmatch(name)
-        for span in intervals
-    ]
-    if not spans:
-        for name, intervals in tiers:
-            if words := _WORDS.fullmatch(name):
-                spans += _phrases(intervals, words[1])
-    return sorted(spans, key=lambda span: span.start)
+    """The utterances, by time."""
+    return spoken_spans(_read_tiers(location), location)
 
 
 def _read_tiers(location: str) -> list[tuple[str, list[Span]]]:
@@ -85,15 +62,3 @@ def _read_tiers(location: str) -> list[tuple[str, list[Span]]]:
             for _ in tokens.count():
                 tokens.number(), tokens.string()
     return tiers
-
-
-def _phrases(words: list[Span], speaker: str | None) -> list[Span]:
-    groups: list[list[Span]] = []
-    for word in words:
-        if not groups or word.start - groups[-1][-1].end >= _PHRASE_GAP:
-            groups.append([])
-        groups[-1].append(word)
-    return [
-        Span(group[0].start, group[-1].end, " ".join(word.text for word in group), speaker)
-        for group in groups
-    ]

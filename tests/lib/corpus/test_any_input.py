@@ -50,6 +50,9 @@ CORPORA = {
     },
     "librispeech": {"1-2.trans.txt": "1-2-3 A", "SPEAKERS.TXT": "1 | F"},
     "srt": {"a.srt": "1\n00:00:01,000 --> 00:00:02,000\nyes\n\n2\n00:00:03,000 --> 00:00:04,000\nno\n"},
+    "vtt": {"a.en.vtt": "WEBVTT\n\n0:01.0 --> 0:02.0\n \nA: a\n\n0:02.0 --> 0:03.0\nA: a\nB: b\n"},
+    "stm": {"x.stm": ";; x\na A ann 0 1.5 <o,male> { a / b }\na 2 bob 1 2 c\n"},
+    "ljspeech": {"metadata.csv": "a|1|one\nb|2|two\n"},
     "textgrid": {"a.TextGrid": GRID},
     "lab": {"a.lab": "0 1 a\n1 2 b\n"},
 }
@@ -101,7 +104,9 @@ def test_any_json_in_any_field(lay_out, record, data):
 @pytest.fixture(scope="module")
 def binary_tables():
     parquet, workbook, book = io.BytesIO(), io.BytesIO(), openpyxl.Workbook()
-    pyarrow.parquet.write_table(pyarrow.Table.from_pylist([ROW]), parquet)
+    pyarrow.parquet.write_table(
+        pyarrow.Table.from_pylist([ROW | {"audio": {"bytes": b"RIFF", "path": "a"}}]), parquet
+    )
     book.active.append(list(ROW))
     book.active.append(list(ROW.values()))
     book.save(workbook)

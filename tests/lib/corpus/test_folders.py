@@ -44,6 +44,13 @@ def test_kaldi_repeats_are_kept(lay_out):
     [
         ("flac -c -d -s a.flac", None),
         ("sox 'a.flac' -r 16000 -t wav - remix 1", 0),
+        ("sox -V1 a.flac -r16k -c1 -b16 -twav -", None),
+        (
+            "sox --no-show-progress a.flac --rate=16000 --channels 1 --encoding signed-integer --type wav -",
+            None,
+        ),
+        ("/usr/bin/sox -qV a.flac -t wav -L - remix 2 rate -v 16k dither 2>/dev/null", 1),
+        ("sph2pipe -fwav -p -c2 a.flac | sox -t wav - -r 16000 -t wav -", 1),
         ("ffmpeg -v 8 -i a.flac -ar 16000 -f wav pipe:1", None),
     ],
 )
@@ -59,6 +66,10 @@ def test_a_plain_decoder_call_names_its_file(lay_out, command, channel):
         "cat a.wav; touch ran",
         "cat $(touch ran)",
         "sox a.wav -t wav - speed 0.9",
+        "sox a.wav -t wav - trim 1 rate 16k",
+        "sox a.wav b.wav -t wav -",
+        "cat a.wav | sox -t wav - -t wav - reverse",
+        "cat a.wav || touch ran",
         "ffmpeg -ss 3 -i a -",
     ],
 )

@@ -68,10 +68,6 @@ def test_every_spelling_gives_the_same_corpus(lay_out, name):
 def test_parquet(tmp_path):
     pyarrow.parquet.write_table(pyarrow.Table.from_pylist(ROWS), tmp_path / "a.parquet")
     assert read_corpus(tmp_path / "a.parquet", pytest.fail) == expected(tmp_path)
-    inside = [{"audio": {"bytes": b"RIFF", "path": "a.wav"}}]
-    pyarrow.parquet.write_table(pyarrow.Table.from_pylist(inside), tmp_path / "b.parquet")
-    with pytest.raises(InputError, match="holds its audio inside"):
-        read_corpus(tmp_path / "b.parquet", pytest.fail)
 
 
 def test_a_workbook_with_a_cover_sheet_a_title_and_a_time(tmp_path):
@@ -191,3 +187,54 @@ def test_lhotse_cuts_count_from_their_own_start(lay_out):
     ]
     with pytest.raises(InputError, match="has transforms"):
         read_corpus(folder / "b.jsonl", pytest.fail)
+
+
+@pytest.mark.parametrize(
+    ("of_cut", "covered", "channel"), [(1, [0, 1], 1), ([0, 1], 1, 1), ([0, 1], [0, 1], None)]
+)
+def test_a_resampled_cut_keeps_its_own_channel(lay_out, of_cut, covered, channel):
+    resampled = RECORDING | {"transforms": [{"name": "Resample", "kwargs": {"source_sampling_rate": 44100}}]}
+    cut = {"id": "c", "start": 0, "duration": 5, "channel": of_cut, "recording": resampled}
+    folder = lay_out({"a.jsonl": jsonl(cut | {"supervisions": [SUPERVISION | {"channel": covered}]})})
+    [utterance] = read_corpus(folder / "a.jsonl", pytest.fail)
+    assert (utterance.recording, utterance.channel, utterance.start) == ("r", channel, 1.0)
+
+
+def test_only_nemo_cuts_a_file_at_its_duration(lay_out):
+    rows = [{"audio_filepath": "a.wav", "duration": 1.5}, {"audio_filepath": "b.wav", "duration": 0}]
+    rows.append({"audio_filepath": "c.wav", "offset": None, "duration": 2})
+    folder = lay_out({"nemo.json": jsonl(*rows), "t.csv": "audio,duration\na.wav,2\n"})
+    found = [
+        (one.id, one.end)
+        for name in ("nemo.json", "t.csv")
+        for one in read_corpus(folder / name, pytest.fail)
+    ]
+    assert found == [("a", 1.5), ("b", None), ("c", 2), ("a", None)]
+
+
+@pytest.mark.parametrize(
+    ("table", "speaker"),
+    [
+        ('LJ1-1|"No. 1, file, he said|"Number one, file, he said\nLJ1-2|go|go\n', None),
+        ('LJ1-1|"Number one, file, he said\r\nLJ1-2|go|\r\n\r\n', None),
+        ('LJ1-1|ann|"Number one, file, he said\nLJ1-2|ann|go\n', "ann"),
+        ('LJ1-1,"""Number one, file, he said"\nLJ1-2,go\n', None),
+    ],
+)
+def test_ljspeech(lay_out, table, speaker):
+    folder = lay_out({"metadata.csv": table}, "wavs/LJ1-1.flac", "README")
+    assert read_corpus(folder, pytest.fail) == [
+        Utterance("LJ1-1", f"{folder}/wavs/LJ1-1.flac", '"Number one, file, he said', speaker),
+        Utterance("LJ1-2", f"{folder}/wavs/LJ1-2.flac", "go", speaker),
+    ]
+
+
+def test_common_voice_spontaneous_speech(lay_out):
+    files = {
+        "ss-corpus-en.tsv": "client_id\taudio_file\tprompt\ttranscription\nc1\ts-1.mp3\tWhy?\tbecause\n",
+        "ss-reported-audios-en.tsv": "client_id\taudio_file\treason\nc2\ts-2.mp3\tnoise\n",
+    }
+    folder = lay_out(files, "audios/s-1.mp3")
+    assert read_corpus(folder, pytest.fail) == [
+        Utterance("s-1", f"{folder}/audios/s-1.mp3", "because", "c1", columns={"prompt": "Why?"})
+    ]

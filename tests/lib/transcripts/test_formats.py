@@ -4,6 +4,7 @@ import shutil
 import subprocess
 from contextlib import suppress
 from dataclasses import replace
+from urllib.parse import unquote
 
 import pytest
 import srt
@@ -14,7 +15,14 @@ from praatio import textgrid
 
 from soundalike.corpus.read import read_corpus
 from soundalike.errors import InputError
-from soundalike.transcripts.formats import FORMATS, ONE_FILE_PER_INPUT, SUFFIXES, from_json, render
+from soundalike.transcripts.formats import (
+    FORMATS,
+    ONE_FILE_PER_INPUT,
+    SUFFIXES,
+    from_json,
+    render,
+    render_all,
+)
 from soundalike.transcripts.transcript import Exemplar, Transcript, Word
 
 WORDS = (
@@ -129,3 +137,75 @@ def test_sclite_scores_trn_and_ctm(tmp_path, format, kind, reference):
     options = ["-i", "rm", "-e", "utf-8", "-o", "pralign", "stdout"]
     result = subprocess.run(["sctk", "sclite", *files, *options], capture_output=True, check=True)
     assert b"Scores: (#C #S #D #I) 2 1 0 0" in result.stdout
+
+
+def test_ids_that_differ_stay_apart():
+    ids = ["a b", "a_b", "a  b", "a\tb", "a%20b", "a(b", "a)b", ";;a", "__a", "50%"]
+    for format, field in (("ctm", 0), ("stm", 0), ("trn", -1)):
+        names = [render(replace(CALL, id=name), format).split()[field].strip("()") for name in ids]
+        assert [unquote(name) for name in names] == ids
+        assert (names[1], names[-1]) == ("a_b", "50%")
+
+
+def two_calls(folder):
+    """A Kaldi folder whose ids are not in the order of its recordings and times, and what was heard in it."""
+    files = {
+        "wav.scp": "r2 b.wav\nleft sox a.wav -t wav - remix 1 |\nright sox a.wav -t wav - remix 2 |\n",
+        "reco2file_and_channel": "left r1 A\nright r1 B\n",
+        "segments": "u1 r2 0 2 1\nu2 right 10 12\nu3 right 9 10\nu4 left 1 2\n",
+        "text": "u1 one\nu2 two\nu3 three\nu4 four\n",
+        "utt2spk": "u1 ann\nu2 bob\nu3 bob\nu4 cy\n",
+    }
+    for name, text in files.items():
+        (folder / name).write_text(text)
+    return [
+        Transcript.of(one, (Word(one.text, one.start + 0.25, one.start + 0.75, 1.0),), one.end - one.start)
+        for one in read_corpus(folder, pytest.fail)
+    ]
+
+
+def test_segments_are_written_by_recording_channel_and_time(tmp_path):
+    transcripts = two_calls(tmp_path)
+    assert "".join(render_all(transcripts, "ctm")).splitlines() == [
+        "r1 A 1.250 0.500 four 1.0000",
+        "r1 B 9.250 0.500 three 1.0000",
+        "r1 B 10.250 0.500 two 1.0000",
+        "r2 2 0.250 0.500 one 1.0000",
+    ]
+    assert "".join(render_all(transcripts, "text")) == "one\ntwo\nthree\nfour\n"
+    (tmp_path / "stm").write_text("".join(render_all(transcripts, "stm")))
+
+    def essentials(location):
+        return {
+            (u.audio, u.channel, u.speaker, u.start, u.end, u.text)
+            for u in read_corpus(location, pytest.fail)
+        }
+
+    assert essentials(tmp_path / "stm") == essentials(tmp_path)
+
+
+@pytest.mark.skipif(not shutil.which("sctk"), reason="NIST's SCTK is not installed")
+@pytest.mark.parametrize(("format", "kind"), [("ctm", "stm"), ("trn", "trn")])
+def test_sclite_scores_segments_and_ids_that_are_alike(tmp_path, format, kind):
+    whole = [Transcript(name, "", (Word("go", 0, 1, 1.0),), 1.0) for name in ("s-a b", "s-a_b")]
+    said = [*whole, *two_calls(tmp_path)]
+    heard = [*said[:-1], replace(said[-1], words=(replace(said[-1].words[0], word="for"),))]
+    (tmp_path / "said").write_text("".join(render_all(said, kind)))
+    (tmp_path / "heard").write_text("".join(render_all(heard, format)))
+    command = [
+        "sctk",
+        "sclite",
+        "-r",
+        "said",
+        kind,
+        "-h",
+        "heard",
+        format,
+        "-i",
+        "rm",
+        "-o",
+        "pralign",
+        "stdout",
+    ]
+    result = subprocess.run(command, capture_output=True, check=True, text=True, cwd=tmp_path)
+    assert sorted(re.findall(r"Scores: .*\) (.*)", result.stdout)) == ["0 1 0 0", *["1 0 0 0"] * 5]
