@@ -35,6 +35,7 @@ _CORPUS_NAME = re.compile(
 _KALDI_NAME = re.compile(r"text|segments|stm|glm|(utt|spk|reco)2\w+")
 _ANNOTATION_SUFFIXES = {".cha", ".eaf", ".lab", ".rttm", ".srt", ".stm", ".textgrid", ".trs", ".vtt"}
 _PAGE_SUFFIXES = (".html", ".htm")
+_STREAM = re.compile(r"/dev/(stdout|stderr|fd/\d+)")  # each is a link to whatever the shell has opened
 _ATTRIBUTE = "user.soundalike.sha256"
 
 
@@ -52,7 +53,7 @@ class Guard:
         for location in map(_plain, outputs):
             if locations.is_folder(location):
                 raise InputError(f"{location} is a folder; name a file to write")
-            if what := survey.protected(location):
+            if not _STREAM.fullmatch(location) and (what := survey.protected(location)):
                 raise InputError(f"{location} {what}, and would be overwritten; write somewhere else")
             if not locations.is_url(location) and not location.startswith("/dev/"):
                 folder = next((parent for parent in Path(location).parents if parent.exists()), None)
@@ -63,8 +64,12 @@ class Guard:
         """If one is refused, none is written."""
         self.check(*files)
         for output, data in files.items():
-            locations.write_atomically(location := _plain(output), data)
-            _note_as_ours(location, data)
+            if _STREAM.fullmatch(location := _plain(output)):
+                with locations.naming_failures(location, "write"), open(location, "ab") as stream:
+                    stream.write(data)
+            else:
+                locations.write_atomically(location, data)
+                _note_as_ours(location, data)
 
 
 class _Survey:

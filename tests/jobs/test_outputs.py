@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 
+import fsspec
 import pytest
 from speech import TEST, files_of, rows_of, run, write_table
 
@@ -134,11 +135,20 @@ def test_the_users_own_unfinished_is_left_alone(work, own):
     assert [path.name for path in work.glob("*.unfinished*")] == ["out.txt.unfinished"]
 
 
-def test_an_outputs_name_is_no_pattern(work):
-    (work / "out1.jsonl.unfinished").write_text("mine")
-    call("transcribe", "loose/a.opus", "out[1].jsonl")
-    assert json.loads((work / "out[1].jsonl").read_text())["text"] == ROWS[0]["text"]
-    assert sorted(path.name for path in work.glob("out*")) == ["out1.jsonl.unfinished", "out[1].jsonl"]
+@pytest.mark.parametrize("protocol", ["", "memory://"])
+def test_an_outputs_name_is_no_pattern(work, protocol):
+    system, folder = fsspec.url_to_fs(f"{protocol}{work}")
+    system.pipe_file(f"{folder}/out1.jsonl.unfinished", b"mine")
+    call("transcribe", "loose/a.opus", f"{protocol}{work}/out[1].jsonl")
+    assert json.loads(system.cat_file(f"{folder}/out[1].jsonl"))["text"] == ROWS[0]["text"]
+    assert system.glob(f"{folder}/out*") == [f"{folder}/out1.jsonl.unfinished", f"{folder}/out[1].jsonl"]
+
+
+def test_a_file_that_the_shell_opened_is_added_to(work):
+    (work / "log").write_text("earlier\n")
+    with open("log", "a") as log:
+        call("transcribe", "loose/a.opus", f"/dev/fd/{log.fileno()}", format="text")
+    assert (work / "log").read_text().splitlines() == ["earlier", ROWS[0]["text"]]
 
 
 def test_a_sweep_spares_its_corpus_and_the_store_and_runs_again(work):
