@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Sequence
+from itertools import dropwhile
 
 from soundalike.audio.suffixes import AUDIO_SUFFIXES
 from soundalike.corpus.audio_paths import AudioByStem
@@ -53,24 +54,14 @@ def _read_ljspeech(location: str, lines: Sequence[str]) -> list[NumberedRow] | N
 
     The last cell is the text. Between them is the text as it was printed or, as Piper has it, the speaker.
     """
-    first = next(line for line in lines if line.strip())
-    separator = next((separator for separator in "|\t;," if separator in first), None)
-    if not separator or header_merit(cells := first.split(separator)) > 1 or header_merit(cells[:1]):
-        return None
     files = AudioByStem([parent(location)])
-    for _, cells in _split_plainly(lines[:HEADER_SEARCH], 0, separator):
-        if suffix_of(stem := cells[0].strip()) not in AUDIO_SUFFIXES and stem in files:
-            break
-        if header_merit(cells):
-            return None
-    else:
+    if not (separator := _separator_after_stem(lines[:HEADER_SEARCH], files)):
         return None
-    rows = (
-        _split_plainly(lines, 0, separator)
-        if separator in "|\t"
-        else _split_quoted(location, lines, 0, separator)
-    )
-    rows = [(number, cells) for number, cells in rows if any(map(str.strip, cells)) and cells[0][:1] != "#"]
+    rows = _split_plainly(lines, 0, separator)
+    if separator in ",;" or any(len(cells) == 1 and cells[0].endswith('"') for _, cells in rows):
+        rows = _split_quoted(location, lines, 0, separator)
+    rows = [(number, cells) for number, cells in rows if any(map(str.strip, cells))]
+    rows = list(dropwhile(lambda row: row[1][0].strip() not in files and _is_heading(row[1]), rows))
     middles = [(cells[1].strip(), cells[2].strip()) for _, cells in rows if len(cells) > 2]
     repeated = len({middle for middle, _ in middles}) < len({text for _, text in middles})
     has_speakers = repeated and all(len(middle.split()) == 1 and middle != text for middle, text in middles)
@@ -85,6 +76,24 @@ def _read_ljspeech(location: str, lines: Sequence[str]) -> list[NumberedRow] | N
         speaker = cells[0] if has_speakers and len(cells) > 1 else ""
         table.append((number, [files.locate(stem.strip()), "".join(cells[-1:]), speaker]))
     return table
+
+
+def _separator_after_stem(lines: Sequence[str], files: AudioByStem) -> str | None:
+    """That of the first line that starts with the stem of an audio file, unless a header comes before it."""
+    for line in lines:
+        for separator in filter(line.__contains__, _SEPARATORS):
+            cells = line.split(separator)
+            if header_merit(cells) > 1 or header_merit(cells[:1]):
+                return None
+            stem = _unquoted(cells[0]).strip()
+            if suffix_of(stem) not in AUDIO_SUFFIXES and stem in files:
+                return separator
+    return None
+
+
+def _is_heading(cells: Sequence[str]) -> bool:
+    """A title, or a header such as ``id|text``."""
+    return not any(map(str.strip, cells[1:])) or header_merit(["audio", *cells]) > 2
 
 
 def _without_header(location: str, lines: Sequence[str]) -> list[NumberedRow]:

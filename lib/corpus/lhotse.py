@@ -33,7 +33,7 @@ def read_lhotse(location: str, records: Sequence[Record], warn: Callable[[str], 
     paths = AudioPaths(with_parents(folder) + ([] if is_url(folder) else [os.getcwd()]))
     kind = manifest_kind(records)
     if kind == "cuts":
-        utterances = [utterance for record in records for utterance in _read_cut(record, paths)]
+        utterances = [utterance for record in records for utterance in _read_cut(record, paths, warn)]
     elif kind == "supervisions":
         if not (recordings := _partner(location, "supervisions", "recordings")):
             raise InputError(f"{location}: lhotse supervisions need their recordings manifest beside them")
@@ -68,7 +68,7 @@ def _read_recording(record: Record, paths: AudioPaths) -> Utterance:
         return Utterance(as_text(record.values["id"]), _source(record.values, [], paths, record.where)[0])
 
 
-def _read_cut(record: Record, paths: AudioPaths) -> list[Utterance]:
+def _read_cut(record: Record, paths: AudioPaths, warn: Callable[[str], None]) -> list[Utterance]:
     where, cut = record
     if "recording" not in cut:
         raise InputError(f"{where}: a mixed, padding or features-only cut has no audio file; use plain cuts")
@@ -76,7 +76,7 @@ def _read_cut(record: Record, paths: AudioPaths) -> list[Utterance]:
         whole = {"id": cut["id"], "start": 0, "duration": cut["duration"], "channel": cut.get("channel")}
         offset = parse_seconds(as_text(cut["start"]), where)
         return [
-            _utterance(_on_channels(part, cut.get("channel")), cut["recording"], offset, paths, where)
+            _utterance(_on_channels(part, cut.get("channel")), cut["recording"], offset, paths, where, warn)
             for part in cut["supervisions"] or [whole]
         ]
 
@@ -101,16 +101,23 @@ def _read_supervisions(
     for where, supervision in supervisions:
         with _expecting_fields(where):
             if (key := as_text(supervision["recording_id"])) in by_id:
-                yield _utterance(supervision, by_id[key], 0.0, paths, where)
+                yield _utterance(supervision, by_id[key], 0.0, paths, where, warn)
             else:
                 warn(f"{where}: left out: the recordings manifest lacks {key}")
 
 
 def _utterance(
-    supervision: dict[str, Any], recording: dict[str, Any], offset: float, paths: AudioPaths, where: str
+    supervision: dict[str, Any],
+    recording: dict[str, Any],
+    offset: float,
+    paths: AudioPaths,
+    where: str,
+    warn: Callable[[str], None],
 ) -> Utterance:
     channels = _listed(supervision.get("channel"))
     audio, channel = _source(recording, channels, paths, where)
+    if sum(any(one in source["channels"] for one in channels) for source in recording["sources"]) > 1:
+        warn(f"{where}: channels {channels} are in several files, and only {audio} is read")
     start = offset + parse_seconds(as_text(supervision["start"]), where)
     columns = {"language": supervision.get("language"), **(supervision.get("custom") or {})}
     return Utterance(

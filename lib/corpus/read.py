@@ -166,6 +166,12 @@ def _read_loose(folder: str, warn: Callable[[str], None]) -> list[Utterance]:
             warn(f"{folder}: took the folders' names as the text, and not {tables[0]}; to use that, name it")
         return utterances
     found = f"{len(pairs)} audio files but no text for them" if pairs else "no corpus"
+    for table in filter(TABLE_NAME.fullmatch, [file for file in files if "/" not in file]):
+        try:
+            _read_file(join(folder, table), lambda _: None)
+        except InputError as error:
+            found += f" ({error})"
+            break
     raise InputError(f"{folder}: found {found}. Looked for {_SHAPES}")
 
 

@@ -39,7 +39,7 @@ _LABEL = re.compile(
     re.VERBOSE,
 )
 _LENGTHENED = re.compile(r"(?<![\w:])[A-Za-z']+(?::+[a-z']+)+")
-_SHORTENED = re.compile(r"(?<![\w(])(?=[^\s(]*\()(?:[^\W\d]|'|\([^\W\d]{1,6}\))++")
+_SHORTENED = re.compile(r"(?<![\w(])(?=[^\s(]{0,40}\()(?:[^\W\d]|'|\([^\W\d]{1,6}\))++")
 
 
 def without_marks(text: str, *, english: bool) -> str:

@@ -217,6 +217,7 @@ def test_only_nemo_cuts_a_file_at_its_duration(lay_out):
     [
         ('LJ1-1|"No. 1, file, he said|"Number one, file, he said\nLJ1-2|go|go\n', None),
         ('LJ1-1|"Number one, file, he said\r\nLJ1-2|go|\r\n\r\n', None),
+        ('sep=|\nA title||\nid|text\nLJ1-1|"""Number one,\nfile, he said"\nLJ1-2|go\n', None),
         ('LJ1-1|ann|"Number one, file, he said\nLJ1-2|ann|go\n', "ann"),
         ('LJ1-1,"""Number one, file, he said"\nLJ1-2,go\n', None),
     ],
@@ -238,3 +239,20 @@ def test_common_voice_spontaneous_speech(lay_out):
     assert read_corpus(folder, pytest.fail) == [
         Utterance("s-1", f"{folder}/audios/s-1.mp3", "because", "c1", columns={"prompt": "Why?"})
     ]
+
+
+def test_channels_in_files_of_their_own(lay_out):
+    sources = [{"type": "file", "channels": [n], "source": f"{n}.wav"} for n in (0, 1)]
+    cut = {"id": "c", "start": 0, "duration": 5, "recording": RECORDING | {"sources": sources}}
+    cut["supervisions"] = [SUPERVISION | {"channel": [0, 1]}]
+    folder, warnings = lay_out({"a.jsonl": jsonl(cut | {"channel": 1}, cut | {"channel": [0, 1]})}), []
+    right, _ = read_corpus(folder / "a.jsonl", warnings.append)
+    assert (right.audio, right.channel, right.channel_name) == (f"{folder}/1.wav", None, "2")
+    assert warnings == [
+        f"{folder}/a.jsonl, line 2: channels [0, 1] are in several files, and only {folder}/0.wav is read"
+    ]
+
+
+def test_a_folder_whose_table_is_unreadable_gives_the_cause(lay_out):
+    with pytest.raises(InputError, match=r"no text for them .*t.csv: no header row"):
+        read_corpus(lay_out({"t.csv": "name,words\nx,y\n"}, "a.wav"), pytest.fail)
