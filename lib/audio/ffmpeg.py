@@ -61,19 +61,21 @@ class FfmpegDecoder:
     def __init__(self, file: BinaryIO) -> None:
         """``file`` should have no name, or FFmpeg guesses the format from it."""
         self._container = _open(file, {})
-        if any(stream.codec_context and not stream.rate for stream in self._container.streams.audio):
+        if any(
+            stream.codec_context and not stream.codec_context.rate for stream in self._container.streams.audio
+        ):
             self.close()
             self._container = _open(file, _LONG_LOOK)
         streams = [stream for stream in self._container.streams.audio if stream.codec_context is not None]
-        if not streams or not streams[0].rate or not streams[0].channels:
+        if not streams or not streams[0].codec_context.rate or not streams[0].codec_context.channels:
             self.close()
             raise DecodeError("it has no sound track that can be decoded")
         self._stream = streams[0]
         self._stream.codec_context.thread_count = 1
         self._format = self._container.format.name.partition(",")[0]
         self._tick = float(self._stream.time_base or 0)  # seconds
-        self.rate: int = self._stream.rate
-        self.channels: int = self._stream.channels
+        self.rate: int = self._stream.codec_context.rate
+        self.channels: int = self._stream.codec_context.channels
         self._start = (self._stream.start_time or 0) * self._tick  # seconds, of the first sample's timestamp
         delay = self._start - (self._container.start_time or 0) / av.time_base
         late = self._format in _STAMPED and _JITTER < delay <= _LONGEST_GAP
