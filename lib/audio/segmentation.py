@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from soundalike.audio.read import RATE
+from soundalike.audio.vad import holds_speech
 
 _STEP = RATE // 100  # samples from one level to the next
 _LONG_PAUSE = 2.0  # seconds; a longer pause is no better a place to cut
@@ -14,7 +15,6 @@ _SPREAD = 1.2  # how far, in natural logs, a piece may stray from the aim for a 
 
 _WORD_RANGE = 35.0  # dB from a word's loudest sound to its weakest
 _INNER_PAUSE, _MARGIN = 30, 12  # steps: the longest gap within a word, and what is kept on each side
-_SHORTEST = 512  # samples; less is not trimmed
 
 
 def cut_at_pauses(
@@ -87,8 +87,11 @@ def _around(values: np.ndarray, reach: int) -> np.ndarray:
 
 
 def spoken_span(samples: np.ndarray) -> tuple[int, int]:
-    """The samples of a recording of one word or phrase, without the pauses and the stray clicks around it."""
-    if len(samples) < _SHORTEST:
+    """The samples of a recording of one word or phrase, without the pauses and the stray clicks around it.
+
+    With no speech it is all of them, since a scrap of noise can pass for a trimmed word.
+    """
+    if not holds_speech(samples):
         return 0, len(samples)
     levels = _levels(samples)
     loud = levels > max(np.percentile(levels, 5) + 6, levels.max() - _WORD_RANGE)

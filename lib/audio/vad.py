@@ -1,4 +1,4 @@
-"""Voice activity detection, by Silero's model and by how far a sound stands above its background.
+"""Voice activity detection, by Silero's model and by how a sound differs from its background.
 
 ``data/silero_vad_16k_sequence.onnx`` is from silero-vad 6.3, unchanged.
 """
@@ -24,14 +24,17 @@ _MOST_BOOST = 30.0  # of a quiet passage, relative to the loudest
 
 _BANDS = (6, 12, 20, 32, 48, 72, 110)  # edges in bins, so from 190 to 3400 Hz
 _FLOOR_REACH = 24  # frames; a level that lasts for twice this is background
+_PARTIALS = slice(3, 110)  # bins
+_HELD, _HELD_REACH = 3, 20  # frames for which a note holds its pitch, and within which that is averaged
 
-# The log-odds that make a frame speech, as (where, what is asked there). The model alone accepts a cafe's
-# babble and doubts a whisper, so less is asked of a frame the further it stands above the background.
-_BY_SNR = (0.0, 15.0), (5.7, 2.7)  # dB
-_BY_BACKGROUND = (-6.0, 0.0), (-2.4, 0.0)  # added to that, by the log-odds of the background itself
-_BY_HIGH_SNR = (15.0, 23.0), (6.0, 0.7)  # always enough
+# The model alone accepts a cafe's babble and some music, and doubts a whisper. So the log-odds that make a
+# frame speech are a sum of three curves, each given as (where, what is asked there).
+_BY_SNR = (0.0, 15.0, 25.0), (2.4, 0.9, -2.1)  # dB
+_BY_TONALITY = (0.0, 0.3, 1.0), (0.0, 4.8, 7.6)
+_BY_BACKGROUND = (-6.0, 0.0), (-1.2, 0.0)  # the log-odds of the background itself
+_CERTAIN = 5.0  # always enough
 _SHORT = 30  # frames; less may be a trimmed word, which shows no background and is like a note if mirrored
-_SHORT_BY_SNR = (12.0, 20.0), (0.0, -1.5)
+_SHORT_BY_SNR = (12.0, 20.0), (0.0, -2.5)
 _LEEWAY, _LEEWAY_REACH = 2.5, 28  # so much less is asked within so many frames of speech
 _MARGIN, _SHORTEST_GAP = int(0.35 * RATE), int(0.9 * RATE)  # samples; the gap is what the margins leave
 
@@ -49,18 +52,19 @@ def speech_spans(samples: np.ndarray) -> list[tuple[int, int]]:
     if len(samples) < _FRAME or not np.ptp(samples):
         return []
     frames = _levelled(np.pad(samples, (0, -len(samples) % _FRAME), "reflect").reshape(-1, _FRAME))
-    odds = _around(_log_odds(frames), 1).mean(axis=-1)
-    excess = odds - _threshold(odds, _around(_snr(frames), 2).mean(axis=-1))
+    odds = _smoothed(_log_odds(frames), 1)
+    excess = odds - _threshold(frames, odds)
     speech = _around(excess > 0, _LEEWAY_REACH).any(axis=-1) & (excess > -_LEEWAY)
     return _joined(np.flatnonzero(speech) * _FRAME, len(samples))
 
 
-def _threshold(odds: np.ndarray, snr: np.ndarray) -> np.ndarray:
-    if len(odds) < _SHORT:
-        return np.interp(snr, *_SHORT_BY_SNR)
+def _threshold(frames: np.ndarray, odds: np.ndarray) -> np.ndarray:
+    spectra = np.abs(np.fft.rfft(frames * np.hanning(_FRAME))[:, : _BANDS[-1]]) ** 2
+    if len(frames) < _SHORT:
+        return np.interp(_snr(spectra), *_SHORT_BY_SNR)
     background = np.quantile(_around(odds, _NEARBY), 0.15, axis=-1)
-    asked = np.interp(snr, *_BY_SNR) + np.interp(background, *_BY_BACKGROUND)
-    return np.minimum(asked, np.interp(snr, *_BY_HIGH_SNR))
+    asked = np.interp(_snr(spectra), *_BY_SNR) + np.interp(_tonality(spectra), *_BY_TONALITY)
+    return np.minimum(asked + np.interp(background, *_BY_BACKGROUND), _CERTAIN)
 
 
 def _joined(speech: np.ndarray, length: int) -> list[tuple[int, int]]:
@@ -80,7 +84,7 @@ def _levelled(frames: np.ndarray) -> np.ndarray:
     """Slow automatic gain, so that neither the recording's level nor a loud sound elsewhere hides speech."""
     frames = frames - frames.mean(dtype=np.float64).astype(np.float32)
     peaks = _around(frames.std(axis=1), _NEARBY).max(axis=-1)
-    peaks = _around(np.maximum(peaks, peaks.max() / _MOST_BOOST + 1e-12), _NEARBY // 2).mean(axis=-1)
+    peaks = _smoothed(np.maximum(peaks, peaks.max() / _MOST_BOOST + 1e-12), _NEARBY // 2)
     return (frames * (_LEVEL / peaks[:, None])).astype(np.float32)
 
 
@@ -99,19 +103,31 @@ def _log_odds(frames: np.ndarray) -> np.ndarray:
     return np.log((probability + 1e-4) / (1 - probability + 1e-4))
 
 
-def _snr(frames: np.ndarray) -> np.ndarray:
+def _snr(spectra: np.ndarray) -> np.ndarray:
     """In dB, each frame's power over the floor around it, averaged over the bands of speech."""
-    spectra = np.abs(np.fft.rfft(frames * np.hanning(_FRAME).astype(np.float32))[:, : _BANDS[-1]]) ** 2
-    power = _around(np.add.reduceat(spectra, _BANDS[:-1], axis=1), 1).mean(axis=-1) + 1e-9
+    power = _smoothed(np.add.reduceat(spectra, _BANDS[:-1], axis=1), 1) + 1e-9
     # The highest of the minima, or silence beside a noise would make that noise stand out.
     floor = _around(_around(power, _FLOOR_REACH).min(axis=-1), _FLOOR_REACH).max(axis=-1)
-    return 10 * np.log10((power / floor).mean(axis=1))
+    return _smoothed(10 * np.log10((power / floor).mean(axis=1)), 2)
+
+
+def _tonality(spectra: np.ndarray) -> np.ndarray:
+    """How well the spectrum's peaks keep their place: near 1 in music, and near 0 in noise and most speech."""
+    partials = spectra[:, _PARTIALS]
+    peaks = np.log(partials + 1e-4 * partials.max(axis=1, keepdims=True) + 1e-12)
+    peaks -= _smoothed(peaks.T, 4).T
+    peaks /= np.linalg.norm(peaks, axis=1, keepdims=True) + 1e-9
+    return _smoothed((peaks * np.roll(peaks, _HELD, axis=0)).sum(axis=1), _HELD_REACH)
 
 
 def _around(values: np.ndarray, reach: int) -> np.ndarray:
-    """Each frame's neighbours, on a new last axis."""
-    padded = np.pad(values, [(reach, reach)] + [(0, 0)] * (values.ndim - 1), "symmetric")
-    return sliding_window_view(padded, 2 * reach + 1, axis=0)
+    """Each row's neighbours, on a new last axis."""
+    rows = np.pad(np.arange(len(values)), reach, "symmetric")
+    return sliding_window_view(values[rows], 2 * reach + 1, axis=0)
+
+
+def _smoothed(values: np.ndarray, reach: int) -> np.ndarray:
+    return _around(values, reach).mean(axis=-1)
 
 
 @cache

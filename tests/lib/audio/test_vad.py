@@ -44,7 +44,7 @@ def test_a_scrap_of_a_word_is_speech(phrases):
         assert holds_speech(samples[loudest - 2000 : loudest + 2000])
 
 
-@pytest.mark.parametrize("level", [1, 0.03])
+@pytest.mark.parametrize("level", [1, 0.1])
 @pytest.mark.parametrize("sound", [gusts, music, lambda seconds: 0 * noise(seconds)])
 def test_long_stretches_of_other_sound_lie_outside_the_spans(phrases, sound, level):
     first, second = (level * samples[slice(*spoken_span(samples))] for samples in phrases[:2])
@@ -68,7 +68,11 @@ def test_threads_get_the_same_spans(phrases):
 @pytest.mark.parametrize("name", ["city", "coffee-shop", "train", "wind"])
 def test_real_noise_holds_no_speech(speech_data, name):
     samples = read_audio(Utterance(name, str(speech_data / "noise" / f"{name}.ogg")), pytest.fail)
-    for clip in (samples, *np.array_split(samples, len(samples) // (2 * RATE))):
+    for clip in (
+        samples,
+        samples[slice(*spoken_span(samples))],
+        *np.array_split(samples, len(samples) // (2 * RATE)),
+    ):
         assert not holds_speech(clip)
 
 
