@@ -53,6 +53,7 @@ _ALSO = {
     "cp932": ("euc-jp",),
 }
 _FEWEST_LETTERS = 8  # for letter frequencies to mean anything
+_WORDS_PER_SLIP = 50
 _LETTER = r"[^\W\d_]"
 _SIGNS = "¶±¦§¨¬¯¸¢£¥†‡‰ˇ˘˛˙˝˜÷"
 # Marks that text never sets there, and that stand for letters of another code page.
@@ -66,6 +67,11 @@ _UTF8 = re.compile("[ÃÂĂ][\xa0-\xbf]|â€")  # as it looks in a Latin code p
 
 def plausible_readings(sample: bytes) -> dict[str, str]:
     """The different texts that ``sample`` can stand for, each by the first code page that gives it."""
+    # A long text may have a slip of the keyboard, which counts only if no reading is free of them.
+    return _readings(sample, slips=0) or _readings(sample, slips=sample.count(b" ") // _WORDS_PER_SLIP)
+
+
+def _readings(sample: bytes, slips: int) -> dict[str, str]:
     readings: dict[str, str] = {}
     for language in _LANGUAGES:
         for code_page in (language.code_page, *_ALSO.get(language.code_page, ())):
@@ -76,7 +82,8 @@ def plausible_readings(sample: bytes) -> dict[str, str]:
             # KOI8 has its capitals where the other code pages have small letters.
             if code_page == "koi8-u" and sum(map(str.isupper, text)) > sum(map(str.islower, text)):
                 continue
-            if text not in readings.values() and _is_written_in(language, text):
+            is_new = text not in readings.values()
+            if is_new and len(_MISPLACED.findall(text)) <= slips and _is_written_in(language, text):
                 readings[code_page] = text
     return readings
 
@@ -87,8 +94,6 @@ def _is_written_in(language: _Language, text: str) -> bool:
     if re.search(f"[^{language.letters}]", letters):
         return False
     if any(unicodedata.category(char) in ("Cc", "Co") for char in set(text) if char > "\x7f"):
-        return False
-    if _MISPLACED.search(text):
         return False
     words = [word for word in re.findall(f"{_LETTER}+", text) if not word.isascii()]
     if len(re.findall(language.never, lower)) > len(words) / 20:  # names and loans break any rule

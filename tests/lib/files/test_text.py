@@ -59,6 +59,7 @@ def test_compression_is_known_by_content(saved, module):
         ("cp866", "Включите свет на кухне, пожалуйста"),
         ("euc-jp", "今日はいい天気ですね"),
         ("cp1252", "¿cómo está? ¡sí! «mañana» 2½ m² 20°C"),
+        pytest.param("cp1252", "“Grüße” aus Köln " * 60 + "she said“no” to £m", id="slips"),
         ("cp1251", "Включите свет на кухне, пожалуйста"),
         ("cp1253", "καλημέρα σας, τι κάνετε σήμερα"),
         ("cp1254", "ışığı aç ve kapıyı kapat"),
