@@ -1,6 +1,6 @@
 """Voice activity detection, by Silero's model and by how a sound differs from its background.
 
-``data/silero_vad_16k_sequence.onnx`` is from silero-vad 6.3, unchanged.
+``data/silero_vad.onnx`` holds the weights of silero-vad 6.3; ``tools/make_vad_model.py`` makes it.
 """
 
 from functools import cache
@@ -22,6 +22,7 @@ _NEARBY = 48  # frames on each side, so 1.5 seconds
 _LEVEL = 0.1  # RMS that the loudest frame nearby is brought to
 _MOST_BOOST = 30.0  # of a quiet passage, relative to the loudest
 
+_HANN = np.hanning(_FRAME).astype(np.float32)
 _BANDS = (6, 12, 20, 32, 48, 72, 110)  # edges in bins, so from 190 to 3400 Hz
 _FLOOR_REACH = 24  # frames; a level that lasts for twice this is background
 _PARTIALS = slice(3, 110)  # bins
@@ -59,7 +60,7 @@ def speech_spans(samples: np.ndarray) -> list[tuple[int, int]]:
 
 
 def _threshold(frames: np.ndarray, odds: np.ndarray) -> np.ndarray:
-    spectra = np.abs(np.fft.rfft(frames * np.hanning(_FRAME))[:, : _BANDS[-1]]) ** 2
+    spectra = np.abs(np.fft.rfft(frames * _HANN)[:, : _BANDS[-1]]) ** 2
     if len(frames) < _SHORT:
         return np.interp(_snr(spectra), *_SHORT_BY_SNR)
     background = np.quantile(_around(odds, _NEARBY), 0.15, axis=-1)
@@ -122,8 +123,8 @@ def _tonality(spectra: np.ndarray) -> np.ndarray:
 
 def _around(values: np.ndarray, reach: int) -> np.ndarray:
     """Each row's neighbours, on a new last axis."""
-    rows = np.pad(np.arange(len(values)), reach, "symmetric")
-    return sliding_window_view(values[rows], 2 * reach + 1, axis=0)
+    rows = np.arange(-reach, len(values) + reach) % (2 * len(values))  # mirrored at the ends
+    return sliding_window_view(np.concatenate([values, values[::-1]])[rows], 2 * reach + 1, axis=0)
 
 
 def _smoothed(values: np.ndarray, reach: int) -> np.ndarray:
@@ -139,5 +140,5 @@ def _model() -> "InferenceSession":
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.log_severity_level = 3
     options.enable_mem_pattern = False  # every input has another length
-    graph = (files("soundalike.audio") / "data" / "silero_vad_16k_sequence.onnx").read_bytes()
+    graph = (files("soundalike.audio") / "data" / "silero_vad.onnx").read_bytes()
     return onnxruntime.InferenceSession(graph, options, providers=["CPUExecutionProvider"])
