@@ -10,23 +10,23 @@ from pathlib import Path
 
 import numpy as np
 from harness import Bench, main
-from listening import hearing_of, listening
+from listening import listening, speech_of
 
 from soundalike.acoustics.alignment import best_alignment
 from soundalike.acoustics.states import SILENCE, UNIT
 from soundalike.language.text import normalise
-from soundalike.recognition.first_pass import first_pass
-from soundalike.recognition.hearing import Hearing
+from soundalike.recognition.acoustic_scores import mix
+from soundalike.recognition.config import Config
 from soundalike.recognition.model import Model
-from soundalike.recognition.scorers import mixed_scores
-from soundalike.recognition.settings import Settings
+from soundalike.recognition.pipeline import search
 from soundalike.scoring.edits import align_words
-from soundalike.training.rounds import transcript_graph
+from soundalike.stages import directly
+from soundalike.training.statistics import transcript_graph
 
 CAUSES = ("vocabulary", "search", "language model", "acoustics", "both")
 
 
-def _costs(model: Model, settings: Settings, scores: np.ndarray, words: Sequence[str]) -> np.ndarray:
+def _costs(model: Model, config: Config, scores: np.ndarray, words: Sequence[str]) -> np.ndarray:
     """Acoustic and linguistic."""
     graph = transcript_graph(words, model.lexicon.pronunciations, model.states.unit_ids)
     # Scaled, so that the aligner's own cost of a pause is small beside them.
@@ -34,17 +34,21 @@ def _costs(model: Model, settings: Settings, scores: np.ndarray, words: Sequence
     if found is None:
         return np.full(2, np.inf)
     sound = -scores[np.arange(len(scores)), found.labels(model.states)].sum(dtype=float)
-    pauses = settings.silence_cost * (found.phones[:, UNIT] == SILENCE).sum()
+    pauses = config.first_pass.silence_cost * (found.phones[:, UNIT] == SILENCE).sum()
     return np.array(
-        [sound + pauses, model.language.word_costs(words).sum() + settings.word_cost * len(words)]
+        [
+            sound + pauses,
+            model.language(None).word_costs(words).sum() + config.first_pass.word_cost * len(words),
+        ]
     )
 
 
-def causes(hearing: Hearing, settings: Settings, reference: Sequence[str]) -> Iterator[str]:
+def causes(model: Model, config: Config, frames: np.ndarray, reference: Sequence[str]) -> Iterator[str]:
     """One for each error."""
-    model, scores, reading = hearing.model, mixed_scores(hearing, settings), first_pass(hearing, settings)
-    heard = [model.language.words[word] for word in reading.lattice.words(reading.path)]
-    own, place = _costs(model, settings, scores, heard), 0
+    best = search(model, config.changed({"templates": 0}), frames, None, directly)
+    scores = mix([*config.weights.values()], best.scores)
+    heard = [model.language(None).words[word] for word in best.lattice.words(best.path)]
+    own, place = _costs(model, config, scores, heard), 0
     for right, group in groupby(align_words(reference, heard), lambda pair: pair[0] == pair[1]):
         pairs = list(group)
         said, start = [word for word, _ in pairs if word], place
@@ -54,7 +58,7 @@ def causes(hearing: Hearing, settings: Settings, reference: Sequence[str]) -> It
         if any(word not in model.lexicon.pronunciations for word in said):
             cause = "vocabulary"
         else:
-            sound, language = _costs(model, settings, scores, heard[:start] + said + heard[place:]) - own
+            sound, language = _costs(model, config, scores, heard[:start] + said + heard[place:]) - own
             blamed = "language model" if sound <= 1e-3 else "acoustics" if language <= 0 else "both"
             cause = "search" if sound + language < 0 else blamed
         yield from [cause] * len(pairs)
@@ -62,10 +66,11 @@ def causes(hearing: Hearing, settings: Settings, reference: Sequence[str]) -> It
 
 def _sort(bench: Bench, store: Path, corpus: str) -> None:
     found, words = Counter[str](), 0
-    with listening(store) as (recogniser, settings):
+    with listening(store) as (model, config):
         for utterance in bench.utterances(corpus):
             reference = normalise(utterance.text or "")
-            found.update(causes(hearing_of(recogniser, utterance), settings, reference))
+            speech, extract = speech_of(model, utterance)
+            found.update(causes(model, config, model.frames(extract(speech.samples)), reference))
             words += len(reference)
     print(f"{store.name}, {corpus}:", ", ".join(f"{name} {found[name] / words:.1%}" for name in CAUSES))
 

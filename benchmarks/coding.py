@@ -11,7 +11,7 @@ from soundalike.audio.read import read_audio
 from soundalike.cluster.connect import connect
 from soundalike.cluster.holder import ShardHolder
 from soundalike.recognition.model import Model
-from soundalike.sparse.coding import Problem, code, unit_rows
+from soundalike.sparse.coding import Solver, code, unit_rows
 from soundalike.sparse.dense import Matrix
 from soundalike.sparse.subsets import random_collection
 from soundalike.sparse.windows import StoredWindows, View, sliding, whole_windows
@@ -75,7 +75,9 @@ def objective(bench: Bench) -> None:
     whole = Matrix(windows * whole_windows(exemplars, starts, 5)[:, None])
     with connect("local", None, lambda: False) as runner, runner.serve(store) as held:
         for solver in ("signed", "nonnegative"):
-            ours = whole.spread(code(StoredWindows(held, View(5)), targets, Problem(solver, PENALTY, 200)))
+            ours = whole.spread(
+                code(StoredWindows(held, View(5)), targets, Solver(solver, PENALTY, 200, rounds=0, offers=64))
+            )
             theirs = spams.lasso(
                 np.asfortranarray(targets.T),
                 D=np.asfortranarray(whole.rows.T),
@@ -102,7 +104,7 @@ def solvers(bench: Bench) -> None:
     columns = np.asfortranarray(dictionary.rows.T)
 
     def ours(targets: np.ndarray) -> Callable[[], np.ndarray]:
-        codes = code(dictionary, targets, Problem("signed", PENALTY, NONZEROS))
+        codes = code(dictionary, targets, Solver("signed", PENALTY, NONZEROS, rounds=0, offers=64))
         return lambda: dictionary.spread(codes)
 
     def by_spams(targets: np.ndarray) -> Callable[[], np.ndarray]:

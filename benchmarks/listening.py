@@ -1,32 +1,33 @@
-"""A store's recogniser in this process, for benchmarks that look inside a run."""
+"""A store's model in this process, for benchmarks that look inside a run."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from soundalike.audio.read import probe_audio
+from soundalike.audio.read import probe_audio, read_audio
 from soundalike.cluster.connect import connect
-from soundalike.corpus.recording import Recording
+from soundalike.corpus.segment import Segment
 from soundalike.corpus.utterance import Utterance
-from soundalike.jobs.choosing import settings_for
-from soundalike.jobs.features import features_of
-from soundalike.jobs.workers import serving
-from soundalike.recognition.hearing import Hearing, Recogniser
-from soundalike.recognition.settings import Settings
-from soundalike.storage.store import open_store
+from soundalike.jobs.steps.features import caching
+from soundalike.jobs.steps.on_demand import open_for
+from soundalike.jobs.steps.resolve import MethodRequest, config_of
+from soundalike.jobs.steps.workers import serving
+from soundalike.recognition.config import Config
+from soundalike.recognition.model import Model
+from soundalike.recognition.pipeline import Extract, Speech, detect_speech
 
 
 @contextmanager
-def listening(location: Path, method: str = "best") -> Iterator[tuple[Recogniser, Settings]]:
+def listening(location: Path, method: str = "best") -> Iterator[tuple[Model, Config]]:
     with (
-        open_store(location) as store,
+        open_for(location, MethodRequest(method), None, "none") as store,
         connect("none", 1, lambda: True) as runner,
         serving(runner, store) as served,
     ):
-        yield runner.get(served).recogniser(), settings_for(store, method, None)
+        yield runner.get(served).model, config_of(store, method)
 
 
-def hearing_of(recogniser: Recogniser, utterance: Utterance) -> Hearing:
-    audio, model = probe_audio(utterance), recogniser.model
-    features = features_of(Recording(utterance, audio.checksum, audio.duration), model.front_end, print)
-    return Hearing(recogniser, model.frames(features), letters=model.letters(features))
+def speech_of(model: Model, utterance: Utterance) -> tuple[Speech, Extract]:
+    """With the front end behind the cache."""
+    audio, speech = probe_audio(utterance), detect_speech(model, read_audio(utterance, print), 0.0)
+    return speech, caching(model.front_end, Segment(utterance, audio.checksum, audio.duration), (), "")

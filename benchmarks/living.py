@@ -138,7 +138,7 @@ def _content(store: Path) -> set | None:
 
 def _run_for(arguments: list[object], seconds: float) -> float | None:
     """How long the command took once its modules were imported, or None if it was killed at ``seconds``."""
-    program = f"import soundalike.jobs.cli as cli, soundalike.jobs.{arguments[0]}; print(flush=True); exit(cli.main())"
+    program = f"import soundalike.jobs.cli.main as cli, soundalike.jobs.{arguments[0]}; print(flush=True); exit(cli.main())"
     with subprocess.Popen(
         [sys.executable, "-c", program, *map(str, arguments), "--quiet"],
         stdout=subprocess.PIPE,

@@ -50,7 +50,7 @@ def peer_run(bench: Bench, corpus: str, name: str) -> Run:
     kept, arpa = bench.work / "peers" / f"{corpus}-{name}.json", bench.work / f"{corpus}.arpa"
     if not kept.exists():
         if name.endswith("+lm"):
-            _write_arpa(Model(read_store(str(_store(bench, corpus, "wav2vec2")))).language, arpa)
+            _write_arpa(Model(read_store(str(_store(bench, corpus, "wav2vec2")))).language(None), arpa)
         files = [utterance.audio for utterance in bench.utterances(f"{corpus}-dev")]
         run = python(Path(__file__).with_name("peer.py"), name, arpa, *files)
         kept.parent.mkdir(exist_ok=True)

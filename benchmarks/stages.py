@@ -9,29 +9,31 @@ from typing import Any
 import numpy as np
 import onnxruntime
 from harness import Bench, main
-from listening import hearing_of, listening
+from listening import listening, speech_of
 
+from soundalike import clock
 from soundalike.audio.read import RATE, read_audio
 from soundalike.decode.beam import VISITED
-from soundalike.features.onnx_graph import Graph
-from soundalike.jobs.choosing import settings_for
+from soundalike.jobs.steps.on_demand import open_for
+from soundalike.jobs.steps.resolve import MethodRequest, resolve
 from soundalike.language.text import normalise
-from soundalike.recognition.decoders import decoder_of
-from soundalike.recognition.first_pass import search_settings
-from soundalike.recognition.hearing import Hearing
-from soundalike.recognition.passes import recognise
-from soundalike.recognition.recipes import DelayRecipe
-from soundalike.recognition.scorers import mixed_scores
-from soundalike.recognition.settings import Settings
+from soundalike.pretrained.onnx_graph import OnnxGraph
+from soundalike.recognition import pipeline
+from soundalike.recognition.acoustic_scores import mix
+from soundalike.recognition.config import Config
+from soundalike.recognition.model import Model
 from soundalike.scoring.edits import ErrorCounts, count_errors
-from soundalike.storage.store import read_store
+from soundalike.stages import Sharing, directly
 
 _PROFILED = 5  # one utterance in this many
 _STAGES = {
-    "neighbours": "neighbours",
+    "features_of": "features",
+    "frames": "features",
+    "find_neighbours": "neighbours",
     "log_likelihoods": "mixtures",
-    "smooth_posteriors": "posteriors",
-    "_decode": "mixing and first pass",
+    "posteriors": "posteriors",
+    "_posteriors": "posteriors",
+    "first_pass": "mixing and first pass",
 }
 _POINTS: list[tuple[str, dict[str, object]]] = [
     ("hmm", {}),
@@ -55,7 +57,7 @@ def machine(_: Bench) -> None:
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = 1
     for quantise in (False, True):
-        graph = Graph()
+        graph = OnnxGraph()
         model = graph.serialise(["x"], {"y": graph.linear("x", right, None, quantise=quantise)})
         session = onnxruntime.InferenceSession(model, options)
         seconds = min(_timed(session.run, None, {"x": left})[1] for _ in range(30))
@@ -64,41 +66,52 @@ def machine(_: Bench) -> None:
         )
 
 
-def _multiplications(hearing: Hearing, settings: Settings) -> dict[str, float]:
+def _multiplications(model: Model, config: Config, frames: int) -> dict[str, float]:
     """For each frame. The encoder's are those of wav2vec2's base model; index lists are taken to be equally long."""
-    model, index = hearing.model, hearing.model.quantiser
-    stored = sum(hearing.recogniser.shards.map(lambda exemplars: len(exemplars.labels)))
+    index = model.quantiser
+    stored = sum(model.shards.map(lambda exemplars: len(exemplars.labels)))
     counts = {
-        "neighbours": index.d * (index.nlist + settings.probes * stored / index.nlist),
+        "neighbours": index.d * (index.nlist + config.values["probes"] * stored / index.nlist),
         "mixtures": 2 * model.mixtures.means.size,
     }
-    if settings.tdnn_weight:
-        arrays = model.parts.arrays(DelayRecipe(settings.tdnn_hours).part)
+    if config.values["tdnn_weight"]:
+        arrays = model.parts.arrays(config.smoother.tdnn.part)
         counts["posteriors"] = sum(array.size for array in arrays.values())
     if model.front_end.kind == "wav2vec2":
         convolutions = 512 * (64 * 10 + 512 * (3 * (32 + 16 + 8 + 4) + 2 * (2 + 1)))
-        layers = 12 * 768 * (12 * 768 + 2 * len(hearing.frames))
+        layers = 12 * 768 * (12 * 768 + 2 * frames)
         counts["features"] = convolutions + 768 * (512 + 48 * 128) + layers
     return counts
 
 
 def _profile(bench: Bench, store: Path) -> None:
     spent, work, seconds, visited = Counter[str](), Counter[str](), 0.0, 0
-    with listening(store) as (recogniser, settings):
-        model, utterances = recogniser.model, bench.utterances("libri-dev")[::_PROFILED]
-        model.front_end.extract(np.ones(RATE, np.float32))
-        recognise(hearing_of(recogniser, utterances[0]), settings)
+
+    def timing(stage: Callable[..., Any], *arguments: Any) -> Any:
+        """A stage is not charged for those within it."""
+        before = spent.total()
+        result, cost = _timed(stage, *arguments)
+        spent.update({_STAGES.get(stage.__name__, "other"): cost - (spent.total() - before)})
+        return result
+
+    with listening(store) as (model, config):
+        utterances, labelling = bench.utterances("libri-dev")[::_PROFILED], config.labelling(model)
+        pipeline.recognise(model, config, speech_of(model, utterances[0])[0], model.front_end.extract)
         for utterance in utterances:
             samples, reading = _timed(read_audio, utterance, print)
-            features, extracting = _timed(model.front_end.extract, samples)
-            frames, projecting = _timed(model.frames, features)
-            spent.update({"audio": reading, "features": extracting + projecting})
-            hearing = Hearing(recogniser, frames, letters=model.letters(features))
-            for (step, _), cost in hearing.billed(recognise, settings)[1].items():
-                spent.update({_STAGES.get(step.__name__, "other"): cost})
-            work.update({name: n * len(frames) for name, n in _multiplications(hearing, settings).items()})
-            scores, limits = mixed_scores(hearing, settings), search_settings(hearing, settings)
-            buffers, searching = _timed(decoder_of(model, settings).search, scores, limits)
+            speech, detecting = _timed(pipeline.detect_speech, model, samples, 0.0)
+            spent.update({"audio": reading, "speech detection": detecting})
+            timing(pipeline.recognise, model, config, speech, model.front_end.extract, timing)
+            frames, weights = (
+                model.frames(speech_of(model, utterance)[1](samples)),
+                [*config.weights.values()],
+            )
+            work.update(
+                {name: n * len(frames) for name, n in _multiplications(model, config, len(frames)).items()}
+            )
+            scores = mix(weights, pipeline.search(model, config, frames, None, directly).scores)
+            limits = config.first_pass.search_settings(model, labelling, sum(weights))
+            buffers, searching = _timed(config.first_pass.decoder(model, labelling).search, scores, limits)
             spent.update({"first pass": searching, "mixing and first pass": -searching})
             visited += buffers.counts[VISITED] * model.states.parts
             seconds += len(samples) / RATE
@@ -118,21 +131,24 @@ def profile(bench: Bench) -> None:
 
 def _curve(bench: Bench, store: Path) -> None:
     """Each point is charged for every step that it rests on, though they share them."""
-    opened, points = read_store(str(store)), {}
+    points = {}
     for method, changes in _POINTS:
         name = ", ".join([method, *(f"{key} {value}" for key, value in changes.items())])
-        points[name] = settings_for(opened, method, changes)
+        with open_for(store, request := MethodRequest(method, changes), None, None) as opened:
+            points[name] = resolve(opened, request)
     counts, spent, seconds = dict.fromkeys(points, ErrorCounts()), Counter[str](), 0.0
-    with listening(store) as (recogniser, settings):
-        utterances = bench.utterances("libri-dev")
-        recognise(hearing_of(recogniser, utterances[0]), settings)
-        for utterance in utterances:
-            hearing = hearing_of(recogniser, utterance)
-            seconds += len(hearing.frames) * recogniser.model.front_end.frame_seconds
+    with listening(store) as (model, config):
+        for utterance in bench.utterances("libri-dev"):
+            (speech, extract), run = speech_of(model, utterance), Sharing()
+            pipeline.recognise(model, config, speech, extract)  # fills the cache
+            seconds += len(speech.samples) / RATE
             for name, point in points.items():
-                heard, bill = hearing.billed(recognise, point)
-                counts[name] += count_errors(normalise(utterance.text or ""), [one.word for one in heard])
-                spent.update({name: sum(bill.values())})
+                started, words = (
+                    clock.cpu_seconds(),
+                    pipeline.recognise(model, point, speech, extract, run).words,
+                )
+                spent.update({name: clock.cpu_seconds() - started})
+                counts[name] += count_errors(normalise(utterance.text or ""), [one.word for one in words])
     for name in points:
         print(
             f"{store.name}, {name}: {counts[name].wer:.2%}, {1000 * spent[name] / seconds:.0f} ms a second after features"

@@ -1,9 +1,12 @@
 """What a job changes in the calling program's process, and puts back however jobs overlap."""
 
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import lru_cache
+from typing import Any
 
 # Each worker has one core. It also keeps sums in one order, so results do not depend on the machine's size.
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -30,7 +33,7 @@ class Shared:
                     self._stack.close()
 
 
-_limits = Shared()
+_limits, _variables = Shared(), Shared()
 _chosen: dict[str, str] = {}  # the caller's own values of those variables
 
 
@@ -39,25 +42,36 @@ def cores() -> int:
 
 
 @contextmanager
-def one_thread() -> Iterator[None]:
-    """Numerical libraries start no threads. OpenMP's limit is each thread's own; the rest is the process's."""
+def one_core() -> Iterator[None]:
+    """Numerical libraries use no further threads. OpenMP's limit is each thread's own; BLAS has only the process's."""
     with _limits.held(_process_limits), _pools_limited(per_thread=True):
         yield
 
 
 @contextmanager
-def _process_limits() -> Iterator[None]:
-    _chosen.update({name: os.environ.get(name, "") for name in ONE_THREAD})
-    with environment(ONE_THREAD), _pools_limited(per_thread=False):
+def one_thread() -> Iterator[None]:
+    """Nor do those that are loaded meanwhile, or those of child processes."""
+    with one_core(), _variables.held(lambda: environment(ONE_THREAD)):
         yield
+
+
+def _process_limits() -> AbstractContextManager[None]:
+    _chosen.update({name: os.environ.get(name, "") for name in ONE_THREAD})
+    return _pools_limited(per_thread=False)
+
+
+@lru_cache(maxsize=1)
+def _libraries(modules: int) -> list[Any]:
+    """Finding them takes milliseconds, so it is done again only when the count of ``modules`` has changed."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().lib_controllers
 
 
 @contextmanager
 def _pools_limited(*, per_thread: bool) -> Iterator[None]:
-    from threadpoolctl import LibController, ThreadpoolController
-
-    def pools() -> Iterator[LibController]:
-        for pool in ThreadpoolController().lib_controllers:
+    def pools() -> Iterator[Any]:
+        for pool in _libraries(len(sys.modules)):
             if ("openmp" in (pool.user_api, getattr(pool, "threading_layer", ""))) == per_thread:
                 yield pool
 

@@ -1,17 +1,17 @@
 """What a job needs from the place where it runs, and an ordered stream of work on top of that."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 from soundalike.errors import ClusterError
+from soundalike.parallel import Handle, Pool
 from soundalike.search.exemplars import Shards
 from soundalike.storage.store import Store
 
 Item = TypeVar("Item")
-Handle = Any  # a value that stays where it was made; passed to a task, it arrives as the value
 _LEAD = 16  # how many results per worker may wait for an earlier one
 
 
@@ -19,22 +19,9 @@ class WorkerDiedError(ClusterError):
     """A task killed its worker on every try."""
 
 
-class Runner(Protocol):
-    @property
-    def workers(self) -> int: ...
-
-    def submit(self, function: Callable[..., Any], *arguments: Any) -> Handle: ...
-
+class Runner(Pool, Protocol):
     def submit_pair(self, function: Callable[..., tuple[Any, Any]], *arguments: Any) -> tuple[Handle, Handle]:
         """For a function with two results, of which the driver may fetch one and not the other."""
-        ...
-
-    def put(self, value: Any) -> Handle: ...
-
-    def get(self, handle: Handle) -> Any: ...
-
-    def finished(self, handles: Sequence[Handle]) -> list[Handle]:
-        """Wait for at least one."""
         ...
 
     def serve(self, store: Store) -> AbstractContextManager[Shards]:
@@ -94,21 +81,3 @@ def stream(
                 queue.extendleft(_Task([item]) for item in reversed(head.batch))
         else:
             yield Outcome(head.batch, head.handles[0], result)
-
-
-def each(runner: Runner, function: Callable[..., Any], arguments: Iterable[Sequence[Any]]) -> Iterator[Any]:
-    """``function(*row)`` for each row of arguments, in order, with one task running per worker.
-
-    More would not only wait: Ray starts another process for each task that is waiting on a shard actor.
-    """
-    queue, running = deque[Handle](), set[Handle]()
-    for row in arguments:
-        while len(running) >= runner.workers or len(queue) > 2 * runner.workers:
-            if queue[0] in running:
-                running -= set(runner.finished(list(running)))
-            else:
-                yield runner.get(queue.popleft())
-        queue.append(runner.submit(function, *row))
-        running.add(queue[-1])
-    while queue:
-        yield runner.get(queue.popleft())

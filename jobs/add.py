@@ -3,21 +3,23 @@
 from collections.abc import Sequence
 
 from soundalike.cluster.connect import connect
-from soundalike.corpus.recording import Recording
+from soundalike.corpus.segment import Segment, columns_of
 from soundalike.errors import InputError
-from soundalike.features.pretrained import fetch_model
 from soundalike.files.locations import absolute
 from soundalike.files.text import read_lines
-from soundalike.jobs import intake, sharding
 from soundalike.jobs.build import Change
 from soundalike.jobs.info import describe
-from soundalike.jobs.intake import Location, Locations
-from soundalike.jobs.progress import log
-from soundalike.jobs.survey import is_small
-from soundalike.jobs.words import pronounced, taught_phrases, with_added_words, with_taught_phrases
+from soundalike.jobs.steps import load
+from soundalike.jobs.steps.isolated import whole_word
+from soundalike.jobs.steps.load import Location, Locations
+from soundalike.jobs.steps.probe import is_small
+from soundalike.jobs.steps.progress import log
+from soundalike.jobs.steps.shards import aligned_phones, split, write_shards
+from soundalike.jobs.steps.vocabulary import pronounced, taught_phrases, with_added_words, with_taught_phrases
 from soundalike.language.text import normalise
+from soundalike.pretrained.encoder import fetch_model
 from soundalike.storage.commits import changing
-from soundalike.storage.shards import find_recordings
+from soundalike.storage.shards import find_segments
 from soundalike.storage.store import Store
 
 _OUTGROWN = 3  # added frames for each that the parts and the index were fitted with
@@ -42,30 +44,29 @@ def add(
         words: A text file of words or phrases to teach without audio, one a line.
         channel, workers, address: As for `build`.
     """
-    corpora = intake.listed(corpora)
+    corpora = load.listed(corpora)
     if not corpora and words is None:
         raise InputError("nothing to add: give a corpus, or a file of words")
-    utterances = intake.read_transcribed(corpora, channel) if corpora else []
+    utterances = load.read_transcribed(corpora, channel) if corpora else []
     with changing(store) as (writer, old), connect(address, workers, lambda: is_small(utterances)) as runner:
         if utterances:
             fetch_model(old.front_end)
         draft = _taught(old, absolute(words)) if words is not None else old
-        recordings, problems = intake.take_in(runner, utterances, old.manifest.english)
-        lexicon = pronounced(old, {word for recording in recordings for word in recording.words})
-        recordings, unspeakable = intake.pronounceable(recordings, lexicon)
+        segments, problems = load.take_in(runner, utterances, old.manifest.english)
+        lexicon = pronounced(old, {word for segment in segments for word in segment.words})
+        segments, unspeakable = load.pronounceable(segments, lexicon)
         problems += unspeakable
         if utterances:
-            intake.require_some(recordings, problems)
-        if recordings := _new_to(old, recordings):
-            runs = sharding.split(recordings, None)
-            shards, rejected = sharding.write_shards(runner, writer, old, runs, lexicon, added=True)
+            load.require_some(segments, problems)
+        if segments := _new_to(old, segments):
+            label = whole_word if old.isolated else aligned_phones
+            runs = split(segments, None)
+            shards, rejected = write_shards(runner, writer, old, runs, lexicon, added=True, label=label)
             problems += rejected
-            columns = {*old.manifest.fitted["columns"], *(n for r in recordings for n in r.utterance.columns)}
             if shards:
-                draft = draft.changed(
-                    shards=old.manifest.shards + shards, fitted={"columns": sorted(columns)}
-                )
-        intake.leave_out(problems)
+                columns = sorted({*old.fitted.columns, *columns_of(segments)})
+                draft = draft.changed(shards=old.manifest.shards + shards).with_fitted(columns=columns)
+        load.leave_out(problems)
         frames = [sum(s.frames for s in draft.manifest.shards if s.added == side) for side in (True, False)]
         if frames[0] > _OUTGROWN * frames[1] and not old.isolated:
             log.info(
@@ -91,18 +92,16 @@ def _taught(store: Store, location: str) -> Store:
     return with_taught_phrases(store, sorted({*taught_phrases(store), *phrases.values()}))
 
 
-def _new_to(store: Store, recordings: Sequence[Recording]) -> list[Recording]:
+def _new_to(store: Store, segments: Sequence[Segment]) -> list[Segment]:
     """The same sound with the same words is the same recording, under any id."""
-    ids, checksums = {r.utterance.id for r in recordings}, {r.checksum for r in recordings}
+    ids, checksums = {r.utterance.id for r in segments}, {r.checksum for r in segments}
     held = [
-        r
-        for s in store.manifest.shards
-        for r in find_recordings(store.location, s, id=ids, checksum=checksums)
+        r for s in store.manifest.shards for r in find_segments(store.location, s, id=ids, checksum=checksums)
     ]
     by_id, sounds = {r.utterance.id: r.content for r in held}, {r.sound for r in held}
-    if taken := [r.utterance.id for r in recordings if by_id.get(r.utterance.id, r.content) != r.content]:
+    if taken := [r.utterance.id for r in segments if by_id.get(r.utterance.id, r.content) != r.content]:
         raise InputError(
             f"the store holds other audio, text or speakers under {len(taken)} of these ids: {', '.join(taken[:5])}. "
             "Rename the new ones, or forget the old ones first"
         )
-    return [recording for recording in recordings if recording.sound not in sounds]
+    return [segment for segment in segments if segment.sound not in sounds]

@@ -3,25 +3,26 @@
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 
-import numpy as np
-
-from soundalike.acoustics.alignment import WORD
 from soundalike.cluster.connect import connect
 from soundalike.cluster.runner import Runner, stream
-from soundalike.corpus.recording import Problem, Recording, in_batches
+from soundalike.corpus.segment import Failure, Segment, in_batches
 from soundalike.errors import InputError
-from soundalike.features.pretrained import fetch_model
-from soundalike.jobs import intake, sharding
-from soundalike.jobs.intake import Location
-from soundalike.jobs.outputs import Output
-from soundalike.jobs.progress import progress
-from soundalike.jobs.survey import DIED, is_small
-from soundalike.jobs.words import pronounced
-from soundalike.jobs.workers import without_shards
+from soundalike.jobs.steps import load
+from soundalike.jobs.steps.decode import transcript_of
+from soundalike.jobs.steps.features import caching, speech_of
+from soundalike.jobs.steps.load import Location
+from soundalike.jobs.steps.outputs import Output
+from soundalike.jobs.steps.probe import DIED, is_small
+from soundalike.jobs.steps.progress import progress
+from soundalike.jobs.steps.vocabulary import pronounced
+from soundalike.jobs.steps.workers import model_of
 from soundalike.language.lexicon import Lexicon
-from soundalike.storage.shards import Stored
+from soundalike.pretrained.encoder import fetch_model
+from soundalike.recognition import pipeline
 from soundalike.storage.store import Store, open_store
-from soundalike.transcripts.transcript import Transcript, Word
+from soundalike.transcripts.transcript import Transcript
+
+_BATCH_SECONDS = 60
 
 
 def align(
@@ -36,64 +37,63 @@ def align(
 ) -> list[Transcript]:
     """Each utterance's own words with their times, or an ``error``. The store is not changed.
 
-    The words are given, not recognised: their confidence is 1 and they have no exemplars.
+    A word's confidence says how well it fits its audio, and a text that does not fit gets a warning.
     The arguments are as for `transcribe`.
     """
-    utterances = intake.read_transcribed(corpus, channel)
+    utterances = load.read_transcribed(corpus, channel)
     with (
         open_store(store) as opened,
-        closing(Output(output, format, [*intake.listed(corpus), store], utterances, None)) as written,
+        closing(Output(output, format, [*load.listed(corpus), store], utterances, None)) as written,
     ):
-        if opened.isolated:
-            raise InputError("a store of isolated words has no phones to align with")
+        check_alignable(opened)
         fetch_model(opened.front_end)
         with connect(address, workers, lambda: is_small(utterances)) as runner:
-            recordings, problems = intake.take_in(runner, utterances, opened.manifest.english)
-            lexicon = pronounced(opened, {word for recording in recordings for word in recording.words})
-            recordings, unspeakable = intake.pronounceable(recordings, lexicon)
-            results = {
-                one.id: one
-                for one in (*problems, *unspeakable, *_aligned(runner, opened, recordings, lexicon))
-            }
+            segments, problems = load.take_in(runner, utterances, opened.manifest.english)
+            lexicon = pronounced(opened, {word for segment in segments for word in segment.words})
+            segments, unspeakable = load.pronounceable(segments, lexicon)
+            aligned = _aligned(runner, opened, segments, lexicon)
+            results = {one.id: one for one in (*problems, *unspeakable, *aligned)}
         transcripts = [
-            Transcript.of(u, error=result.cause) if isinstance(result := results[u.id], Problem) else result
+            Transcript.of(u, error=result.cause) if isinstance(result := results[u.id], Failure) else result
             for u in utterances
         ]
         for transcript in transcripts:
-            written.add(None, transcript)
+            written.add(transcript)
         written.finish()
     return transcripts
 
 
 def _aligned(
-    runner: Runner, store: Store, recordings: Sequence[Recording], lexicon: Lexicon
-) -> Iterator[Transcript | Problem]:
-    batches = in_batches(recordings, sharding.BATCH_SECONDS)
-    with progress("Aligning", len(recordings)) as advance:
+    runner: Runner, store: Store, segments: Sequence[Segment], lexicon: Lexicon
+) -> Iterator[Transcript | Failure]:
+    batches = in_batches(segments, _BATCH_SECONDS)
+    with progress("Aligning", len(segments)) as advance:
         for outcome in stream(
-            runner, _align_batch, batches, runner.put(without_shards(store)), runner.put(lexicon)
+            runner, _align_batch, batches, runner.put(store.changed(shards=())), runner.put(lexicon)
         ):
-            results, warnings = (
-                ([Problem(outcome.batch[0].utterance.id, DIED)], []) if outcome.died else outcome.result
-            )
-            for message in warnings:
-                intake.warn(message)
             advance(len(outcome.batch))
-            yield from results
+            first = outcome.batch[0].utterance.id
+            yield from [Failure(first, DIED)] if outcome.died else load.warned(outcome.result)
 
 
 def _align_batch(
-    batch: Sequence[Recording], store: Store, lexicon: Lexicon
-) -> tuple[None, tuple[list[Transcript | Problem], list[str]]]:
-    aligned, (rejections, warnings) = sharding.align_batch(batch, store, lexicon, np.inf)
-    transcripts = [_timed(one, store.front_end.frame_seconds) for one in aligned]
-    return None, ([*transcripts, *(Problem(one.id, one.cause) for one in rejections)], warnings)
+    batch: Sequence[Segment], store: Store, lexicon: Lexicon
+) -> tuple[None, tuple[list[Transcript | Failure], list[str]]]:
+    model, results, warnings = model_of(store), list[Transcript | Failure](), []
+    for segment in batch:
+        utterance, own = segment.utterance, list[str]()
+        try:
+            speech = speech_of(model, segment, own)
+            extract = caching(model.front_end, segment, own)
+            words, doubt = pipeline.align(model, segment.words, lexicon, speech, extract)
+            results.append(transcript_of(utterance, segment.duration, words))
+            own += [f"{utterance.id}: {doubt}"] if doubt else []
+        except InputError as error:
+            results.append(Failure(utterance.id, str(error)))
+        warnings += own
+    return None, (results, warnings)
 
 
-def _timed(aligned: Stored, frame_seconds: float) -> Transcript:
-    recording, words = aligned.recording, []
-    times = np.round((recording.utterance.start or 0) + aligned.starts * frame_seconds, 3).tolist()
-    for place, word in enumerate(recording.words):
-        phones = np.flatnonzero(aligned.phones[:, WORD] == place)
-        words.append(Word(word, times[phones[0]], times[phones[-1] + 1], 1.0))
-    return Transcript.of(recording.utterance, tuple(words), recording.duration)
+def check_alignable(store: Store) -> None:
+    if store.isolated:
+        raise InputError("a store of isolated words has no phones to align with")

@@ -8,25 +8,26 @@ from soundalike.cluster.runner import Runner
 from soundalike.corpus.read import corpus_resources
 from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError, unknown
-from soundalike.features import checkpoints
-from soundalike.features.front_end import FrontEnd, front_end_named, front_end_to_dict
-from soundalike.features.pretrained import Pretrained, fetch_model
+from soundalike.features.denoise import NOISE
+from soundalike.features.front_end import FrontEnd
 from soundalike.files.locations import absolute, is_file, join
-from soundalike.jobs import intake, words
-from soundalike.jobs.choosing import check_noise_model
 from soundalike.jobs.info import StoreInfo, describe
-from soundalike.jobs.intake import Location, Locations
-from soundalike.jobs.isolated import store_isolated_words, with_borrowed_posteriors
-from soundalike.jobs.spectra import noise_part
-from soundalike.jobs.survey import is_small
-from soundalike.jobs.training import train_store
+from soundalike.jobs.steps import load, vocabulary
+from soundalike.jobs.steps.isolated import store_isolated_words, with_borrowed_posteriors
+from soundalike.jobs.steps.load import Location, Locations
+from soundalike.jobs.steps.noise import noise_part
+from soundalike.jobs.steps.probe import is_small
+from soundalike.jobs.steps.resolve import check_noise_model
+from soundalike.jobs.steps.train import train_store
 from soundalike.language.lexicon import Lexicon, read_lexicon
 from soundalike.language.text import is_english
-from soundalike.recognition.denoising import NOISE
+from soundalike.pretrained import checkpoints
+from soundalike.pretrained.encoder import Pretrained, fetch_model
+from soundalike.recognition.front_ends import front_end_named, front_end_to_dict
 from soundalike.search.index import empty_index
 from soundalike.storage.commits import changing, creating, is_interrupted, refuse_existing
 from soundalike.storage.files import describe_file, write_file, write_part
-from soundalike.storage.manifest import MANIFEST, Manifest, fingerprint
+from soundalike.storage.manifest import MANIFEST, Given, Manifest, fingerprint
 from soundalike.storage.store import ENCODER, Store, read_store, resolve
 
 
@@ -43,13 +44,10 @@ class Plan:
     utterances: list[Utterance]
     front_end: FrontEnd
     lexicon: Lexicon | None
-    language: words.LanguageSource
+    language: vocabulary.LanguageSource
     shards: int | None
-    index: str | None
-    cost_columns: list[str]
-    posterior: bool  # the stored frames are a network's posteriors of the front end's
+    given: Given
     noise: bytes | None  # the part with the user's noise exemplars
-    isolated: bool
     lender: Store | None  # of the posteriors of a store of isolated words
 
 
@@ -96,19 +94,9 @@ def build(
     """
     if not is_interrupted(resolve(store)):
         refuse_existing(store)
+    words = lexicon, lm, lm_text
     plan = plan_build(
-        corpora,
-        front_end,
-        lexicon,
-        lm,
-        lm_text,
-        shards,
-        index,
-        cost_columns,
-        noise,
-        isolated,
-        posteriors,
-        channel,
+        corpora, front_end, *words, shards, index, cost_columns, noise, isolated, posteriors, channel
     )
     with connect(address, workers, lambda: is_small(plan.utterances)) as runner:
         return carry_out(runner, plan, store)
@@ -131,22 +119,23 @@ def plan_build(
     """Read and check all that is quick to, before anything is started or written."""
     if shards is not None and shards < 1:
         raise InputError(f"a store needs at least 1 shard, not {shards}")
-    corpora, noise = intake.listed(corpora), intake.listed(noise)
+    corpora, noise = load.listed(corpora), load.listed(noise)
     if isolated and (lexicon or lm or lm_text or index or cost_columns or noise):
         raise InputError(
             "a store of isolated words takes no lexicon, language model, index, cost column or noise"
         )
     if posteriors is not None and (front_end or not isolated):
         raise InputError("--posteriors is for --isolated, and brings its own front end")
-    utterances = intake.read_transcribed(corpora, channel)
+    utterances = load.read_transcribed(corpora, channel)
     columns = sorted({cost_columns} if isinstance(cost_columns, str) else set(cost_columns))
     known = {name for utterance in utterances for name in utterance.columns}
     for name in set(columns) - known:
         raise InputError(unknown("column", name, known))
-    given, arpa, texts = _word_sources([] if isolated else corpora, lexicon, lm, intake.listed(lm_text))
-    language = words.LanguageSource.of(
-        arpa, texts, is_english(utterance.text or "" for utterance in utterances)
+    pronunciations, arpa, texts = _word_sources(
+        [] if isolated else corpora, lexicon, lm, load.listed(lm_text)
     )
+    english = is_english(utterance.text or "" for utterance in utterances)
+    language = vocabulary.LanguageSource.of(arpa, texts, english)
     lender = None if posteriors is None else read_store(resolve(posteriors))
     if front_end is None:
         front_end = "whisper" if isolated else "wav2vec2"
@@ -157,9 +146,8 @@ def plan_build(
     if index and not posterior:  # the size of a posterior follows from the units
         empty_index(index, chosen.dimensions)
     fetch_model(chosen)
-    return Plan(
-        utterances, chosen, given, language, shards, index, columns, posterior, exemplars, isolated, lender
-    )
+    given = Given(bool(arpa), index or "", columns, posterior, isolated)
+    return Plan(utterances, chosen, pronunciations, language, shards, given, exemplars, lender)
 
 
 def carry_out(runner: Runner, plan: Plan, store: Location) -> Change:
@@ -170,16 +158,16 @@ def carry_out(runner: Runner, plan: Plan, store: Location) -> Change:
                 return Change(describe(published), recalled[0])
     with creating(store) as writer:
         draft = _draft(writer.location, plan)
-        recordings, unusable = intake.take_in(runner, plan.utterances, plan.language.english)
-        intake.require_some(recordings, unusable)
-        intake.leave_out(unusable)
-        if plan.isolated:
+        segments, unusable = load.take_in(runner, plan.utterances, plan.language.english)
+        load.require_some(segments, unusable)
+        load.leave_out(unusable)
+        if plan.given.isolated:
             draft = with_borrowed_posteriors(runner, draft, plan.lender) if plan.lender else draft
-            draft, rejected = store_isolated_words(runner, writer, draft, recordings, plan.shards)
+            draft, rejected = store_isolated_words(runner, writer, draft, segments, plan.shards)
         else:
-            background = words.start_background(runner, writer, plan.language)
-            draft, rejected = train_store(runner, writer, draft, recordings, plan.shards, background)
-        intake.leave_out(rejected)
+            background = vocabulary.start_background(runner, writer, plan.language)
+            draft, rejected = train_store(runner, writer, draft, segments, plan.shards, background)
+        load.leave_out(rejected)
         writer.record(job, dict(unusable + rejected), [])
         return Change(describe(writer.publish(draft)), dict(unusable + rejected))
 
@@ -209,11 +197,4 @@ def _draft(location: str, plan: Plan) -> Store:
                 path = f"{ENCODER}/{name}"
                 write_file(location, path, data)
                 parts[path] = describe_file(path, data)
-    chosen = {
-        "arpa": bool(plan.language.arpa),
-        "given_index": plan.index or "",
-        "cost_columns": plan.cost_columns,
-        "posterior": plan.posterior,
-        "isolated": plan.isolated,
-    }
-    return Store(location, Manifest(settings, plan.language.english, "", parts, fitted=chosen))
+    return Store(location, Manifest(settings, plan.language.english, "", parts, given=plan.given))

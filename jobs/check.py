@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from soundalike.errors import SoundalikeError, StoreError
 from soundalike.jobs.forget import warn_of_versions
-from soundalike.jobs.progress import log, progress
+from soundalike.jobs.steps.progress import log, progress
 from soundalike.storage.commits import release_old_versions
 from soundalike.storage.erasure import unerased
 from soundalike.storage.files import read_file

@@ -1,28 +1,30 @@
 """Measure word errors on a transcribed corpus."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
 
 from soundalike.cluster.connect import connect
-from soundalike.corpus.recording import Problem, Recording
+from soundalike.corpus.segment import Failure, Segment
 from soundalike.corpus.utterance import Utterance
 from soundalike.decode.lattice import oracle_errors
 from soundalike.files import locations
-from soundalike.jobs import intake
-from soundalike.jobs.choosing import mixing_of, settings_for
-from soundalike.jobs.decoding import Decoded, Request, decode
-from soundalike.jobs.intake import Location
-from soundalike.jobs.overwriting import Guard
-from soundalike.jobs.preparing import Wish, open_prepared
-from soundalike.jobs.survey import is_small, survey
-from soundalike.jobs.workers import serving
+from soundalike.jobs.steps import load
+from soundalike.jobs.steps.decode import Condition, Decoded, Request, decode
+from soundalike.jobs.steps.load import Location
+from soundalike.jobs.steps.on_demand import open_for
+from soundalike.jobs.steps.overwriting import Guard
+from soundalike.jobs.steps.probe import is_small, survey
+from soundalike.jobs.steps.resolve import MethodRequest, mixing_of, resolve
+from soundalike.jobs.steps.workers import serving
 from soundalike.language.text import normalise
-from soundalike.recognition.decoders import language_of
+from soundalike.recognition.config import Config
 from soundalike.recognition.model import Model
-from soundalike.recognition.settings import Settings
 from soundalike.scoring.evaluation import Evaluation, ScoredUtterance
+from soundalike.storage.shards import find_segments
 from soundalike.storage.store import Store
 
 
@@ -55,47 +57,45 @@ def evaluate(
         seed: Chooses the part of the noise that each utterance gets.
         settings, grammar, channel, workers, address: As for `transcribe`.
     """
-    given = [*intake.listed(corpus), store, grammar, noise]
+    given = [*load.listed(corpus), store, grammar, noise]
     if report is not None:
         Guard(given).check(report)
     mixing = mixing_of(noise, snr, seed)
-    with open_prepared(store, Wish(method, settings, grammar), workers, address) as opened:
-        chosen = settings_for(opened, method, settings, grammar, mixing)
+    with open_for(store, wanted := MethodRequest(method, settings, grammar), workers, address) as opened:
+        chosen = resolve(opened, wanted)
         utterances = read_references(corpus, channel)
         with (
             connect(address, workers, lambda: is_small(utterances)) as runner,
             serving(runner, opened) as served,
         ):
-            found = survey(runner, utterances)
-            results = [one for (one,) in decode(runner, served, found, Request([chosen], lattices=oracle))]
+            held = warn_of_held(opened, found := survey(runner, utterances))
+            request = Request([Condition(chosen, mixing)], lattices=oracle)
+            results = [one for (one,) in decode(runner, served, found, request)]
         result = scored(opened, method, chosen, utterances, found, results)
+        result = replace(result, details={**result.details, **held})
     if report is not None:
         from soundalike.report.evaluation import evaluation_page
 
         run = {"grammar": grammar and str(grammar), **(mixing._asdict() if mixing.noise else {})}
-        shown = {
-            "store": opened.location,
-            "method": method,
-            **{k: v for k, v in run.items() if v is not None},
-            **chosen.values(),
-        }
+        run = {name: value for name, value in run.items() if value is not None}
+        shown = {"store": opened.location, "method": method, **run, **chosen.values}
         page = evaluation_page(result, title=locations.name_of(locations.absolute(corpus)), settings=shown)
         Guard(given, utterances).write({report: page.encode()})
     return result
 
 
 def read_references(corpus: Location, channel: int | None) -> list[Utterance]:
-    utterances = intake.read_transcribed(corpus, channel)
-    intake.leave_out(Problem(u.id, "it has no transcript") for u in utterances if u.text is None)
+    utterances = load.read_transcribed(corpus, channel)
+    load.leave_out(Failure(u.id, "it has no transcript") for u in utterances if u.text is None)
     return [utterance for utterance in utterances if utterance.text is not None]
 
 
 def scored(
     store: Store,
     method: str,
-    settings: Settings,
+    config: Config,
     utterances: Sequence[Utterance],
-    found: Sequence[Recording | Problem],
+    found: Sequence[Segment | Failure],
     results: Sequence[Decoded],
 ) -> Evaluation:
     rows = tuple(
@@ -109,14 +109,32 @@ def scored(
         )
         for utterance, result in zip(utterances, results, strict=True)
     )
-    seconds = sum(one.duration for one in found if isinstance(one, Recording))
+    seconds = sum(one.duration for one in found if isinstance(one, Segment))
     details = {}
     if any(result.lattices for result in results):
-        details = _lattice_figures(language_of(Model(store), settings).ids, rows, results)
+        details = _lattice_figures(config.first_pass.language(Model(store)).ids, rows, results)
     genders = [[gender for word in result.words for gender in word.genders if gender] for result in results]
     if runs := sum(len(list(groupby(own))) for own in genders):
         details |= {"same_gender_runs": runs, "same_gender_run": sum(map(len, genders)) / runs}
     return Evaluation(rows, method, seconds, sum(result.cpu_seconds for result in results), details)
+
+
+def warn_of_held(store: Store, found: Sequence[Segment | Failure]) -> dict[str, float]:
+    if held := _held(store, found):
+        load.warn(
+            f"the store holds the audio of {len(held)} of the {len(found)} test utterances, such as {held[0]}: "
+            "new speech will get more errors than these"
+        )
+    return {"utterances_in_store": len(held)} if held else {}
+
+
+def _held(store: Store, found: Sequence[Segment | Failure]) -> list[str]:
+    """The ids of those that are mostly a stored span of the same file's content, under any name."""
+    tested, stored = [one for one in found if isinstance(one, Segment)], defaultdict(list)
+    for shard in store.manifest.shards:
+        for segment in find_segments(store.location, shard, checksum={one.checksum for one in tested}):
+            stored[segment.checksum].append(segment)
+    return [s.utterance.id for s in tested if sum(map(s.overlap, stored[s.checksum])) > s.duration / 2]
 
 
 def _lattice_figures(
@@ -128,9 +146,7 @@ def _lattice_figures(
         fewest = np.arange(len(reference) + 1)
         for lattice in result.lattices:
             fewest = oracle_errors(lattice, fewest, reference)
-            spans = np.column_stack(
-                [lattice.time[lattice.source], lattice.time[lattice.target], lattice.unit]
-            )
+            spans = np.column_stack([*lattice.time[[lattice.source, lattice.target]], lattice.unit])
             starts, ends, _ = np.unique(spans, axis=0).T
             covered, frames = covered + int((ends - starts).sum()), frames + int(lattice.time[-1])
         errors += int(fewest[-1])

@@ -10,18 +10,17 @@ from soundalike.cluster.connect import connect
 from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError
 from soundalike.files import locations
-from soundalike.jobs import intake
-from soundalike.jobs.choosing import settings_for
-from soundalike.jobs.decoding import Request, decode
-from soundalike.jobs.intake import Location
-from soundalike.jobs.overwriting import Guard
-from soundalike.jobs.preparing import Wish, open_prepared
-from soundalike.jobs.survey import survey
-from soundalike.jobs.transcribe import transcript_of
-from soundalike.jobs.workers import serving
-from soundalike.recognition.reading import Heard
+from soundalike.jobs.steps import load
+from soundalike.jobs.steps.decode import Condition, Request, decode, transcript_of
+from soundalike.jobs.steps.load import Location
+from soundalike.jobs.steps.on_demand import open_for
+from soundalike.jobs.steps.overwriting import Guard
+from soundalike.jobs.steps.probe import survey
+from soundalike.jobs.steps.resolve import MethodRequest, resolve
+from soundalike.jobs.steps.workers import serving
+from soundalike.recognition.hypothesis import WordHypothesis
 from soundalike.report import explanation
-from soundalike.search.sources import Source
+from soundalike.search.citations import Citation
 from soundalike.transcripts.transcript import Transcript
 
 _LONGEST = 300  # seconds; the page holds its audio
@@ -44,14 +43,14 @@ def explain(
     The other arguments are as for `transcribe`.
     """
     location = locations.absolute(audio)
-    (utterance,) = intake.on_channel([Utterance(locations.stem_of(location), location)], channel)
+    (utterance,) = load.on_channel([Utterance(locations.stem_of(location), location)], channel)
     (guard := Guard([location, store, grammar], [utterance])).check(output)
-    if probe_audio(utterance).duration > _LONGEST:
+    if (seconds := probe_audio(utterance).duration) > _LONGEST:
         raise InputError(
             f"{location}: a page explains at most {_LONGEST // 60} minutes; cut out the part in question"
         )
-    with open_prepared(store, Wish(method, settings, grammar), workers, address) as opened:
-        request = Request([settings_for(opened, method, settings, grammar)], cite=True)
+    with open_for(store, wanted := MethodRequest(method, settings, grammar), workers, address) as opened:
+        request = Request([Condition(resolve(opened, wanted))], cite=True)
         with connect(address, workers, lambda: True) as runner, serving(runner, opened) as served:
             (found,) = survey(runner, [utterance])
             ((decoded,),) = decode(runner, served, [found], request)
@@ -62,22 +61,22 @@ def explain(
         locations.name_of(location), read_audio(utterance, lambda _: None), method, words
     )
     guard.write({output: explanation.explanation_page(shown).encode()})
-    return transcript_of(utterance, found, decoded)
+    return transcript_of(utterance, seconds, decoded.words)
 
 
-def _explained(word: Heard) -> explanation.ExplainedWord:
+def _explained(word: WordHypothesis) -> explanation.ExplainedWord:
     sources = tuple(
         explanation.Source(
             s.utterance.id, s.utterance.speaker, s.utterance.gender, s.spelling, s.start, s.end, _sound(s)
         )
-        for s in word.sources
+        for s in word.citations
     )
     return explanation.ExplainedWord(
-        word.word, word.start, word.end, word.confidence, word.rivals, sources, word.changes
+        word.word, word.start, word.end, word.confidence, word.alternatives, sources, word.changes
     )
 
 
-def _sound(source: Source) -> np.ndarray | None:
+def _sound(source: Citation) -> np.ndarray | None:
     """None if the recording has moved, or is no longer the one that was stored."""
     try:
         if probe_audio(source.utterance).checksum == source.checksum:

@@ -1,20 +1,22 @@
 """Remove speakers or utterances from a store."""
 
 from collections.abc import Collection, Iterable
+from dataclasses import replace
 
 from soundalike.acoustics.states import States
 from soundalike.errors import InputError
 from soundalike.features.cache import remove_features, remove_speaker
 from soundalike.jobs.build import Change
 from soundalike.jobs.info import describe
-from soundalike.jobs.intake import Location, warn
-from soundalike.jobs.progress import log
-from soundalike.jobs.spectra import without_spectra_of
-from soundalike.jobs.words import with_added_words, with_fitted_words
+from soundalike.jobs.steps.load import Location, warn
+from soundalike.jobs.steps.noise import without_spectra_of
+from soundalike.jobs.steps.on_demand import drop_cached_parts
+from soundalike.jobs.steps.progress import log
+from soundalike.jobs.steps.vocabulary import with_added_words, with_fitted_words
 from soundalike.storage.commits import changing
 from soundalike.storage.erasure import keeps_deleted
 from soundalike.storage.manifest import Shard
-from soundalike.storage.shards import find_recordings, read_stored, read_utterances, write_shard
+from soundalike.storage.shards import find_segments, read_stored, read_utterances, write_shard
 from soundalike.storage.store import Store
 
 OWED = (
@@ -35,26 +37,25 @@ def forget(*, store: Location, speakers: Iterable[str] = (), utterances: Iterabl
         raise InputError("nothing to forget: name a speaker or an utterance")
     with changing(store) as (writer, current):
         doomed = {
-            shard: find_recordings(current.location, shard, **wanted) for shard in current.manifest.shards
+            shard: find_segments(current.location, shard, **wanted) for shard in current.manifest.shards
         }
-        recordings = [recording for own in doomed.values() for recording in own]
+        segments = [segment for own in doomed.values() for segment in own]
         job = ("forget", *map(sorted, wanted.values()))
-        if recordings or not writer.recall(job):  # else it was interrupted while clearing up
+        if segments or not writer.recall(job):  # else it was interrupted while clearing up
             for column, names in wanted.items():
-                for name in sorted(
-                    names - {getattr(recording.utterance, column) for recording in recordings}
-                ):
+                for name in sorted(names - {getattr(segment.utterance, column) for segment in segments}):
                     cause = f"the store has no {'utterance' if column == 'id' else column} {name!r}"
                     if column == "speaker" and (count := remove_speaker(name)):  # all were left out
                         cause += f"; the cached features of {count} of their recordings have been deleted"
                     raise InputError(cause)
-            if len(recordings) == sum(shard.utterances for shard in doomed):
+            if len(segments) == sum(shard.utterances for shard in doomed):
                 raise InputError("that is every utterance of the store; delete its folder instead")
-            for recording in recordings:
-                remove_features(recording.checksum)
+            for segment in segments:
+                remove_features(segment.checksum)
             for speaker in wanted["speaker"]:
                 remove_speaker(speaker)
-            ids = {recording.utterance.id for recording in recordings}
+            drop_cached_parts(current)
+            ids = {segment.utterance.id for segment in segments}
             kept = (_without(current, shard, ids) if own else shard for shard, own in doomed.items())
             draft = without_spectra_of(current.changed(shards=tuple(filter(None, kept))), ids)
             draft = _without_unused_columns(draft)
@@ -62,7 +63,7 @@ def forget(*, store: Location, speakers: Iterable[str] = (), utterances: Iterabl
             draft = with_added_words(with_fitted_words(draft) if fitted_on else draft)
             writer.record(job, None, [])
             current = writer.publish(draft)
-            log.info("Forgot %d utterances.", len(recordings))
+            log.info("Forgot %d utterances.", len(segments))
             warn(OWED) if fitted_on else log.info(NOT_OWED)
         if not writer.clear_up(at_once=True):
             warn(
@@ -87,11 +88,7 @@ def _without_unused_columns(store: Store) -> Store:
     manifest = store.manifest
     tables = (read_utterances(store.location, shard) for shard in manifest.shards)
     used = {name for table in tables for chunk in table["columns"].chunks for name in chunk.keys.to_pylist()}
-    fitted = {
-        key: [name for name in manifest.fitted[key] if name in used]
-        for key in ("columns", "cost_columns")
-        if key in manifest.fitted
-    }
+    given = replace(store.given, cost_columns=[name for name in store.given.cost_columns if name in used])
     methods = {
         method: {
             key: [cost for cost in value if cost[0] in used] if key == "columns" else value
@@ -99,12 +96,12 @@ def _without_unused_columns(store: Store) -> Store:
         }
         for method, settings in manifest.methods.items()
     }
-    return store.changed(fitted=fitted, methods=methods)
+    return store.changed(given=given, methods=methods).with_fitted(columns=sorted(used))
 
 
 def _without(store: Store, shard: Shard, ids: Collection[str]) -> Shard | None:
     units = States.from_arrays(store.arrays("states")).units
-    kept = [one for one in read_stored(store.location, shard, units) if one.recording.utterance.id not in ids]
+    kept = [one for one in read_stored(store.location, shard, units) if one.segment.utterance.id not in ids]
     return (
         write_shard(store.location, kept, units, store.data("quantiser"), added=shard.added) if kept else None
     )

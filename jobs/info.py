@@ -5,9 +5,10 @@ from collections import Counter
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from soundalike.jobs.progress import log, spoken
-from soundalike.recognition.model import POSTERIORS
-from soundalike.recognition.settings import Settings
+from soundalike.jobs.steps.progress import log, spoken
+from soundalike.jobs.steps.resolve import config_of
+from soundalike.recognition.methods import LISTED
+from soundalike.scorers.acoustic_model import POSTERIORS
 from soundalike.storage.erasure import unerased
 from soundalike.storage.shards import read_utterances
 from soundalike.storage.store import Store, open_store
@@ -29,7 +30,7 @@ class StoreInfo:
     index: str
     states: int
     words: int
-    methods: dict[str, dict[str, Any]]  # each one's tuned settings
+    methods: dict[str, dict[str, Any]]  # each one's settings; one that has not been tuned has its start
     held_out_wer: dict[str, float]  # each method's, on the utterances that it was tuned on
 
     def to_dict(self) -> dict[str, Any]:
@@ -82,8 +83,11 @@ def describe(store: Store) -> StoreInfo:
         shards=len(manifest.shards),
         bytes=sum(file.size for file in set(manifest.files())),
         index=manifest.index,
-        states=manifest.fitted["states"],
-        words=manifest.fitted["words"],
-        methods={name: Settings.from_dict(one).values() for name, one in manifest.methods.items()},
-        held_out_wer=dict(manifest.fitted["tuning"]),
+        states=manifest.fitted.states,
+        words=manifest.fitted.words,
+        methods={
+            name: config_of(store, name).values
+            for name in (*(() if store.isolated else LISTED), *manifest.methods)
+        },
+        held_out_wer=dict(manifest.fitted.tuning),
     )

@@ -4,24 +4,24 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from soundalike.cluster.connect import connect
-from soundalike.corpus.recording import Problem, Recording
+from soundalike.corpus.segment import Failure, Segment
 from soundalike.errors import InputError
-from soundalike.features.pretrained import fetch_model
+from soundalike.features.denoise import NOISE
 from soundalike.jobs.build import Change
 from soundalike.jobs.info import describe
-from soundalike.jobs.intake import Location
-from soundalike.jobs.isolated import BORROWED, store_isolated_words
-from soundalike.jobs.survey import is_small, survey
-from soundalike.jobs.training import train_store
-from soundalike.jobs.words import with_added_words
-from soundalike.recognition.denoising import NOISE
+from soundalike.jobs.steps.isolated import BORROWED, store_isolated_words
+from soundalike.jobs.steps.load import Location
+from soundalike.jobs.steps.on_demand import drop_cached_parts
+from soundalike.jobs.steps.probe import is_small, survey
+from soundalike.jobs.steps.train import train_store
+from soundalike.jobs.steps.vocabulary import with_added_words
+from soundalike.pretrained.encoder import fetch_model
 from soundalike.storage.commits import changing
-from soundalike.storage.manifest import Manifest
-from soundalike.storage.shards import read_recordings
+from soundalike.storage.manifest import Fitted
+from soundalike.storage.shards import read_segments
 from soundalike.storage.store import ENCODER, Store
 
 _GIVEN_PARTS = ("given_lexicon", "taught", NOISE, ENCODER)
-_GIVEN = ("arpa", "given_index", "cost_columns", "posterior", "isolated", "borrowed")
 
 
 def refit(
@@ -36,51 +36,41 @@ def refit(
     if shards is not None and shards < 1:
         raise InputError(f"a store needs at least 1 shard, not {shards}")
     with changing(store) as (writer, old):
-        recordings = [r for shard in old.manifest.shards for r in read_recordings(old.location, shard)]
-        utterances = [recording.utterance for recording in recordings]
+        segments = [r for shard in old.manifest.shards for r in read_segments(old.location, shard)]
+        utterances = [segment.utterance for segment in segments]
         fetch_model(old.front_end)
         with connect(address, workers, lambda: is_small(utterances)) as runner:
-            _refuse_losses(
-                [
-                    p
-                    for pair in zip(recordings, survey(runner, utterances), strict=True)
-                    if (p := _changed(*pair))
-                ]
-            )
+            _refuse_losses(list(filter(None, map(_changed, segments, survey(runner, utterances)))))
             background = old.manifest.parts.get("background")
             if old.isolated:
-                draft, lost = store_isolated_words(runner, writer, _given(old), recordings, shards)
+                draft, lost = store_isolated_words(runner, writer, _given(old), segments, shards)
             else:
                 draft, lost = train_store(
-                    runner, writer, _given(old), recordings, shards, lambda: background, keep_misfits=True
+                    runner, writer, _given(old), segments, shards, lambda: background, keep_misfits=True
                 )
         _refuse_losses(lost)
+        drop_cached_parts(old)
         return Change(describe(writer.publish(with_added_words(draft))), {})
 
 
 def _given(store: Store) -> Store:
     """What the user gave, without anything that was fitted."""
-    manifest: Manifest = store.manifest
-    kept = _GIVEN_PARTS + (BORROWED if manifest.fitted.get("borrowed") else ())
+    manifest = store.manifest
+    kept = _GIVEN_PARTS + (BORROWED if manifest.given.borrowed else ())
     parts = {name: file for name, file in manifest.parts.items() if name.startswith(kept)}
-    given = {name: manifest.fitted[name] for name in _GIVEN if name in manifest.fitted}
-    return Store(
-        store.location, replace(manifest, index="", parts=parts, shards=(), methods={}, fitted=given)
-    )
+    bare = replace(manifest, index="", parts=parts, shards=(), methods={}, fitted=Fitted())
+    return Store(store.location, bare)
 
 
-def _changed(stored: Recording, found: Recording | Problem) -> Problem | None:
-    if isinstance(found, Problem):
+def _changed(stored: Segment, found: Segment | Failure) -> Failure | None:
+    if isinstance(found, Failure):
         return found
     same = found.checksum == stored.checksum
-    return (
-        None
-        if same
-        else Problem(stored.utterance.id, f"{stored.utterance.audio} has changed since it was stored")
-    )
+    cause = f"{stored.utterance.audio} has changed since it was stored"
+    return None if same else Failure(stored.utterance.id, cause)
 
 
-def _refuse_losses(problems: Sequence[Problem]) -> None:
+def _refuse_losses(problems: Sequence[Failure]) -> None:
     if problems:
         listed = "; ".join(f"{problem.id}: {problem.cause}" for problem in problems[:3])
         raise InputError(

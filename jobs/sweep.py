@@ -4,36 +4,35 @@ import json
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import nullcontext, suppress
-from dataclasses import replace
+from dataclasses import asdict, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 from soundalike.cluster.connect import connect
 from soundalike.cluster.runner import Runner
-from soundalike.corpus.recording import Problem, Recording
+from soundalike.corpus.segment import Failure, Segment
 from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError, SoundalikeError
-from soundalike.features.pretrained import fetch_model
 from soundalike.files import locations
 from soundalike.jobs.build import Plan, carry_out, plan_build
-from soundalike.jobs.choosing import mixing_of, settings_for
-from soundalike.jobs.decoding import Request, decode
-from soundalike.jobs.evaluate import read_references, scored
-from soundalike.jobs.intake import Location, leave_out
-from soundalike.jobs.preparing import Wish, lacks, prepare
-from soundalike.jobs.progress import log
-from soundalike.jobs.recipe import RUN, CorpusPlan, read_recipe
-from soundalike.jobs.results import Results, versions
-from soundalike.jobs.survey import survey
-from soundalike.jobs.workers import serving
-from soundalike.recognition.recipes import is_on_demand
-from soundalike.recognition.settings import Settings
+from soundalike.jobs.evaluate import read_references, scored, warn_of_held
+from soundalike.jobs.steps.decode import Condition, Request, decode
+from soundalike.jobs.steps.load import Location, leave_out
+from soundalike.jobs.steps.on_demand import open_trained
+from soundalike.jobs.steps.probe import survey
+from soundalike.jobs.steps.progress import log
+from soundalike.jobs.steps.recipe import RUN, CorpusPlan, read_recipe
+from soundalike.jobs.steps.resolve import MethodRequest, mixing_of, resolve
+from soundalike.jobs.steps.results import Results, versions
+from soundalike.jobs.steps.workers import serving
 from soundalike.report.sweep import Cell
 from soundalike.scoring.evaluation import Evaluation
 from soundalike.storage.manifest import MANIFEST, fingerprint
 from soundalike.storage.store import Store, open_store
-from soundalike.training import selection
+from soundalike.training import splits
 
 _CELLS_AT_ONCE = 32  # decoded in one pass over the audio; an interruption loses at most these
+_BUILT = ("projection", "states", "mixtures", "lexicon", "language", "posteriors", "noise")  # parts
 
 
 class _Score(NamedTuple):
@@ -51,7 +50,7 @@ def sweep(
     """
     plan, folder = read_recipe(locations.absolute(recipe)), locations.absolute(output)
     results = Results(folder, [recipe, *plan.named()])
-    cells = []
+    cells: list[Cell] = []
     decodes = [
         one | {key: plan.paths[one[key]] for key in one.keys() & {"grammar", "noise"}} for one in plan.decodes
     ]
@@ -60,10 +59,7 @@ def sweep(
             for build in [{}] if "store" in corpus.options else plan.builds:
                 log.info("Sweeping %s", _name(corpus, build))
                 outcomes = _run(runner, folder, corpus, build, decodes)
-                cells += [
-                    _cell(corpus, build | one, outcome)
-                    for one, outcome in zip(plan.decodes, outcomes, strict=True)
-                ]
+                cells += map(partial(_cell, corpus), (build | one for one in plan.decodes), outcomes)
     results.write(plan.title, cells)
     return cells
 
@@ -79,13 +75,11 @@ def _run(
     try:
         folds = []
         for location, test in _stores(runner, folder, corpus, build):
-            _prepare(runner, location, decodes)
-            with open_store(location) as store:
+            with open_trained(location, _possible(location, decodes), lambda _: nullcontext(runner)) as store:
                 folds.append(_evaluate(runner, folder, store, test, decodes))
     except Exception as error:  # a sweep runs unattended: one store's fault must not cost the other cells
-        return [
-            str(error) if isinstance(error, SoundalikeError) else f"{type(error).__name__}: {error}"
-        ] * len(decodes)
+        cause = str(error) if isinstance(error, SoundalikeError) else f"{type(error).__name__}: {error}"
+        return [cause] * len(decodes)
     return [_pooled(scores) for scores in zip(*folds, strict=True)]
 
 
@@ -101,98 +95,76 @@ def _stores(
     folds, minutes = options.pop("folds", 0), options.pop("minutes", None)
     plan = plan_build(options.pop("train"), **options)
     found = survey(runner, plan.utterances)
-    leave_out(one for one in found if isinstance(one, Problem))
-    recordings = [one for one in found if isinstance(one, Recording)]
-    for train, held_out in selection.speaker_folds(recordings, folds) if folds else [(recordings, [])]:
+    leave_out(one for one in found if isinstance(one, Failure))
+    segments = [one for one in found if isinstance(one, Segment)]
+    for train, held_out in splits.speaker_folds(segments, folds) if folds else [(segments, [])]:
         if minutes:
-            kept = {recording.utterance.id for recording in selection.sample(train, 60 * minutes)}
-            train = [recording for recording in train if recording.utterance.id in kept]
-        yield _built(runner, folder, plan, train), test or [recording.utterance for recording in held_out]
+            kept = {segment.utterance.id for segment in splits.sample(train, 60 * minutes)}
+            train = [segment for segment in train if segment.utterance.id in kept]
+        yield _built(runner, folder, plan, train), test or [segment.utterance for segment in held_out]
 
 
-def _built(runner: Runner, folder: str, plan: Plan, train: Sequence[Recording]) -> str:
+def _built(runner: Runner, folder: str, plan: Plan, train: Sequence[Segment]) -> str:
     lexicon = plan.lexicon and sorted(plan.lexicon.pronunciations.items())
     contents = [(r.content, r.utterance.text, dict(r.utterance.columns)) for r in train]
-    inputs = [
-        contents,
-        repr(plan.front_end),
-        lexicon,
-        plan.language,
-        plan.shards,
-        plan.index,
-        plan.cost_columns,
-        plan.posterior,
-        zlib.crc32(plan.noise or b""),
-        versions()["soundalike"],
-    ]
+    options = plan.language, plan.shards, asdict(plan.given), zlib.crc32(plan.noise or b"")
+    inputs = [contents, repr(plan.front_end), lexicon, *options, versions()["soundalike"]]
     location = locations.join(folder, "stores", fingerprint(inputs)[:16])
     if not locations.is_file(locations.join(location, MANIFEST)):
         carry_out(runner, replace(plan, utterances=[r.utterance for r in train] or plan.utterances), location)
     return location
 
 
-def _prepare(runner: Runner, location: str, decodes: Sequence[Mapping[str, Any]]) -> None:
-    wishes = []
+def _possible(location: str, decodes: Sequence[Mapping[str, Any]]) -> list[MethodRequest]:
+    """Any other shows as its cell's error."""
     with open_store(location) as store:
-        fetch_model(store.front_end)
-        for wish in map(_wish, decodes):
-            with suppress(InputError):  # it shows as that cell's error
-                wishes += [wish] if lacks(store, wish) else []
-    if wishes:
-        prepare(runner, location, wishes)
+        return [_request(one) for one in decodes if isinstance(_condition(store, one), Condition)]
 
 
 def _evaluate(
     runner: Runner, folder: str, store: Store, test: Sequence[Utterance], decodes: Sequence[Mapping[str, Any]]
 ) -> list[_Score | str]:
-    found = survey(runner, test)
-    contents = [one if isinstance(one, Problem) else (one.content, one.utterance.text) for one in found]
+    warn_of_held(store, found := survey(runner, test))
+    contents = [one if isinstance(one, Failure) else (one.content, one.utterance.text) for one in found]
     # What is trained on demand follows from the rest, so a new cell's needs do not outdate the finished ones.
-    parts = {name: file for name, file in store.manifest.parts.items() if not is_on_demand(name)}
-    job = fingerprint(
-        [
-            parts,
-            store.manifest.front_end,
-            [shard.name for shard in store.manifest.shards],
-            contents,
-            versions()["soundalike"],
-        ]
-    )
-    wanted = [_settings(store, one) for one in decodes]
+    parts = [store.manifest.parts.get(name) for name in _BUILT]
+    shards = [shard.name for shard in store.manifest.shards]
+    job = fingerprint([parts, store.manifest.front_end, shards, contents, versions()["soundalike"]])
+    wanted = [_condition(store, one) for one in decodes]
     names = {
         one: locations.join(folder, "cells", fingerprint([job, repr(one)])[:24] + ".json") for one in wanted
     }
-    scores = {one: score for one in wanted if isinstance(one, Settings) and (score := _recalled(names[one]))}
-    todo = sorted(
-        {one for one in wanted if isinstance(one, Settings)} - scores.keys(), key=Settings.sharing_order
-    )
+    scores = {one: score for one in wanted if isinstance(one, Condition) and (score := _recalled(names[one]))}
+    todo = sorted({one for one in wanted if isinstance(one, Condition)} - scores.keys(), key=_sharing_order)
     with serving(runner, store) if todo else nullcontext() as served:
         for start in range(0, len(todo), _CELLS_AT_ONCE):
             group = todo[start : start + _CELLS_AT_ONCE]
             by_cell = zip(*decode(runner, served, found, Request(group)), strict=True)
-            for settings, results in zip(group, by_cell, strict=True):
-                score = _Score(
-                    scored(store, "", settings, test, found, results), max(r.peak_memory_mb for r in results)
-                )
-                scores[settings] = score
-                if len(score.evaluation.failed) == sum(isinstance(one, Problem) for one in found):
+            for condition, results in zip(group, by_cell, strict=True):
+                memory = max(result.peak_memory_mb for result in results)
+                score = _Score(scored(store, "", condition.config, test, found, results), memory)
+                scores[condition] = score
+                if len(score.evaluation.failed) == sum(isinstance(one, Failure) for one in found):
                     saved = json.dumps([score.evaluation.to_dict(), score.peak_memory_mb])
-                    locations.write_atomically(names[settings], saved.encode())
+                    locations.write_atomically(names[condition], saved.encode())
     return [one if isinstance(one, str) else scores[one] for one in wanted]
 
 
-def _wish(decode: Mapping[str, Any]) -> Wish:
-    return Wish(
-        decode.get("method", "best"),
-        {key: value for key, value in decode.items() if key not in RUN},
-        decode.get("grammar"),
-    )
+def _request(decode: Mapping[str, Any]) -> MethodRequest:
+    changes = {key: value for key, value in decode.items() if key not in RUN}
+    return MethodRequest(decode.get("method", "best"), changes, decode.get("grammar"))
 
 
-def _settings(store: Store, decode: Mapping[str, Any]) -> Settings | str:
+def _sharing_order(condition: Condition) -> tuple[object, ...]:
+    """Conditions that share their costly stages sort together."""
+    weights, values = condition.config.weights, condition.config.values.items()
+    return condition.mixing, *(0 if name in weights else value for name, value in values)
+
+
+def _condition(store: Store, decode: Mapping[str, Any]) -> Condition | str:
     try:
         mixing = mixing_of(decode.get("noise"), decode.get("snr"), decode.get("seed", 0))
-        return settings_for(store, *_wish(decode), mixing)
+        return Condition(resolve(store, _request(decode)), mixing)
     except InputError as error:
         return str(error)
 

@@ -1,6 +1,6 @@
 """Turn audio into words."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import closing
 
 import numpy as np
@@ -8,19 +8,23 @@ import numpy as np
 from soundalike.audio.read import RATE
 from soundalike.cluster.connect import connect
 from soundalike.cluster.in_process import ThreadRunner
+from soundalike.cluster.runner import Runner
 from soundalike.corpus.read import read_inputs
-from soundalike.corpus.recording import Problem, Recording
-from soundalike.corpus.utterance import Utterance
-from soundalike.jobs import intake
-from soundalike.jobs.choosing import settings_for
-from soundalike.jobs.decoding import Decoded, Request, decode
-from soundalike.jobs.intake import Location, Locations
-from soundalike.jobs.outputs import Output
-from soundalike.jobs.preparing import Wish, open_prepared
-from soundalike.jobs.survey import is_small, survey
-from soundalike.jobs.workers import serving
-from soundalike.recognition.decoders import decoder_of
-from soundalike.transcripts.transcript import Exemplar, Transcript, Word
+from soundalike.corpus.segment import Failure, Segment
+from soundalike.jobs.steps import load
+from soundalike.jobs.steps.decode import Condition, Request, cut, decode_pieces, flat, transcript_of
+from soundalike.jobs.steps.load import Location, Locations
+from soundalike.jobs.steps.on_demand import open_for
+from soundalike.jobs.steps.outputs import Output
+from soundalike.jobs.steps.probe import is_small, survey
+from soundalike.jobs.steps.resolve import MethodRequest, resolve
+from soundalike.jobs.steps.workers import serving
+from soundalike.recognition import pipeline
+from soundalike.recognition.config import Config
+from soundalike.storage.store import Store
+from soundalike.transcripts.transcript import Transcript
+
+_LONE_SECONDS = 12  # of audio, which one worker takes whole, with all the cores
 
 
 def transcribe(
@@ -42,7 +46,7 @@ def transcribe(
         inputs: Audio files, folders of them, or corpora, with or without text.
         store: What `build` made.
         method: One of docs/methods.md; ``best`` is the mix that tuning chose for this store.
-        format: Of ``output``: text, jsonl, ctm, trn, srt, vtt or textgrid.
+        format: Of ``output``: text, jsonl, ctm, stm, trn, srt, vtt or textgrid.
         output: Where to write the transcripts too. An interrupted call with one goes on from where it was.
         settings: Values to use in place of the tuned ones, such as ``{"beam": 10}``.
         grammar: A JSGF file whose sentences are the only ones to recognise.
@@ -68,43 +72,48 @@ def transcripts(
     address: str | None,
 ) -> Iterator[Transcript]:
     """Each transcript as soon as it and those before it are ready."""
-    with open_prepared(store, Wish(method, settings, grammar), workers, address) as opened:
-        chosen = settings_for(opened, method, settings, grammar)
-        given = intake.listed(inputs)
-        utterances = intake.on_channel(read_inputs(given, intake.warn), channel)
-        written = Output(
-            output, format, [*given, store, grammar], utterances, (opened.identity, repr(chosen))
-        )
+    with open_for(store, wanted := MethodRequest(method, settings, grammar), workers, address) as opened:
+        chosen = resolve(opened, wanted)
+        given = load.listed(inputs)
+        utterances = load.on_channel(read_inputs(given, load.warn), channel)
+        job = opened.identity, repr(chosen)
+        written = Output(output, format, [*given, store, grammar], utterances, job)
         with connect(address, workers, lambda: is_small(utterances)) as runner, closing(written):
             found = survey(runner, utterances)
-            known = written.recall(found)
-            todo = [one for one, done in zip(found, known, strict=True) if not done]
-            lone = isinstance(runner, ThreadRunner) and sum(getattr(one, "duration", 0) for one in todo) < 12
-            request = Request([chosen], cite=True, threads=runner.workers if lone else 1)
-            if lone and any(isinstance(one, Recording) for one in todo):
-                # The encoder loads beside the shards, and the kernels beside its run. A fault recurs in the job.
-                runner.submit(opened.front_end.extract, np.ones(RATE // 10, np.float32), request.threads)
-            with serving(runner, opened) as served:
-                if lone and not opened.isolated:
-                    runner.submit(lambda ready: decoder_of(ready.recogniser().model, chosen), served)
-                results = decode(runner, served, todo, request)
-                for utterance, one, done in zip(utterances, found, known, strict=True):
-                    done = done and Transcript.of(utterance, done.words, done.duration)
-                    transcript = done or transcript_of(utterance, one, next(results)[0])
-                    written.add(one, transcript)
+            pieces = cut(runner, found)
+            recognised = _recognised(runner, opened, chosen, flat(pieces), written)
+            with closing(recognised):
+                for utterance, whole, own in zip(utterances, found, pieces, strict=True):
+                    parts = [next(recognised) for _ in flat([own])]
+                    error = (
+                        own.cause
+                        if isinstance(own, Failure)
+                        else next((p.error for p in parts if p.error), None)
+                    )
+                    words = () if error else tuple(word for part in parts for word in part.words)
+                    transcript = Transcript.of(utterance, words, getattr(whole, "duration", 0.0), error)
+                    written.add(transcript)
                     yield transcript
             written.finish()
 
 
-def transcript_of(utterance: Utterance, found: Recording | Problem, decoded: Decoded) -> Transcript:
-    words = tuple(
-        Word(
-            heard.word,
-            heard.start,
-            heard.end,
-            round(heard.confidence, 3),
-            tuple(Exemplar(s.utterance.id, s.utterance.speaker, s.start, s.end) for s in heard.sources),
-        )
-        for heard in decoded.words
-    )
-    return Transcript.of(utterance, words, getattr(found, "duration", 0.0), decoded.error)
+def _recognised(
+    runner: Runner, store: Store, config: Config, pieces: Sequence[Segment], written: Output
+) -> Generator[Transcript, None, None]:
+    """Each piece is journalled by itself, so that an interrupted long recording goes on from where it was."""
+    known = written.recall(pieces)
+    todo = [piece for piece, done in zip(pieces, known, strict=True) if not done]
+    lone = isinstance(runner, ThreadRunner) and 0 < sum(piece.duration for piece in todo) < _LONE_SECONDS
+    request = Request([Condition(config)], cite=True, threads=runner.workers if lone else 1)
+    if lone:  # the encoder loads beside the shards, and the decoder beside its run. A fault recurs in the job
+        runner.submit(store.front_end.extract, np.ones(RATE // 10, np.float32), request.threads)
+    with serving(runner, store) as served:
+        if lone:
+            runner.submit(lambda ready: pipeline.warm_up(ready.model, config), served)
+        results = decode_pieces(runner, served, todo, request)
+        for piece, transcript in zip(pieces, known, strict=True):
+            if not transcript:
+                (result,) = next(results)
+                transcript = transcript_of(piece.utterance, piece.duration, result.words, result.error)
+                written.note(piece, transcript)
+            yield transcript

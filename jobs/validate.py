@@ -4,11 +4,11 @@ from collections import defaultdict
 
 from soundalike.cluster.connect import connect
 from soundalike.corpus.read import corpus_resources, read_corpus
-from soundalike.corpus.recording import Problem
+from soundalike.corpus.segment import Failure
 from soundalike.files import locations
-from soundalike.jobs import intake
-from soundalike.jobs.intake import Location, Locations
-from soundalike.jobs.survey import is_small, repeated_ids, survey
+from soundalike.jobs.steps import load
+from soundalike.jobs.steps.load import Location, Locations
+from soundalike.jobs.steps.probe import is_small, repeated_ids, survey
 from soundalike.language.lexicon import read_lexicon
 from soundalike.language.pronounce import pronounce
 from soundalike.language.text import is_english, normalise
@@ -25,7 +25,7 @@ def validate(
     address: str | None = None,
 ) -> dict[str, list[str]]:
     """Each kind of problem that was found, with the items that have it. The arguments are as for `build`."""
-    names, found = intake.listed(corpora), defaultdict[str, list[str]](list)
+    names, found = load.listed(corpora), defaultdict[str, list[str]](list)
     utterances = [
         u for name in names for u in read_corpus(name, lambda why: found["skipped rows"].append(why))
     ]
@@ -42,10 +42,10 @@ def validate(
     for utterance, text, audio in zip(utterances, texts, measured, strict=True):
         if not text:
             found["empty text"].append(utterance.id)
-        if isinstance(audio, Problem):
+        if isinstance(audio, Failure):
             kind = "missing audio" if audio.cause.endswith("no such file") else "unreadable audio"
             found[kind].append(f"{audio.id}: {audio.cause}")
-        elif audio.duration > intake.LONGEST_UTTERANCE:
+        elif audio.duration > load.LONGEST_UTTERANCE:
             found["too long"].append(f"{utterance.id}: {audio.duration / 60:.0f} minutes")
         elif sum(min(map(len, ways.get(word, [()]))) for word in text) > _UNITS_PER_SECOND * audio.duration:
             found["more text than fits the audio"].append(

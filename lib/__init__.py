@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from soundalike.jobs.explain import explain
     from soundalike.jobs.forget import forget
     from soundalike.jobs.info import StoreInfo, info
+    from soundalike.jobs.recogniser import Recogniser
     from soundalike.jobs.refit import refit
     from soundalike.jobs.sweep import sweep
     from soundalike.jobs.transcribe import transcribe
@@ -35,6 +36,7 @@ _TYPES = {
     "errors": ("ClusterError", "InputError", "SoundalikeError", "StoreError"),
     "jobs.build": ("Change",),
     "jobs.info": ("StoreInfo",),
+    "jobs.recogniser": ("Recogniser",),
     "report.sweep": ("Cell",),
     "scoring.edits": ("ErrorCounts",),
     "scoring.evaluation": ("Evaluation", "ScoredUtterance"),
@@ -48,6 +50,7 @@ __all__ = [
     "Evaluation",
     "Exemplar",
     "InputError",
+    "Recogniser",
     "ScoredUtterance",
     "SoundalikeError",
     "StoreError",

@@ -1,4 +1,4 @@
 import sys
 from importlib import import_module
 
-sys.exit(import_module("soundalike.jobs.cli").main())
+sys.exit(import_module("soundalike.jobs.cli.main").main())

@@ -145,6 +145,7 @@ def refuse_existing(store: str | os.PathLike[str]) -> None:
         raise StoreError(f"{location} is a file, and a store is a folder")
     with locations.naming_failures(location):
         paths = system.ls(root, detail=False) if locations.is_folder(location) else []
+    paths = [path for path in paths if path.strip("/") != root.strip("/")]  # a bucket's folder marker
     names = {path.rstrip("/").rpartition("/")[2] for path in paths} - {LEASE, ".DS_Store", "lost+found"}
     if MANIFEST in names:
         raise StoreError(f"{location} is already a store; add to it, or build in another folder")

@@ -22,7 +22,7 @@ class File(NamedTuple):
     sha256: str
 
 
-def describe_file(path: str, data: bytes) -> File:
+def describe_file(path: str, data: Data) -> File:
     return File(path, len(data), hashlib.sha256(data).hexdigest())
 
 
@@ -33,11 +33,14 @@ def write_file(store: str, path: str, data: bytes) -> None:
         raise StoreError(str(error)) from error
 
 
-def write_part(store: str, data: bytes) -> File:
+def part_file(data: Data) -> File:
     """A fitted part is named by its content, so equal parts are one file and a retry is harmless."""
     file = describe_file("", data)
-    file = file._replace(path=f"parts/{file.sha256[:24]}")
-    write_file(store, file.path, data)
+    return file._replace(path=f"parts/{file.sha256[:24]}")
+
+
+def write_part(store: str, data: bytes) -> File:
+    write_file(store, (file := part_file(data)).path, data)
     return file
 
 

@@ -2,8 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -28,8 +28,31 @@ class Shard:
         return sum(file.size for file in self.files)
 
     @classmethod
-    def from_dict(cls, fields: Mapping[str, Any]) -> "Shard":
-        return cls(**{**fields, "files": tuple(map(_file, fields["files"]))})
+    def from_dict(cls, values: Mapping[str, Any]) -> "Shard":
+        return cls(**{**values, "files": tuple(map(_file, values["files"]))})
+
+
+@dataclass(frozen=True)
+class Given:
+    """What the user chose at `build`. The file holds it among the `Fitted` numbers."""
+
+    arpa: bool = False  # the background language model is their own, and is taken as it is
+    given_index: str = ""
+    cost_columns: Sequence[str] = ()
+    posterior: bool = False  # the stored frames are a network's posteriors of the front end's
+    isolated: bool = False  # it holds whole words or phrases, one to a recording, in place of aligned phones
+    borrowed: bool = False  # their posteriors are another store's
+
+
+@dataclass(frozen=True)
+class Fitted:
+    states: int = 0
+    misfit_limit: float = 0.0  # an utterance that fits its text worse is taken to say something else
+    words: int = 0  # in the vocabulary
+    tokens: int = 0  # in the corpus's text
+    own_share: float = 0.0  # of that text, beside a background language model
+    columns: Sequence[str] = ()  # the corpus's others
+    tuning: Mapping[str, float] = field(default_factory=dict)  # each method's word error rate there
 
 
 @dataclass(frozen=True)
@@ -40,7 +63,8 @@ class Manifest:
     parts: Mapping[str, File]
     shards: tuple[Shard, ...] = ()
     methods: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # each one's tuned settings
-    fitted: Mapping[str, Any] = field(default_factory=dict)  # numbers that fitting found or was given
+    given: Given = Given()
+    fitted: Fitted = Fitted()
     version: int = 1  # counts the commits
     format: int = FORMAT  # as it was read. Each so far only adds to the one before, so none needs migrating
 
@@ -51,6 +75,7 @@ class Manifest:
 
     def to_bytes(self) -> bytes:
         content = asdict(self)
+        content["fitted"] |= content.pop("given")
         whole = {
             "store": "soundalike",
             "format": content.pop("format"),
@@ -74,7 +99,9 @@ class Manifest:
                 raise ValueError("it does not match its checksum")
             content["parts"] = {name: _file(file) for name, file in content["parts"].items()}
             content["shards"] = tuple(map(Shard.from_dict, content["shards"]))
-            return cls(**content, format=found)
+            numbers = content.pop("fitted")
+            given = Given(**{one.name: numbers.pop(one.name) for one in fields(Given) if one.name in numbers})
+            return cls(**content, given=given, fitted=Fitted(**numbers), format=found)
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
             raise StoreError(f"the store is damaged: {store}/{MANIFEST} cannot be read: {error}") from error
 
@@ -84,8 +111,8 @@ def fingerprint(value: object) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
 
 
-def _file(fields: list[Any]) -> File:
-    file = File(*fields)
+def _file(values: list[Any]) -> File:
+    file = File(*values)
     folder, *rest = PurePosixPath(file.path).parts
     if folder not in ("parts", "shards", "encoder") or ".." in rest or not file.sha256.isalnum():
         raise ValueError(f"it names {file.path!r}, which is not one of a store's own files")

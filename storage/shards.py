@@ -9,14 +9,14 @@ import numpy as np
 import pyarrow as pa
 
 from soundalike.acoustics.alignment import WORD
-from soundalike.acoustics.mixtures import Mixtures
+from soundalike.acoustics.gmm import Mixtures
 from soundalike.acoustics.states import LEFT, POSITION, RIGHT, SILENCE_NAME, UNIT, States
 from soundalike.arrays import offsets_of
-from soundalike.corpus.recording import Recording
+from soundalike.corpus.segment import Segment
 from soundalike.corpus.utterance import Utterance
-from soundalike.recognition.model import POSTERIORS
+from soundalike.scorers.acoustic_model import POSTERIORS
 from soundalike.search import index
-from soundalike.search.exemplars import Exemplars, Segments
+from soundalike.search.exemplars import AlignedSpans, Exemplars
 from soundalike.storage.files import Data, describe_file, read_file, table_bytes, table_from, write_file
 from soundalike.storage.manifest import Shard
 from soundalike.storage.store import Store
@@ -42,7 +42,7 @@ _UTTERANCES = pa.schema(
 class Stored(NamedTuple):
     """One aligned utterance, as a shard keeps it."""
 
-    recording: Recording
+    segment: Segment
     frames: np.ndarray  # float16 [frames, dimensions]
     labels: np.ndarray  # int32 [frames]
     phones: np.ndarray  # int32 [phones, 5]: unit, position, left, right, the word's place or -1
@@ -63,7 +63,7 @@ def write_shard(
     for path, data in contents.items():
         write_file(store, f"shards/{name}/{path}", data)
     placed = tuple(file._replace(path=f"shards/{name}/{file.path}") for file in files)
-    seconds = sum(stored.recording.duration for stored in utterances)
+    seconds = sum(stored.segment.duration for stored in utterances)
     return Shard(name, len(utterances), len(frames), seconds, added, placed)
 
 
@@ -71,22 +71,22 @@ def read_utterances(store: str, shard: Shard) -> pa.Table:
     return table_from(_read(store, shard, "utterances.arrow"))
 
 
-def read_recordings(store: str, shard: Shard) -> list[Recording]:
-    return _recordings(read_utterances(store, shard))
+def read_segments(store: str, shard: Shard) -> list[Segment]:
+    return _segments_of(read_utterances(store, shard))
 
 
-def find_recordings(store: str, shard: Shard, **wanted: set[str]) -> list[Recording]:
+def find_segments(store: str, shard: Shard, **wanted: set[str]) -> list[Segment]:
     """Those that have one of the wanted values in any of the named columns."""
     table = read_utterances(store, shard)
     rows = {
         row for name, values in wanted.items() for row, v in enumerate(table[name].to_pylist()) if v in values
     }
-    return [recording for row in sorted(rows) for recording in _recordings(table.slice(row, 1))]
+    return [segment for row in sorted(rows) for segment in _segments_of(table.slice(row, 1))]
 
 
-def _recordings(table: pa.Table) -> list[Recording]:
+def _segments_of(table: pa.Table) -> list[Segment]:
     return [
-        Recording(
+        Segment(
             Utterance(**{name: row[name] for name in _FIELDS}, columns=dict(row["columns"])),
             row["checksum"],
             row["duration"],
@@ -101,15 +101,15 @@ def read_stored(store: str, shard: Shard, units: Sequence[str]) -> Iterator[Stor
     frames, labels = _read_arrays(store, shard)
     first = offsets_of(read_utterances(store, shard)["frames"].to_pylist())
     table = table_from(_read(store, shard, "segments.arrow"))
-    phones, words = _segments(table, first, 0, {unit: i for i, unit in enumerate(units)}, {})
+    phones, words = _spans(table, first, 0, {unit: i for i, unit in enumerate(units)}, {})
     word = words.containing(phones.start)
     place = np.where(word < 0, -1, word - np.searchsorted(words.utterance, phones.utterance))
     rows = np.column_stack([phones.unit, phones.position, phones.left, phones.right, place]).astype(np.int32)
     first_phone = np.searchsorted(phones.utterance, np.arange(len(first)))
-    for i, recording in enumerate(read_recordings(store, shard)):
+    for i, segment in enumerate(read_segments(store, shard)):
         span, own = slice(first[i], first[i + 1]), slice(first_phone[i], first_phone[i + 1])
         starts = np.append(phones.start[own], span.stop) - span.start
-        yield Stored(recording, frames[span], labels[span], rows[own], starts)
+        yield Stored(segment, frames[span], labels[span], rows[own], starts)
 
 
 def load_exemplars(opened: Store, first_id: int) -> Exemplars:
@@ -129,9 +129,9 @@ def load_exemplars(opened: Store, first_id: int) -> Exemplars:
             frames = np.empty((len(labels), own_frames.shape[1]), np.float16)
         frames[first_frame[row] : first_frame[end]] = own_frames
         table = table_from(_read(store, shard, "segments.arrow"))
-        segments.append(_segments(table, first_frame, row, unit_ids, spellings))
+        segments.append(_spans(table, first_frame, row, unit_ids, spellings))
     phones, words = (
-        Segments(*map(np.concatenate, zip(*kind, strict=True))) for kind in zip(*segments, strict=True)
+        AlignedSpans(*map(np.concatenate, zip(*kind, strict=True))) for kind in zip(*segments, strict=True)
     )
     columns = utterances.drop_columns(["text", "words"]).to_pydict()
     joined = index.join_indexes([_read(store, shard, "index.faiss") for shard in shards])
@@ -184,10 +184,10 @@ def _read_arrays(store: str, shard: Shard) -> tuple[np.ndarray, np.ndarray]:
 
 def _utterance_table(utterances: Sequence[Stored]) -> pa.Table:
     rows = [
-        {name: getattr(recording.utterance, name) for name in _FIELDS}
-        | {name: getattr(recording, name) for name in ("checksum", "duration", "words")}
-        | {"columns": list(recording.utterance.columns.items()), "frames": len(labels)}
-        for recording, _, labels, _, _ in utterances
+        {name: getattr(segment.utterance, name) for name in _FIELDS}
+        | {name: getattr(segment, name) for name in ("checksum", "duration", "words")}
+        | {"columns": list(segment.utterance.columns.items()), "frames": len(labels)}
+        for segment, _, labels, _, _ in utterances
     ]
     return pa.Table.from_pylist(rows, _UTTERANCES)
 
@@ -196,14 +196,14 @@ def _segment_table(utterances: Sequence[Stored], units: Sequence[str]) -> pa.Tab
     """Each utterance's phones, then its words. Units and spellings share one dictionary."""
     names = {unit: i for i, unit in enumerate(units)}
     blocks = []
-    for row, (recording, _, _, phones, starts) in enumerate(utterances):
+    for row, (segment, _, _, phones, starts) in enumerate(utterances):
         kind = np.zeros(len(phones), int)
         contexts = phones[:, [UNIT, LEFT, RIGHT, POSITION]]
         blocks.append(np.column_stack([kind, kind + row, starts[:-1], starts[1:], contexts]))
         spoken = np.flatnonzero(phones[:, WORD] >= 0)
-        places = np.arange(len(recording.words))
+        places = np.arange(len(segment.words))
         first, last = (np.searchsorted(phones[spoken, WORD], places, side) for side in ("left", "right"))
-        ids = [names.setdefault(word, len(names)) for word in (SILENCE_NAME, *recording.words, SILENCE_NAME)]
+        ids = [names.setdefault(word, len(names)) for word in (SILENCE_NAME, *segment.words, SILENCE_NAME)]
         spans, kind = (starts[spoken[first]], starts[spoken[last - 1] + 1]), np.ones(len(places), int)
         blocks.append(np.column_stack([kind, kind * row, *spans, ids[1:-1], ids[:-2], ids[2:], kind - 1]))
     kind, utterance, start, end, unit, left, right, position = np.concatenate(blocks).astype(np.int32).T
@@ -223,9 +223,9 @@ def _segment_table(utterances: Sequence[Stored], units: Sequence[str]) -> pa.Tab
     )
 
 
-def _segments(
+def _spans(
     table: pa.Table, first_frame: np.ndarray, first_row: int, units: dict[str, int], spellings: dict[str, int]
-) -> tuple[Segments, Segments]:
+) -> tuple[AlignedSpans, AlignedSpans]:
     """(phones, words). New spellings are added to ``spellings``."""
 
     def numbers(name: str) -> np.ndarray:
@@ -237,11 +237,11 @@ def _segments(
     as_unit = np.array([units.get(name, -1) for name in names], np.int32)
     as_word = np.array([spellings.setdefault(name, len(spellings)) for name in names], np.int32)
 
-    def of_kind(kind: int, ids: np.ndarray) -> Segments:
+    def of_kind(kind: int, ids: np.ndarray) -> AlignedSpans:
         rows = numbers("kind") == kind
         utterance = numbers("utterance")[rows] + np.int32(first_row)
         start, end = (numbers(name)[rows] + first_frame[utterance] for name in ("start", "end"))
         unit, left, right = (ids[numbers(name)[rows]] for name in ("unit", "left", "right"))
-        return Segments(start, end, utterance, unit, left, right, numbers("position")[rows])
+        return AlignedSpans(start, end, utterance, unit, left, right, numbers("position")[rows])
 
     return of_kind(0, as_unit), of_kind(1, as_word)

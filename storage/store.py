@@ -1,20 +1,21 @@
 """One version of a store, opened for reading."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from soundalike.errors import InputError, StoreError
-from soundalike.features.front_end import FrontEnd, front_end_from_dict
+from soundalike.features.front_end import FrontEnd
 from soundalike.files import locations
-from soundalike.storage.files import Data, arrays_from, read_file
+from soundalike.recognition.front_ends import front_end_from_dict
+from soundalike.storage.files import Data, File, arrays_from, part_file, read_file, write_part
 from soundalike.storage.locks import can_flock, flock
-from soundalike.storage.manifest import MANIFEST, Manifest, fingerprint
+from soundalike.storage.manifest import MANIFEST, Fitted, Given, Manifest, fingerprint
 
 ENCODER = "encoder"  # the folder, and the model's name, of an encoder that the store carries itself
 WORK = "unfinished"
@@ -26,6 +27,7 @@ class Store:
 
     location: str
     manifest: Manifest
+    held: Mapping[File, Data] = field(default_factory=dict, repr=False)  # parts that are in memory
 
     @cached_property
     def identity(self) -> str:
@@ -40,25 +42,54 @@ class Store:
         return front_end_from_dict(settings)
 
     @property
+    def given(self) -> Given:
+        return self.manifest.given
+
+    @property
+    def fitted(self) -> Fitted:
+        return self.manifest.fitted
+
+    @property
     def isolated(self) -> bool:
-        """Whether it holds whole words or phrases, one to a recording, in place of aligned phones."""
-        return bool(self.manifest.fitted.get("isolated"))
+        return self.given.isolated
 
     def has(self, part: str) -> bool:
         return part in self.manifest.parts
 
     def data(self, part: str) -> Data:
-        return read_file(self.location, self.manifest.parts[part])
+        file = self.manifest.parts[part]
+        return self.held[file] if file in self.held else read_file(self.location, file)
 
     def arrays(self, part: str) -> dict[str, np.ndarray]:
         return arrays_from(self.data(part))
 
     def changed(self, **fields: Any) -> "Store":
-        """The same store under a manifest that is not published yet. ``parts`` and ``fitted`` are merged."""
-        for name in {"parts", "fitted"} & fields.keys():
-            merged = {**getattr(self.manifest, name), **fields[name]}
-            fields[name] = {key: value for key, value in merged.items() if value is not None}
-        return Store(self.location, replace(self.manifest, **fields))
+        """The same store under a manifest that is not published yet. ``parts`` are merged; None drops one."""
+        merged = {**self.manifest.parts, **fields.pop("parts", {})}
+        parts = {name: file for name, file in merged.items() if file}
+        return Store(self.location, replace(self.manifest, parts=parts, **fields), self.held)
+
+    def with_fitted(self, **numbers: Any) -> "Store":
+        return self.changed(fitted=replace(self.fitted, **numbers))
+
+    def holding(self, parts: Mapping[str, Data]) -> "Store":
+        """With these parts, which stay in memory until they are `written`."""
+        files = {name: part_file(data) for name, data in parts.items()}
+        held = {**self.held, **{files[name]: data for name, data in parts.items()}}
+        return replace(self.changed(parts=files), held=held)
+
+    @property
+    def unwritten(self) -> dict[str, Data]:
+        return {name: self.held[file] for name, file in self.manifest.parts.items() if file in self.held}
+
+    def written(self) -> "Store":
+        for data in self.unwritten.values():
+            write_part(self.location, bytes(data))
+        return replace(self, held={})
+
+    def in_memory(self) -> "Store":
+        """With every part read or mapped, so that it outlives its files."""
+        return replace(self, held={file: self.data(name) for name, file in self.manifest.parts.items()})
 
 
 def resolve(store: str | os.PathLike[str]) -> str:
@@ -76,9 +107,7 @@ def read_store(location: str) -> Store:
 def open_store(store: str | os.PathLike[str]) -> Iterator[Store]:
     """The current version. Its files stay until the block ends, whatever is committed meanwhile."""
     location = resolve(store)
-    if not can_flock(
-        location
-    ):  # an old version is kept for a time instead. Windows cannot replace an open file
+    if not can_flock(location):  # an old version is then kept for a time. Windows cannot replace an open file
         yield read_store(location)
         return
     while True:

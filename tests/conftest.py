@@ -4,7 +4,8 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
-from speech import TEST, TRAIN
+from speech import TEST, TRAIN, with_tiny_networks
+from threadpoolctl import threadpool_limits
 
 import soundalike
 
@@ -19,11 +20,25 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.parent.name == "system" or "speech_data" in item.fixturenames:
+            item.add_marker(pytest.mark.system)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
     """Tests neither read nor fill the user's cache."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("SOUNDALIKE_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_blas_thread():
+    """Further ones only spin while another process of the tests has their core."""
+    with threadpool_limits(1):
         yield
 
 
@@ -42,6 +57,12 @@ def demo_store(private_cache, tmp_path_factory):
     store = tmp_path_factory.mktemp("stores") / "demo"
     soundalike.build(TRAIN, store=store, front_end="mfcc", address="none")
     return store
+
+
+@pytest.fixture(scope="session")
+def growing_store(demo_store, tmp_path_factory):
+    """A copy to which tests only add methods. Its networks are tiny."""
+    return with_tiny_networks(shutil.copytree(demo_store, tmp_path_factory.mktemp("stores") / "growing"))
 
 
 @pytest.fixture(scope="session")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from soundalike.acoustics.mixtures import Mixtures
+from soundalike.acoustics.gmm import Mixtures
 from soundalike.acoustics.states import FINAL, INITIAL, LEFT, POSITION, RIGHT, SILENCE, UNIT, States
 from soundalike.arrays import offsets_of
 from soundalike.kernels import inlined, kernel

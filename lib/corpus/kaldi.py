@@ -20,7 +20,7 @@ _DERIVED = frozenset({"spk2utt", "utt2dur", "utt2num_frames", "utt2uniq"})  # sa
 def read_kaldi(folder: str, warn: Callable[[str], None]) -> list[Utterance]:
     """The utterances, sorted by id. Other ``utt2NAME`` and ``spk2NAME`` files become columns."""
     names = list_folder(folder)
-    recordings = list(read_recordings(folder))
+    recordings = list(read_segments(folder))
     spans = (
         list(_read_segments(join(folder, "segments"), recordings, warn))
         if "segments" in names
@@ -61,7 +61,7 @@ def read_kaldi(folder: str, warn: Callable[[str], None]) -> list[Utterance]:
     return utterances
 
 
-def read_recordings(folder: str) -> Iterator[Utterance]:
+def read_segments(folder: str) -> Iterator[Utterance]:
     """The entries of ``wav.scp``, with the names that ``reco2file_and_channel`` gives them for scoring."""
     sides = _read_map(listed) if is_file(listed := join(folder, "reco2file_and_channel")) else {}
     paths = AudioPaths(with_parents(folder))

@@ -8,7 +8,7 @@ from urllib.parse import unquote
 from soundalike.corpus.audio_paths import AudioByStem
 from soundalike.corpus.fields import parse_channel, parse_gender, parse_seconds, span_problem
 from soundalike.corpus.ids import id_of_span, numbered_repeats
-from soundalike.corpus.kaldi import read_recordings
+from soundalike.corpus.kaldi import read_segments
 from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError
 from soundalike.files.locations import is_file, join, name_of, parent
@@ -74,7 +74,7 @@ class _Audio:
     """Finds a recording in the ``wav.scp`` of an STM file's folder, else by its name in and beside that."""
 
     def __init__(self, folder: str) -> None:
-        listed = list(read_recordings(folder)) if is_file(join(folder, "wav.scp")) else []
+        listed = list(read_segments(folder)) if is_file(join(folder, "wav.scp")) else []
         self._sides = {(one.recording, one.channel_name): one for one in listed if one.channel_name}
         self._listed = {one.id: one for one in listed}
         self._files = AudioByStem([folder, parent(folder)])

@@ -11,8 +11,8 @@ import numpy as np
 
 from soundalike.acoustics.states import SILENCE
 from soundalike.decode.durations import Durations
+from soundalike.decode.graph import ENDING, LEVELS, NONE, LexicalGraph
 from soundalike.decode.lookahead import LookAhead
-from soundalike.decode.network import ENDING, LEVELS, NONE, Network
 from soundalike.kernels import Scalar, bare_kernel, inlined
 from soundalike.language.model import END, Automaton
 
@@ -29,8 +29,8 @@ MEMO = np.dtype([("key", "i8"), ("cost", "f4")])
 TOKENS, NODES, LINKS, FRAME_NODES, FRAME_LINKS, VISITED = range(6)  # entries of `Buffers.counts`
 
 
-class Graph(NamedTuple):
-    network: Network
+class SearchGraph(NamedTuple):
+    lexical: LexicalGraph
     automaton: Automaton
     lookahead: LookAhead
 
@@ -58,7 +58,7 @@ class Buffers(NamedTuple):
 
 
 @bare_kernel
-def search(graph: Graph, limits: Limits, buffers: Buffers, costs: np.ndarray, start: int) -> int:
+def search(graph: SearchGraph, limits: Limits, buffers: Buffers, costs: np.ndarray, start: int) -> int:
     """Advance from time ``start`` until the end or until the lattice needs room; gives the next time.
 
     Time t lies before frame t. Node 0 must be the start.
@@ -71,19 +71,19 @@ def search(graph: Graph, limits: Limits, buffers: Buffers, costs: np.ndarray, st
         if time:
             counts[FRAME_NODES], counts[FRAME_LINKS] = counts[NODES], counts[LINKS]
             if len(buffers.held):
-                leader = _emit_timed(graph.network, limits.durations, buffers, costs[time - 1])
+                leader = _emit_timed(graph.lexical, limits.durations, buffers, costs[time - 1])
             else:
-                leader = _emit(graph.network, buffers, costs[time - 1])
+                leader = _emit(graph.lexical, buffers, costs[time - 1])
             if leader == NONE:
                 break
             best = buffers.tokens[leader].best
             width = _narrowed_beam(limits, buffers, best)
             bound = best + width
             if time < len(costs):
-                next_bound = _next_cost(graph.network, buffers, leader, costs[time]) + width
+                next_bound = _next_cost(graph.lexical, buffers, leader, costs[time]) + width
             thinned = time % _EXIT_PERIOD and time < len(costs)
             leaving = best + width * limits.exit_share if thinned else bound
-            _prune_and_leave(graph.network, limits.durations, buffers, bound, leaving, time)
+            _prune_and_leave(graph.lexical, limits.durations, buffers, bound, leaving, time)
         else:
             bound = next_bound = INFINITY
         for level in range(LEVELS):
@@ -92,7 +92,7 @@ def search(graph: Graph, limits: Limits, buffers: Buffers, costs: np.ndarray, st
 
 
 @bare_kernel
-def _emit(network: Network, buffers: Buffers, costs: np.ndarray) -> int:
+def _emit(lexical: LexicalGraph, buffers: Buffers, costs: np.ndarray) -> int:
     """Take every token through one frame; gives the best token."""
     paths, leader, best = buffers.paths, NONE, INFINITY
     for i in range(buffers.counts[TOKENS]):
@@ -101,7 +101,7 @@ def _emit(network: Network, buffers: Buffers, costs: np.ndarray) -> int:
             here, before = paths[i, part], paths[i, part - 1]
             moves = before.cost < here.cost
             here.node = before.node if moves else here.node
-            here.cost = min(before.cost, here.cost) + costs[network.states[token.arc, part - 1]]
+            here.cost = min(before.cost, here.cost) + costs[lexical.states[token.arc, part - 1]]
             cheapest = min(cheapest, here.cost)
         paths[i, 0].cost = INFINITY
         token.best = cheapest + token.ahead
@@ -112,17 +112,17 @@ def _emit(network: Network, buffers: Buffers, costs: np.ndarray) -> int:
 
 
 @bare_kernel
-def _emit_timed(network: Network, durations: Durations, buffers: Buffers, costs: np.ndarray) -> int:
+def _emit_timed(lexical: LexicalGraph, durations: Durations, buffers: Buffers, costs: np.ndarray) -> int:
     """`_emit` with costs for leaving a state early and for staying long (Gemmeke et al. 2009, algorithm 1)."""
     paths, held, leader, best = buffers.paths, buffers.held, NONE, INFINITY
     for i in range(buffers.counts[TOKENS]):
         token, cheapest = buffers.tokens[i], INFINITY
         for part in range(paths.shape[1] - 1, 0, -1):
-            here, before, state = paths[i, part], paths[i, part - 1], network.states[token.arc, part - 1]
+            here, before, state = paths[i, part], paths[i, part - 1], lexical.states[token.arc, part - 1]
             staying = here.cost + (durations.cost if held[i, part] >= durations.most[state] else ZERO)
             moving = before.cost
             if part > 1:
-                moving += _early(durations, network.states[token.arc, part - 2], held[i, part - 1])
+                moving += _early(durations, lexical.states[token.arc, part - 2], held[i, part - 1])
             here.node = before.node if moving < staying else here.node
             held[i, part] = 1 if moving < staying else held[i, part] + 1
             here.cost = min(moving, staying) + costs[state]
@@ -141,12 +141,12 @@ def _early(durations: Durations, state: int, held: int) -> Scalar:
 
 
 @inlined
-def _next_cost(network: Network, buffers: Buffers, i: int, costs: np.ndarray) -> float:
+def _next_cost(lexical: LexicalGraph, buffers: Buffers, i: int, costs: np.ndarray) -> float:
     """What token i will cost after the next frame: the best token can do no worse."""
     token, cheapest = buffers.tokens[i], INFINITY
     for part in range(1, buffers.paths.shape[1]):
         cost = min(buffers.paths[i, part].cost, buffers.paths[i, part - 1].cost)
-        cheapest = min(cheapest, cost + costs[network.states[token.arc, part - 1]])
+        cheapest = min(cheapest, cost + costs[lexical.states[token.arc, part - 1]])
     return cheapest + token.ahead
 
 
@@ -169,7 +169,7 @@ def _narrowed_beam(limits: Limits, buffers: Buffers, best: float) -> float:
 
 @bare_kernel
 def _prune_and_leave(
-    network: Network, durations: Durations, buffers: Buffers, bound: float, leaving: float, time: int
+    lexical: LexicalGraph, durations: Durations, buffers: Buffers, bound: float, leaving: float, time: int
 ) -> None:
     """Keep the tokens within the bound, and let those that finish their phone within ``leaving`` reach its hub."""
     tokens, paths, kept = buffers.tokens, buffers.paths, 0
@@ -185,17 +185,17 @@ def _prune_and_leave(
         if len(buffers.held):
             for part in range(paths.shape[1]):
                 buffers.held[kept, part] = buffers.held[i, part]
-            cost += _early(durations, network.states[token.arc, -1], buffers.held[kept, -1])
+            cost += _early(durations, lexical.states[token.arc, -1], buffers.held[kept, -1])
         kept += 1
         if cost + token.ahead <= leaving:
-            hub = network.target[token.arc]
+            hub = lexical.target[token.arc]
             _reach(buffers, last.node, token.arc, hub, token.history, time, cost, token.ahead)
     buffers.counts[TOKENS] = kept
 
 
 @bare_kernel
 def _expand(
-    graph: Graph,
+    graph: SearchGraph,
     limits: Limits,
     buffers: Buffers,
     level: int,
@@ -205,24 +205,24 @@ def _expand(
     next_bound: float,
 ) -> None:
     """Follow the arcs out of this time's nodes of one level."""
-    network = graph.network
+    lexical = graph.lexical
     for index in range(buffers.counts[FRAME_NODES], buffers.counts[NODES]):
         node = buffers.nodes[index]
-        if network.level[node.hub] != level:
+        if lexical.level[node.hub] != level:
             continue
-        first, last = network.first_arc[node.hub], network.first_arc[node.hub + 1]
+        first, last = lexical.first_arc[node.hub], lexical.first_arc[node.hub + 1]
         for arc in range(first, last):
-            hub, history, cost = network.target[arc], node.history, node.cost
-            if network.unit[arc] == NONE:
-                if network.word[arc] != NONE:
-                    step, history = word_step(graph.automaton, history, network.word[arc])
+            hub, history, cost = lexical.target[arc], node.history, node.cost
+            if lexical.unit[arc] == NONE:
+                if lexical.word[arc] != NONE:
+                    step, history = word_step(graph.automaton, history, lexical.word[arc])
                     cost += step + limits.word_cost
                 ahead = look_ahead(graph, limits, buffers.memo, history, hub)
                 if cost + ahead < bound:
                     _reach(buffers, index, arc, hub, history, time, cost, ahead)
             elif time < len(costs):
-                cost += limits.silence_cost if network.unit[arc] == SILENCE else ZERO
-                heard = cost + costs[time, network.states[arc, 0]]
+                cost += limits.silence_cost if lexical.unit[arc] == SILENCE else ZERO
+                heard = cost + costs[time, lexical.states[arc, 0]]
                 if heard + node.ahead < next_bound:  # the words ahead only get fewer
                     ahead = (
                         node.ahead
@@ -306,9 +306,9 @@ def word_step(automaton: Automaton, history: int, word: int) -> tuple[Scalar, Sc
 
 
 @inlined
-def look_ahead(graph: Graph, limits: Limits, memos: np.ndarray, history: int, hub: int) -> float:
+def look_ahead(graph: SearchGraph, limits: Limits, memos: np.ndarray, history: int, hub: int) -> float:
     """A lower bound on the cost of the word that a path through this hub is in the middle of."""
-    branch = graph.network.branch[hub]
+    branch = graph.lexical.branch[hub]
     if branch == NONE:
         return ZERO
     if branch == ENDING:
@@ -316,7 +316,7 @@ def look_ahead(graph: Graph, limits: Limits, memos: np.ndarray, history: int, hu
     key = np.int64(history) << 32 | branch
     memo = memos[_hash(key, len(memos))]
     if memo.key != key:
-        low, high = graph.network.branches[branch, 0], graph.network.branches[branch, 1]
+        low, high = graph.lexical.branches[branch, 0], graph.lexical.branches[branch, 1]
         table, cheapest, backed_off = graph.lookahead, INFINITY, ZERO
         while history > 0:
             end = table.first[history + 1]

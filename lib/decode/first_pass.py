@@ -8,10 +8,10 @@ import numpy as np
 from soundalike.acoustics.states import SILENCE, States
 from soundalike.decode import beam
 from soundalike.decode.durations import UNLIMITED, Durations
+from soundalike.decode.graph import JUNCTION, NONE, build_graph
 from soundalike.decode.lattice import Lattice
 from soundalike.decode.lookahead import build_lookahead
-from soundalike.decode.network import JUNCTION, NONE, build_network
-from soundalike.decode.trimming import trim
+from soundalike.decode.prune import prune
 from soundalike.errors import InputError
 from soundalike.language.model import END, LanguageModel
 
@@ -48,9 +48,9 @@ class Decoder:
         if not entries:
             raise InputError("no word of the language model has a pronunciation")
         self.language, self.states = language, states
-        network = build_network(entries, states, garbage)
+        lexical = build_graph(entries, states, garbage)
         automaton = type(language.automaton)(*map(_read_only, language.automaton))
-        self.graph = beam.Graph(network, automaton, build_lookahead(network, automaton))
+        self.graph = beam.SearchGraph(lexical, automaton, build_lookahead(lexical, automaton))
 
     def decode(self, scores: np.ndarray, settings: SearchSettings) -> Lattice:
         """``scores`` [frames, states] are log likelihoods, already weighted against the language model.
@@ -77,15 +77,15 @@ class Decoder:
         return buffers
 
     def _buffers(self, settings: SearchSettings, frames: int) -> beam.Buffers:
-        network = self.graph.network
+        lexical = self.graph.lexical
         capacity = 6 * settings.most_tokens + 4000
         slots = np.full(1 << (2 * capacity).bit_length(), NONE, beam.SLOT)
         room = 2 * capacity + min(frames * settings.most_tokens // 2, 1 << 23)  # untouched pages cost nothing
         nodes = np.empty(room, beam.NODE)
-        nodes[0] = (network.start, self.language.start, 0, 0, 0)
+        nodes[0] = (lexical.start, self.language.start, 0, 0, 0)
         counts = np.zeros(6, np.int64)
         counts[beam.NODES] = 1
-        width = 1 + network.states.shape[1]
+        width = 1 + lexical.states.shape[1]
         return beam.Buffers(
             tokens=np.empty(capacity, beam.TOKEN),
             paths=np.zeros((capacity, width), beam.PATH),
@@ -100,25 +100,25 @@ class Decoder:
         )
 
     def _lattice(self, nodes: np.ndarray, links: np.ndarray, settings: SearchSettings) -> Lattice:
-        network = self.graph.network
+        lexical = self.graph.lexical
         # Audio that stops in the middle of a word ends at the last time that a word did.
-        between_words = np.flatnonzero(network.level[nodes["hub"]] == JUNCTION)
+        between_words = np.flatnonzero(lexical.level[nodes["hub"]] == JUNCTION)
         ends = between_words[nodes["time"][between_words] == nodes["time"][between_words[-1]]]
-        if network.closes[nodes["hub"][ends]].any():
-            ends = ends[network.closes[nodes["hub"][ends]]]
+        if lexical.closes[nodes["hub"][ends]].any():
+            ends = ends[lexical.closes[nodes["hub"][ends]]]
         closing = np.full(len(nodes), np.inf, np.float32)
         closing[ends] = [beam.word_step(self.graph.automaton, h, END)[0] for h in nodes["history"][ends]]
         if np.isinf(closing).all():
             closing[ends] = 0
-        time, final, arcs = trim(nodes, links, closing, network.word, network.unit, settings.lattice_beam)
-        word, unit = arcs["word"].copy(), network.unit[arcs["arc"]]
+        time, final, arcs = prune(nodes, links, closing, lexical.word, lexical.unit, settings.lattice_beam)
+        word, unit = arcs["word"].copy(), lexical.unit[arcs["arc"]]
         return Lattice(
             time=time,
             final=final,
             source=arcs["source"].copy(),
             target=arcs["target"].copy(),
             unit=unit,
-            states=network.states[arcs["arc"]],
+            states=lexical.states[arcs["arc"]],
             word=word,
             acoustic=arcs["cost"] - np.float32(settings.silence_cost) * (unit == SILENCE),
             language=arcs["language"] - np.float32(settings.word_cost) * (word != NONE),

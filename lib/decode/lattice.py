@@ -1,11 +1,13 @@
 """A timed graph of phones whose every path spells words, and the searches over it."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from soundalike.acoustics.states import SILENCE
-from soundalike.decode.network import NONE
+from soundalike.arrays import offsets_of
+from soundalike.decode.graph import NONE
 from soundalike.kernels import kernel
 
 
@@ -32,6 +34,28 @@ class Lattice(NamedTuple):
 
     def closing_cost(self, path: np.ndarray) -> float:
         return float(self.final[self.target[path[-1]] if len(path) else 0])
+
+
+def nbest_lattice(
+    texts: Sequence[Sequence[int]], costs: np.ndarray, frames: int
+) -> tuple[Lattice, np.ndarray]:
+    """A path for each text, with an arc for each word; and each arc's place among the texts' words.
+
+    The words share their text's frames and cost equally.
+    """
+    sizes = np.array([len(text) for text in texts])
+    end = np.concatenate([np.arange(1, size + 1) / size for size in sizes])  # of each word, from 0 to 1
+    order = np.argsort(end, kind="stable")
+    target, times = 1 + np.argsort(order).astype(np.int32), np.r_[0, end[order]]
+    source = np.roll(target, 1)
+    source[offsets_of(sizes)[:-1]] = 0
+    arcs, spoken = np.argsort(source, kind="stable"), np.full(len(source), SILENCE + 1, np.int32)
+    time = np.ceil(times * max(frames, sizes.max())).astype(np.int32)
+    final = np.where(times == 1, 0, np.inf).astype(np.float32)
+    words = np.concatenate(texts, dtype=np.int32)[arcs]
+    cost = np.repeat(costs / sizes, sizes)[arcs].astype(np.float32)
+    lattice = Lattice(time, final, source[arcs], target[arcs], spoken, spoken[:, None], words, cost, 0 * cost)
+    return lattice, arcs
 
 
 @kernel

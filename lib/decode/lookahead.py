@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from soundalike.arrays import group_by
-from soundalike.decode.network import Network
+from soundalike.decode.graph import LexicalGraph
 from soundalike.kernels import kernel
 from soundalike.language.model import Automaton
 
@@ -20,12 +20,12 @@ class LookAhead(NamedTuple):
     unigram: np.ndarray  # float32 [branches]: the cheapest word with no history
 
 
-def build_lookahead(network: Network, automaton: Automaton) -> LookAhead:
-    words = int(max(automaton.word.max(), network.pronounced.max())) + 1
-    first, place, cost = _in_tree_order(automaton, network.pronounced, group_by(network.pronounced, words)[1])
-    by_place = np.full(len(network.pronounced), np.inf, np.float32)
+def build_lookahead(lexical: LexicalGraph, automaton: Automaton) -> LookAhead:
+    words = int(max(automaton.word.max(), lexical.pronounced.max())) + 1
+    first, place, cost = _in_tree_order(automaton, lexical.pronounced, group_by(lexical.pronounced, words)[1])
+    by_place = np.full(len(lexical.pronounced), np.inf, np.float32)
     by_place[place[: first[1]]] = cost[: first[1]]
-    return LookAhead(first, place, cost, _cheapest(by_place, network.branches))
+    return LookAhead(first, place, cost, _cheapest(by_place, lexical.branches))
 
 
 @kernel

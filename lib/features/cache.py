@@ -5,33 +5,51 @@ import hashlib
 import shutil
 from collections.abc import Callable, Sized
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
 from soundalike.caches import CappedFolder, cache_root
-from soundalike.corpus.utterance import Utterance
+from soundalike.corpus.segment import Segment
+from soundalike.decode.ctc import CtcPosteriors
+from soundalike.features.front_end import Features, FrontEnd
+
+_VERSION = 2  # rises when some audio is read differently, or features are laid out differently
 
 
 def cached_features(
-    utterance: Utterance, checksum: str, key: str, compute: Callable[[], np.ndarray], warnings: Sized = ()
-) -> np.ndarray:
-    """The features of the utterance's span and channel under a front end's ``key``.
+    segment: Segment,
+    front_end: FrontEnd,
+    compute: Callable[[], Features],
+    warnings: Sized = (),
+    variant: str = "",
+) -> Features:
+    """The features of the utterance's span and channel. ``variant`` names whatever else was done to its samples.
 
     If computing them leaves ``warnings``, they are not kept, so that the next job warns too.
     """
-    span = (utterance.start, utterance.end, utterance.channel)
-    name = f"{_folder_of(checksum)}/{key}{''.join('_' if part is None else f'_{part}' for part in span)}.npy"
-    cache = CappedFolder("features")
+    utterance, checksum = segment.utterance, segment.checksum
+    span = "".join("_" if x is None else f"_{x}" for x in (utterance.start, utterance.end, utterance.channel))
+    name, cache = (
+        f"{_folder_of(checksum)}/{_VERSION}-{front_end.key}{variant}{span}.npy",
+        CappedFolder("features"),
+    )
     if utterance.speaker and cache.cap:
         with contextlib.suppress(OSError):
             (folder := _recordings_of(utterance.speaker)).mkdir(parents=True, exist_ok=True)
             (folder / checksum).touch()
     if path := cache.find(name):
-        with contextlib.suppress(OSError, ValueError, EOFError):
-            return np.load(path)
-    features = compute()
+        with contextlib.suppress(OSError, ValueError, EOFError), path.open("rb") as file:
+            values, letters = np.load(file), front_end.letters
+            return Features(values, CtcPosteriors(letters, np.load(file)) if letters else None)
+    values, ctc = features = compute()
+
+    def write(file: BinaryIO) -> None:
+        for array in (values, ctc.log_probabilities) if ctc else (values,):
+            np.save(file, array)
+
     if not len(warnings):
-        cache.put(name, features.nbytes, lambda file: np.save(file, features))
+        cache.put(name, values.nbytes, write)
     return features
 
 

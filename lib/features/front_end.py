@@ -1,68 +1,35 @@
-"""What a front end is, and how one is named on the command line and in a manifest."""
+"""What a front end is."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import asdict
-from typing import Any
+from typing import ClassVar, NamedTuple, Protocol
 
-from soundalike.errors import InputError, unknown
-from soundalike.features import checkpoints
-from soundalike.features.pretrained import MODELS, Pretrained
-from soundalike.features.spectral import KINDS, Spectral
+import numpy as np
 
-# A front end works in two steps. ``extract`` turns samples into compact float16 features, which are
-# cached under its ``key``; ``expand`` turns those into the float32 input of the projection.
-FrontEnd = Spectral | Pretrained
+from soundalike.decode.ctc import CtcPosteriors
 
 
-def _switch(text: str) -> bool:
-    return {"on": True, "off": False}[text]
+class Features(NamedTuple):
+    values: np.ndarray  # float16 [frames, features]
+    ctc: CtcPosteriors | None = None  # of an encoder that was trained to spell
 
 
-def _numbers(text: str) -> tuple[int, ...]:
-    return tuple(int(part) for part in text.split("+"))
+class FrontEnd(Protocol):
+    """It works in two steps. What `extract` gives is compact, and is cached under its `key`."""
 
+    states_per_unit: ClassVar[int]
+    dimensions: ClassVar[int]  # of the projected frames
+    unit_length: ClassVar[bool]  # whether those are scaled to one length
 
-_Readers = Mapping[str, Callable[[str], Any]]
-_SPECTRAL_SETTINGS: _Readers = {
-    "bands": int,
-    "order": int,
-    "context": int,
-    "rasta": _switch,
-    "deltas": _switch,
-}
-_ENCODER_SETTINGS: _Readers = {"layers": _numbers, "letters": _switch, "quantise": _switch}
+    @property
+    def key(self) -> str: ...
 
+    @property
+    def frame_seconds(self) -> float: ...
 
-def front_end_named(description: str) -> FrontEnd:
-    """Read a description such as ``mfcc``, ``fbank:bands=40,context=0`` or ``wav2vec2:layers=6+9``."""
-    name, _, settings = description.rpartition(":") if "=" in description else (description, "", "")
-    if name in KINDS:
-        return Spectral(name, **_read_settings(name, settings, _SPECTRAL_SETTINGS))
-    if name not in MODELS and "/" not in name and not checkpoints.is_folder(name):
-        raise InputError(unknown("front end", name or description, (*MODELS, *KINDS)))
-    return Pretrained.named(MODELS.get(name, name), **_read_settings(name, settings, _ENCODER_SETTINGS))
+    @property
+    def letters(self) -> tuple[str, ...]: ...  # the names of its CTC outputs, if it has any
 
+    def extract(self, samples: np.ndarray, threads: int = 1) -> Features: ...
 
-def front_end_to_dict(front_end: FrontEnd) -> dict[str, Any]:
-    return {"kind": front_end.kind} | asdict(front_end)
-
-
-def front_end_from_dict(settings: Mapping[str, Any]) -> FrontEnd:
-    fields: dict[str, Any] = {
-        key: tuple(value) if isinstance(value, list) else value for key, value in settings.items()
-    }
-    return Pretrained(**fields) if fields["kind"] in MODELS else Spectral(**fields)
-
-
-def _read_settings(name: str, text: str, readers: _Readers) -> dict[str, Any]:
-    settings = {}
-    for item in filter(None, text.split(",")):
-        key, _, value = item.partition("=")
-        if key not in readers:
-            raise InputError(unknown(f"{name} setting", key, readers))
-        try:
-            settings[key] = readers[key](value)
-        except (KeyError, ValueError):
-            wanted = {int: "a whole number", _switch: "on or off", _numbers: "numbers joined by +"}
-            raise InputError(f"{name}: {key} takes {wanted[readers[key]]}, not {value!r}") from None
-    return settings
+    def expand(self, values: np.ndarray) -> np.ndarray:
+        """The float32 input of the projection."""
+        ...

@@ -9,6 +9,7 @@ from soundalike.arrays import stack
 from soundalike.audio.read import RATE
 from soundalike.errors import InputError, unknown
 from soundalike.features.cepstra import mfcc, plp
+from soundalike.features.front_end import Features
 from soundalike.features.mel import HOP, mel_energies
 
 _CEPSTRA = {"mfcc": (mfcc,), "fbank": (), "plp": (plp,), "mfcc+plp": (mfcc, plp)}
@@ -49,21 +50,21 @@ class Spectral:
     def key(self) -> str:
         return f"{self.kind}-1-{self.bands}-{self.order}" + ("-rasta" if self.rasta else "")
 
-    def extract(self, samples: np.ndarray, threads: int = 1) -> np.ndarray:
+    def extract(self, samples: np.ndarray, threads: int = 1) -> Features:
         return self.from_energies(mel_energies(samples, self.bands))
 
-    def from_energies(self, energies: np.ndarray) -> np.ndarray:
-        """The float16 features of float32 [frames, bands] mel ``energies``, which are left unchanged."""
+    def from_energies(self, energies: np.ndarray) -> Features:
+        """The features of float32 [frames, bands] mel ``energies``, which are left unchanged."""
         energies = _without_dead_air(energies)
         features = np.log(energies + max(_FLOOR * energies.mean(), 1e-20))
         if self.rasta:
             features = _rasta(features)
         if transforms := _CEPSTRA[self.kind]:
             features = np.hstack([transform(features, self.order) for transform in transforms])
-        return (features if self.rasta else features - features.mean(axis=0)).astype(np.float16)
+        return Features((features if self.rasta else features - features.mean(axis=0)).astype(np.float16))
 
-    def expand(self, features: np.ndarray) -> np.ndarray:
-        frames = features.astype(np.float32)
+    def expand(self, values: np.ndarray) -> np.ndarray:
+        frames = values.astype(np.float32)
         if self.deltas:
             frames = np.hstack([frames, _deltas(frames)])
         return stack(frames, np.arange(-self.context, self.context + 1))

@@ -1,1 +1,1 @@
-"""From features to words: scorers, methods and the passes that they name."""
+"""From samples to words. Start with `pipeline`."""

@@ -4,14 +4,31 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from soundalike.decode.lattice import Lattice
-from soundalike.decode.network import NONE
+from soundalike.decode.graph import NONE
+from soundalike.decode.lattice import Lattice, arc_posteriors
+from soundalike.recognition.hypothesis import Hypothesis, WordHypothesis
 
-_UNCALIBRATED = np.array([1.0, 0.5, 0.0, 0.0, 0.0, 0.0])  # in the order of `evidence`'s columns
+_UNCALIBRATED = np.array([1.0, 0.5, 0.0, 0.0, 0.0, 0.0])  # in the order of `_evidence`'s columns
+_POSTERIOR_SCALE = 0.7
 _CAUTION = 1.0  # pulls the coefficients towards those above where errors to learn from are few
 
 
-def rivals(lattice: Lattice, posteriors: np.ndarray, spans: Sequence[np.ndarray]) -> list[dict[int, float]]:
+def read_words(
+    best: Hypothesis, names: Sequence[str], scale: float, weight: float, coefficients: Sequence[float]
+) -> list[WordHypothesis]:
+    """``scale`` is the acoustic scale of the hypothesis's costs, and ``weight`` that of its first pass's scorers."""
+    lattice, spans, words = best.lattice, best.lattice.word_spans(best.path), []
+    shares = _shares(lattice, arc_posteriors(lattice, best.costs, _POSTERIOR_SCALE / scale), spans)
+    rows = _evidence(lattice, spans, shares, weight or 1.0)
+    for span, share, row, chance in zip(spans, shares, rows, probabilities(rows, coefficients), strict=True):
+        word, ranked = lattice.word[span[-1]], sorted(share.items(), key=lambda item: -item[1])
+        others = tuple((names[other], min(own, 1.0)) for other, own in ranked[:5] if other != word)
+        start, end = lattice.time[[lattice.source[span[0]], lattice.target[span[-1]]]].tolist()
+        words.append(WordHypothesis(names[word], start, end, float(chance), row, others))
+    return words
+
+
+def _shares(lattice: Lattice, posteriors: np.ndarray, spans: Sequence[np.ndarray]) -> list[dict[int, float]]:
     """For each word of a path, the probability of every word that ends nearer its end than its neighbours'."""
     ending = np.flatnonzero((lattice.word != NONE) & (posteriors > 1e-6))
     ends = np.array([lattice.time[lattice.target[span[-1]]] for span in spans])
@@ -24,10 +41,10 @@ def rivals(lattice: Lattice, posteriors: np.ndarray, spans: Sequence[np.ndarray]
     return shares
 
 
-def evidence(
+def _evidence(
     lattice: Lattice, spans: Sequence[np.ndarray], shares: Sequence[dict[int, float]], weight: float
 ) -> np.ndarray:
-    """[words, 6]: 1, the log odds in the lattice, the neighbours', acoustic misfit, length, and surprise."""
+    """[words, 6]: 1, the log odds in the lattice, the neighbours', acoustic cost, length, and surprise."""
     rows = np.ones((len(spans), len(_UNCALIBRATED)))
     for row, span, share in zip(rows, spans, shares, strict=True):
         own = share.get(int(lattice.word[span[-1]]), 0.0)

@@ -1,63 +1,76 @@
-"""The first pass under a method's settings."""
+"""The first pass's settings, and the search under them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from soundalike.acoustics.states import SILENCE
-from soundalike.decode.first_pass import SearchSettings
+from soundalike.acoustics.states import SILENCE, States
+from soundalike.decode.durations import UNLIMITED, Durations
+from soundalike.decode.first_pass import Decoder, SearchSettings
 from soundalike.decode.garbage import with_garbage
+from soundalike.decode.graph import NONE
 from soundalike.decode.lattice import Lattice, best_path
-from soundalike.decode.network import NONE
-from soundalike.recognition.decoders import decoder_of, durations_of
-from soundalike.recognition.hearing import Hearing
-from soundalike.recognition.methods import usual_weight
-from soundalike.recognition.reading import Reading
-from soundalike.recognition.scorers import mixed_scores, weights_of
-from soundalike.recognition.settings import Settings
+from soundalike.language.model import LanguageModel
+from soundalike.recognition.acoustic_scores import mix
+from soundalike.recognition.hypothesis import Hypothesis
+from soundalike.recognition.model import Grammar, Model
+from soundalike.scorers.base import Scores
+from soundalike.search.labels import Labelling
+from soundalike.settings import choice, setting
 
 
-def loudness(hearing: Hearing, acoustic_weight: float) -> float:
-    """How much larger a path's costs run than under the usual weights. Beams grow with it."""
-    return (1 + acoustic_weight / usual_weight(hearing.model.front_end.frame_seconds)) / 2
+@dataclass(frozen=True)
+class FirstPass:
+    grammar: Grammar | None = None
+    durations: str = choice(("off", "2sd", "percentile"), "Limits on how long a state lasts")
+    duration_percentile: float = setting(5.0, "Cut from each end of the stored lengths", 0, 49)
+    duration_cost: float = setting(1.0, "For each frame too few or too many")
+    garbage: str = choice(("off", "ends", "between"), "Where a garbage word may take coughs and clicks")
+    garbage_rank: int = setting(20, "A lower rank takes more noise, and more words with it", 1)
+    word_cost: float = setting(0.0, "For each word; higher gives fewer insertions", -1e6)
+    silence_cost: float = setting(0.0, "For each pause", -1e6)
+    beam: float = setting(13.0, "Wider loses the best path less often, slower. Keep it above 11", 1e-3)
+    most_tokens: int = setting(2500, "Bounds the time spent on one frame", 1, 2_000_000)
+    exit_share: float = setting(1.0, "Of the beam, for leaving a phone at two frames in three", 0, 1)
+    lattice_beam: float = setting(8.0, "Wider leaves more alternatives to the second pass", 0, 50)
+
+    def language(self, model: Model) -> LanguageModel:
+        return model.language(self.grammar)
+
+    def decoder(self, model: Model, labelling: Labelling) -> Decoder:
+        return model.decoder(self.grammar, labelling, self.garbage)
+
+    def limits(self, model: Model, labelling: Labelling) -> Durations:
+        percentile = self.duration_percentile if self.durations == "percentile" else None
+        limited = self.durations != "off"
+        return model.durations(labelling, percentile, self.duration_cost) if limited else UNLIMITED
+
+    def search_settings(self, model: Model, labelling: Labelling, weight: float) -> SearchSettings:
+        scale = max(1.0, model.acoustic_scale(weight))
+        beams = self.beam * scale, self.most_tokens, self.lattice_beam * scale
+        limits = self.limits(model, labelling)
+        return SearchSettings(*beams, self.word_cost, self.silence_cost, limits, self.exit_share)
+
+    def with_garbage(self, scores: np.ndarray, states: States) -> np.ndarray:
+        """States' scores with every column that the lattice's arcs may name."""
+        return scores if self.garbage == "off" else with_garbage(scores, states, self.garbage_rank)
+
+    def graph_costs(self, lattice: Lattice) -> np.ndarray:
+        """Each arc's costs apart from how it sounds."""
+        penalties = self.word_cost * (lattice.word != NONE) + self.silence_cost * (lattice.unit == SILENCE)
+        return lattice.language + penalties
 
 
-def lattice_of(hearing: Hearing, settings: Settings) -> Lattice:
-    return hearing.step(_decode, settings.first_pass_only())
-
-
-def first_pass(hearing: Hearing, settings: Settings) -> Reading:
-    lattice = lattice_of(hearing, settings)
-    costs = lattice.acoustic + fixed_costs(lattice, settings)
-    return Reading(lattice, costs, best_path(lattice, costs))
-
-
-def fixed_costs(lattice: Lattice, settings: Settings) -> np.ndarray:
-    """Each arc's costs apart from how it sounds."""
-    penalties = settings.word_cost * (lattice.word != NONE) + settings.silence_cost * (
-        lattice.unit == SILENCE
-    )
-    return lattice.language + penalties
-
-
-def searched(hearing: Hearing, settings: Settings, scores: np.ndarray) -> np.ndarray:
-    """States' scores with every column that the lattice's arcs may name."""
-    if settings.garbage == "off":
-        return scores
-    return with_garbage(scores, decoder_of(hearing.model, settings).states, settings.garbage_rank)
-
-
-def search_settings(hearing: Hearing, settings: Settings) -> SearchSettings:
-    scale = max(1.0, loudness(hearing, sum(weights_of(settings).values())))
-    return SearchSettings(
-        settings.beam * scale,
-        settings.most_tokens,
-        settings.lattice_beam * scale,
-        settings.word_cost,
-        settings.silence_cost,
-        durations_of(hearing.recogniser, settings),
-        settings.exit_share,
-    )
-
-
-def _decode(hearing: Hearing, settings: Settings) -> Lattice:
-    scores = searched(hearing, settings, mixed_scores(hearing, settings))
-    return decoder_of(hearing.model, settings).decode(scores, search_settings(hearing, settings))
+def first_pass(
+    model: Model,
+    settings: FirstPass,
+    labelling: Labelling,
+    weights: Sequence[float],
+    scores: Sequence[Scores],
+) -> Hypothesis:
+    decoder = settings.decoder(model, labelling)
+    matrix = settings.with_garbage(mix(weights, scores), decoder.states)
+    lattice = decoder.decode(matrix, settings.search_settings(model, labelling, sum(weights)))
+    costs = lattice.acoustic + settings.graph_costs(lattice)
+    return Hypothesis(lattice, costs, best_path(lattice, costs), scores)

@@ -1,23 +1,43 @@
 """Recognise one isolated word or phrase, by DTW and sparse word posteriors (Bahaadini et al. 2014, section 3)."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from soundalike.arrays import group_by, offsets_of
-from soundalike.decode.lattice import Lattice, best_path
+from soundalike.audio.read import RATE
+from soundalike.decode.lattice import best_path, nbest_lattice
 from soundalike.divergence import SCALE, divergences
-from soundalike.recognition.hearing import Hearing, Recogniser
-from soundalike.recognition.reading import Reading
-from soundalike.recognition.settings import Settings
+from soundalike.features.front_end import Features
+from soundalike.recognition.hypothesis import Hypothesis
+from soundalike.recognition.model import Model
+from soundalike.scorers.acoustic_model import per_model
 from soundalike.search.exemplars import Exemplars
-from soundalike.sparse.coding import Problem
+from soundalike.settings import setting
+from soundalike.sparse.coding import WINDOW_STEP, Solver
 from soundalike.sparse.word_posteriors import WordDictionary
+from soundalike.stages import Run
 from soundalike.templates.table import template_table
 from soundalike.templates.whole_words import whole_costs
 
 _SHARPNESS = 20.0  # turns scores from 0 to 1 into costs like a language model's, for confidence
+_PAUSE_SECONDS, _PAUSE_LEVEL = 0.3, 0.02
+
+
+@dataclass(frozen=True)
+class WholeWords:
+    dtw_weight: float = setting(0.0, "Of the nearest recording by DTW")
+    code_weight: float = setting(0.0, "Of the sparse word posteriors")
+    contexts: str = setting("5+15", "Their frames on each side, joined by +; five of each are stacked")
+    solver: Solver = Solver()
+    window_step: int = WINDOW_STEP()
+
+    @property
+    def on(self) -> bool:
+        return bool(self.dtw_weight or self.code_weight)
 
 
 class _Example(NamedTuple):
@@ -32,19 +52,33 @@ class _Examples(NamedTuple):
     frames: np.ndarray  # of all, end to end
 
 
-def isolated_word(hearing: Hearing, s: Settings) -> Reading:
-    examples, distances = hearing.model.memo(_examples, hearing.recogniser), hearing.step(_warped)
+def between_pauses(
+    extract: Callable[[np.ndarray], Features], samples: np.ndarray, frame_seconds: float
+) -> Features:
+    """A front end expects pauses around speech. Every word gets the same faint ones, whose frames are dropped."""
+    frames = round(_PAUSE_SECONDS / frame_seconds)
+    hiss = np.random.default_rng(0).standard_normal((2, round(frames * frame_seconds * RATE)), np.float32)
+    before, after = hiss * (_PAUSE_LEVEL * samples.std())
+    return Features(extract(np.concatenate([before, samples, after])).values[frames:-frames])
+
+
+def nearest_phrase(model: Model, own: WholeWords, frames: np.ndarray, run: Run) -> Hypothesis:
+    """Every phrase is an entry of an N-best list, and cites its nearest recording."""
+    examples, distances = _examples(model), run(_warped, model, frames)
     order, first = group_by(examples.phrase, 0)
-    nearest = np.array([own[distances[own].argmin()] for own in np.split(order, first[1:-1])])
-    costs = s.dtw_weight * distances[nearest] / max(distances[nearest].mean(), 1e-9)
-    if s.code_weight:
-        problem = Problem(s.solver, s.penalty, s.nonzeros, s.rounds, s.offers)
-        fused = [
-            hearing.step(_word_posteriors, int(context), problem, s.window_step)
-            for context in s.contexts.split("+")
-        ]
-        costs -= s.code_weight * np.mean(fused, axis=0)
-    return _reading(hearing, [examples.each[n] for n in nearest], _SHARPNESS * (costs - costs.min()))
+    nearest = np.array([rows[distances[rows].argmin()] for rows in np.split(order, first[1:-1])])
+    costs = own.dtw_weight * distances[nearest] / max(distances[nearest].mean(), 1e-9)
+    if own.code_weight:
+        dictionaries = (_dictionary(model, int(context)) for context in own.contexts.split("+"))
+        coded = run(_posteriors, frames), own.solver, own.window_step
+        fused = [run(WordDictionary.posteriors, one, *coded) for one in dictionaries]
+        costs -= own.code_weight * np.mean(fused, axis=0)
+    entries, ids = [examples.each[n] for n in nearest], model.language(None).ids
+    texts = [[ids[word] for word in entry.text] for entry in entries]
+    lattice, places = nbest_lattice(texts, _SHARPNESS * (costs - costs.min()), len(frames))
+    path = best_path(lattice, lattice.acoustic)
+    chain = np.concatenate([entry.words for entry in entries])[places[path]]
+    return Hypothesis(lattice, lattice.acoustic, path, chain=chain)
 
 
 def _own_examples(exemplars: Exemplars) -> list[_Example]:
@@ -60,55 +94,24 @@ def _own_examples(exemplars: Exemplars) -> list[_Example]:
     ]
 
 
-def _examples(recogniser: Recogniser) -> _Examples:
-    each, numbers = list(chain(*recogniser.shards.map(_own_examples))), dict[tuple[str, ...], int]()
+@per_model
+def _examples(model: Model) -> _Examples:
+    each, numbers = list(chain(*model.shards.map(_own_examples))), dict[tuple[str, ...], int]()
     phrase = np.array([numbers.setdefault(example.text, len(numbers)) for example in each])
     return _Examples(each, phrase, np.concatenate([example.frames for example in each], dtype=np.float32))
 
 
-def _warped(hearing: Hearing) -> np.ndarray:
-    examples = hearing.model.memo(_examples, hearing.recogniser)
+def _warped(model: Model, frames: np.ndarray) -> np.ndarray:
+    examples = _examples(model)
     first = offsets_of(len(example.frames) for example in examples.each)
-    return np.maximum(whole_costs(divergences(hearing.frames, examples.frames), first), 0)
+    return np.maximum(whole_costs(divergences(frames, examples.frames), first), 0)
 
 
-def _dictionary(recogniser: Recogniser, context: int) -> WordDictionary:
-    examples = recogniser.model.memo(_examples, recogniser)
-    return WordDictionary(
-        [_posteriors(example.frames) for example in examples.each], examples.phrase, context
-    )
-
-
-def _word_posteriors(hearing: Hearing, context: int, problem: Problem, step: int) -> np.ndarray:
-    return hearing.model.memo(_dictionary, hearing.recogniser, context).posteriors(
-        _posteriors(hearing.frames), problem, step
-    )
+@per_model
+def _dictionary(model: Model, context: int) -> WordDictionary:
+    examples = _examples(model)
+    return WordDictionary([_posteriors(one.frames) for one in examples.each], examples.phrase, context)
 
 
 def _posteriors(frames: np.ndarray) -> np.ndarray:
     return np.square(frames.astype(np.float32) / np.float32(SCALE))
-
-
-def _reading(hearing: Hearing, rivals: list[_Example], costs: np.ndarray) -> Reading:
-    """A lattice with a path for each phrase, whose words share the frames equally."""
-    sizes = np.array([len(rival.text) for rival in rivals])
-    end = np.concatenate([np.arange(1, size + 1) / size for size in sizes])  # of each word, from 0 to 1
-    order = np.argsort(end, kind="stable")
-    target = 1 + np.argsort(order).astype(np.int32)
-    source = np.roll(target, 1)
-    source[offsets_of(sizes)[:-1]] = 0
-    arcs, ids = np.argsort(source, kind="stable"), hearing.model.language.ids
-    costs = np.repeat(costs / sizes, sizes)[arcs].astype(np.float32)
-    lattice = Lattice(
-        time=np.ceil(np.r_[0, end[order]] * max(len(hearing.frames), sizes.max())).astype(np.int32),
-        final=np.where(np.r_[0, end[order]] == 1, 0, np.inf).astype(np.float32),
-        source=source[arcs],
-        target=target[arcs],
-        unit=np.ones(len(arcs), np.int32),
-        states=np.ones((len(arcs), 1), np.int32),
-        word=np.array([ids[word] for rival in rivals for word in rival.text], np.int32)[arcs],
-        acoustic=costs,
-        language=np.zeros_like(costs),
-    )
-    path = best_path(lattice, costs)
-    return Reading(lattice, costs, path, np.concatenate([rival.words for rival in rivals])[arcs[path]])

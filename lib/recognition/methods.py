@@ -1,95 +1,71 @@
 """The named methods, and where the tuning of each starts."""
 
 from collections.abc import Callable, Mapping, Sequence
-from itertools import chain
 
 from soundalike.errors import InputError, unknown
-from soundalike.recognition.settings import COLUMN, Settings
+from soundalike.recognition.config import SCORERS, Config, weight_name
+from soundalike.recognition.model import usual_weight
+from soundalike.recognition.rescoring import COLUMN
 
-# Scorers' weights, as shares of the usual acoustic weight.
+# Each scorer's share of the usual acoustic weight.
 FIRST_PASSES: Mapping[str, Mapping[str, float]] = {
-    "knn": {"knn_weight": 1.0},
-    "hmm": {"hmm_weight": 1.0},
-    "knn+hmm": {"knn_weight": 0.5, "hmm_weight": 0.5},
-    "sparse": {"sparse_weight": 1.0},
-    "hybrid": {"hybrid_weight": 1.0},
-    "kl-hmm": {"kl_weight": 1.0},
-    "knn+hmm+hybrid": {"knn_weight": 0.35, "hmm_weight": 0.25, "hybrid_weight": 0.4},
-    "tdnn": {"tdnn_weight": 0.55},
-    "knn+hmm+tdnn": {"knn_weight": 0.1, "hmm_weight": 0.25, "tdnn_weight": 0.25},
+    **{scorer.name: {scorer.name: scorer.share} for scorer in SCORERS},
+    "knn+hmm": {"knn": 0.5, "hmm": 0.5},
+    "knn+hmm+hybrid": {"knn": 0.35, "hmm": 0.25, "hybrid": 0.4},
+    "knn+hmm+tdnn": {"knn": 0.1, "hmm": 0.25, "tdnn": 0.25},
 }
-# `build` tunes these and their second passes. The others wait until they are asked for.
-BUILT = ("knn", "hmm", "knn+hmm")
-WITH_NETWORK = ("knn+hmm+hybrid", "knn+hmm+tdnn")  # and one of these, where it has trained that network
+BASE = "knn+hmm"  # every store has it tuned, and the others start from it
+WITH_NETWORK = ("knn+hmm+hybrid", "knn+hmm+tdnn")
 SECOND_PASSES = {f"{name}+template": name for name in FIRST_PASSES}  # and the first pass under each
 TEMPLATES_ALONE = "template"
 BEST = "best"  # a copy of the one that tuning chose
 CONTINUOUS = (*FIRST_PASSES, *SECOND_PASSES, TEMPLATES_ALONE, BEST)
+# They need no further training, so `info` lists them from the start.
+LISTED = ("knn", "hmm", BASE, "knn+template", "hmm+template", f"{BASE}+template", TEMPLATES_ALONE)
 
 # Of a store of isolated words, which may have too few recordings to tune on.
 _DTW: dict[str, object] = {"dtw_weight": 1.0}
-_CODES: dict[str, object] = {
-    "code_weight": 1.0,
-    "solver": "kl",
-    "penalty": 0.8,
-    "rounds": 3,
-    "window_step": 2,
-}
-ISOLATED: Mapping[str, Mapping[str, object]] = {
-    "dtw": _DTW,
-    "word-posteriors": _CODES,
-    "dtw+word-posteriors": _DTW | _CODES,
-    BEST: _DTW | _CODES,
-}
-SMALL_VOCABULARY = 2000  # words
+_CODES: dict[str, object] = {"code_weight": 1, "solver": "kl", "penalty": 0.8, "rounds": 3, "window_step": 2}
+ISOLATED = {"dtw": _DTW, "word-posteriors": _CODES, "dtw+word-posteriors": _DTW | _CODES, BEST: _DTW | _CODES}
 
-_WEIGHT_PER_SECOND = 20.0  # the shorter frames are, the more each repeats its neighbours' evidence
+SMALL_VOCABULARY = 2000  # words
 _JOIN_COSTS = {"join_cost": 0.4, "context_cost": 0.35, "gender_cost": 0.4, "speaker_cost": 0.1}
-_TEMPLATES = 20
 # The network guides the adaptation and ranks the states, so the searches can be smaller.
 _BESIDE_TDNN = {"smoothing": "tdnn", "adaptation": 2, "neighbours": 24, "probes": 4, "exit_share": 0.5}
 
 
-def usual_weight(frame_seconds: float) -> float:
-    return _WEIGHT_PER_SECOND * frame_seconds
-
-
-def base_settings(vocabulary: int, posteriors: bool, noise: bool) -> Settings:
+def base_config(vocabulary: int, posteriors: bool, noise: bool) -> Config:
     """With few words, a wide beam costs little."""
     wide = {"beam": 20.0} if vocabulary <= SMALL_VOCABULARY else {}
     divergence = {"solver": "kl", "penalty": 0.8} if posteriors else {}
-    return Settings().changed(wide | divergence | ({"noise_model": "refine"} if noise else {}))
+    return Config().changed(wide | divergence | ({"noise_model": "refine"} if noise else {}))
 
 
-def untuned_first_pass(method: str, base: Settings, frame_seconds: float) -> Settings:
+def untuned_first_pass(method: str, base: Config, frame_seconds: float) -> Config:
     """``base`` may be another first pass, whose weights and costs are dropped."""
-    cleared = dict.fromkeys(("word_cost", "silence_cost", *chain(*FIRST_PASSES.values())), 0.0)
-    weights = {name: share * usual_weight(frame_seconds) for name, share in FIRST_PASSES[method].items()}
-    quicker = {**_BESIDE_TDNN, "beam": base.beam - 1} if "tdnn_weight" in weights else {}
-    return base.changed({**cleared, **weights, **quicker})
-
-
-def untuned_second_pass(first: Settings, weight: float, columns: Sequence[str]) -> Settings:
-    """``weight`` is the first pass's whole acoustic weight."""
-    shares = {"first_pass_weight": 0.7, "template_weight": 0.1 * weight, "average_weight": 0.35 * weight}
-    costs = _JOIN_COSTS | {"spelling_cost": 0.5} | {COLUMN + name: 0.2 for name in columns}
-    return first.changed({"templates": _TEMPLATES} | shares | costs)
-
-
-def untuned_templates_alone(first: Settings, weight: float, columns: Sequence[str]) -> Settings:
-    """As a second pass that hears nothing of the first: that is how its weights are tuned."""
-    alone = {"first_pass_weight": 0, "template_weight": weight, "average_weight": 0, "spelling_cost": 0}
-    return untuned_second_pass(first, weight, columns).changed(alone)
+    shares, usual = FIRST_PASSES[method], usual_weight(frame_seconds)
+    weights = {weight_name(scorer): shares.get(scorer.name, 0) * usual for scorer in SCORERS}
+    quicker = {**_BESIDE_TDNN, "beam": base.first_pass.beam - 1} if "tdnn" in shares else {}
+    return base.changed({"word_cost": 0, "silence_cost": 0, **weights, **quicker})
 
 
 def untuned(
-    method: str, settings_of: Callable[[str], Settings], frame_seconds: float, columns: Sequence[str]
-) -> Settings:
-    """Where a method that `build` leaves starts from, given the settings of those that it rests on."""
+    method: str, config_of: Callable[[str], Config], frame_seconds: float, columns: Sequence[str]
+) -> Config:
+    """Where a method starts from, given the settings of the one that it rests on."""
+    under = config_of(rests_on(method))
     if method in FIRST_PASSES:
-        return untuned_first_pass(method, settings_of("knn"), frame_seconds)
-    first = settings_of(SECOND_PASSES[method])
-    return untuned_second_pass(first, sum(map(first.value, FIRST_PASSES[SECOND_PASSES[method]])), columns)
+        return untuned_first_pass(method, under, frame_seconds)
+    weight = sum(under.weights.values())
+    shares = {"first_pass_weight": 0.7, "template_weight": 0.1 * weight, "average_weight": 0.35 * weight}
+    costs = _JOIN_COSTS | {"spelling_cost": 0.5} | {COLUMN + name: 0.2 for name in columns}
+    if method == TEMPLATES_ALONE:  # its weights are tuned as those of a second pass that ignores the first
+        shares = {"first_pass_weight": 0, "template_weight": weight, "spelling_cost": 0, "one_pass": 1}
+    return under.changed({"templates": 20} | costs | shares)
+
+
+def rests_on(method: str) -> str:
+    return "knn" if method == TEMPLATES_ALONE else SECOND_PASSES.get(method, BASE)
 
 
 def check_method(method: str) -> None:

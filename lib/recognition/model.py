@@ -1,122 +1,77 @@
-"""A store's fitted parts as objects, each loaded when it is first needed."""
+"""A store as recognition uses it: the acoustic model, the words, and the graphs that are searched."""
 
-import threading
-from collections.abc import Callable, Hashable
-from typing import Any, Generic, Protocol, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
-from soundalike.acoustics.mixtures import Mixtures
-from soundalike.acoustics.network import Hybrid
-from soundalike.acoustics.states import States
-from soundalike.decode.letters import Letters
-from soundalike.divergence import as_frames
-from soundalike.features.front_end import FrontEnd
-from soundalike.features.projection import Projection
+from soundalike.acoustics.mlp import Mlp
+from soundalike.acoustics.states import SILENCE
+from soundalike.decode import durations
+from soundalike.decode.first_pass import Decoder
+from soundalike.features.denoise import NOISE, REFINER, SPECTRA, Denoiser, Denoising
+from soundalike.features.spectral import Spectral
+from soundalike.language.grammar import compile_grammar
 from soundalike.language.lexicon import Lexicon
 from soundalike.language.model import LanguageModel
-from soundalike.search.index import load_index
+from soundalike.scorers.acoustic_model import AcousticModel, per_model
+from soundalike.search.labels import Labelling, count_runs
+from soundalike.sparse.noise import Spectra, noise_windows
 
-Value = TypeVar("Value")
-POSTERIORS = "posteriors"  # the part whose network turns projected frames into the stored ones
-ALIGNER = "aligner"  # beside that part, the mixtures of the projected frames
-_KEPT = 8  # results of one function, for `Model.memo`
+_WEIGHT_PER_SECOND = 20.0  # the shorter frames are, the more each repeats its neighbours' evidence
 
 
-class Parts(Protocol):
+class Grammar(NamedTuple):
+    """What a run recognises in place of the store's own words."""
+
+    text: str  # JSGF
+    english: bool
+    lexicon: bytes
+
+
+class Model(AcousticModel):
     @property
-    def front_end(self) -> FrontEnd: ...
-
-    @property
-    def isolated(self) -> bool: ...
-
-    def has(self, part: str) -> bool: ...
-
-    def data(self, part: str) -> Any: ...
-
-    def arrays(self, part: str) -> dict[str, np.ndarray]: ...
-
-
-class _Once(Generic[Value]):
-    """A cached property that threads wait for, instead of each making their own."""
-
-    def __init__(self, make: Callable[["Model"], Value]) -> None:
-        self._make, self._lock = make, threading.Lock()
-
-    def __get__(self, model: "Model", owner: object = None) -> Value:
-        with self._lock:
-            if self._make.__name__ not in vars(model):
-                vars(model)[self._make.__name__] = self._make(model)
-        return vars(model)[self._make.__name__]
-
-
-class Model:
-    def __init__(self, parts: Parts) -> None:
-        self.parts, self.front_end = parts, parts.front_end
-        self._memos: dict[Callable[..., Any], dict[Hashable, Any]] = {}
-        self._making = threading.RLock()
-
-    def memo(self, make: Callable[..., Value], owner: object, *arguments: Hashable) -> Value:
-        """``make(owner, *arguments)``, unless that is still known. ``owner`` is this model, or what holds it."""
-        with self._making:
-            kept = self._memos.setdefault(make, {})
-            kept[arguments] = kept.pop(arguments) if arguments in kept else make(owner, *arguments)
-            if len(kept) > _KEPT:
-                del kept[next(iter(kept))]
-            return kept[arguments]
-
-    def loaded(self, part: str, kind: Any) -> Any:
-        """A part that not every store has, as its class's ``from_arrays`` gives it."""
-        return self.memo(_loaded, self, part, kind)
-
-    @_Once
-    def projection(self) -> Projection:
-        return Projection.from_arrays(self.parts.arrays("projection"))
-
-    @_Once
-    def states(self) -> States:
-        return States.from_arrays(self.parts.arrays("states"))
-
-    @_Once
-    def mixtures(self) -> Mixtures:
-        return Mixtures.from_arrays(self.parts.arrays("mixtures"))
-
-    @_Once
-    def quantiser(self) -> Any:
-        return load_index(self.parts.data("quantiser"))
-
-    @_Once
+    @per_model
     def lexicon(self) -> Lexicon:
         return Lexicon.from_bytes(self.parts.data("lexicon"))
 
-    @_Once
-    def language(self) -> LanguageModel:
+    @per_model
+    def language(self, grammar: Grammar | None) -> LanguageModel:
+        if grammar:
+            return compile_grammar(grammar.text, "", english=grammar.english)
         return LanguageModel.from_arrays(self.parts.arrays("language"))
 
-    @property
-    def has_posteriors(self) -> bool:
-        return self.parts.has(POSTERIORS)
+    @per_model
+    def decoder(self, grammar: Grammar | None, labelling: Labelling, garbage: str) -> Decoder:
+        if labelling.words:
+            lexicon = Lexicon({word: ((word,),) for word in labelling.words})
+        else:
+            lexicon = Lexicon.from_bytes(grammar.lexicon) if grammar else self.lexicon
+        return Decoder(lexicon.pronunciations, self.language(grammar), self.states_under(labelling), garbage)
+
+    @per_model
+    def durations(self, labelling: Labelling, percentile: float | None, cost: float) -> durations.Durations:
+        states = self.states_under(labelling)
+        runs = np.sum(self.shards.map(count_runs, labelling, states.count, durations.LONGEST), axis=0)
+        return durations.limits_of(runs, states.phone_part, states.unit_of == SILENCE, percentile, cost)
 
     @property
-    def aligner_mixtures(self) -> Mixtures:
-        return self.loaded(ALIGNER, Mixtures) if self.has_posteriors else self.mixtures
+    def noise(self) -> np.ndarray:
+        """The mel energies of the user's noise, if any."""
+        assert isinstance(self.front_end, Spectral)
+        none = np.empty((0, self.front_end.bands), np.float32)
+        return self.parts.arrays(NOISE)["energies"] if self.parts.has(NOISE) else none
 
-    def frames(self, features: np.ndarray) -> np.ndarray:
-        return self.as_stored(self.projection(self.front_end.expand(features)))
+    @per_model
+    def denoiser(self, settings: Denoising) -> Denoiser:
+        assert isinstance(self.front_end, Spectral)
+        noise = None if settings.noise_model == "mask" else noise_windows(self.noise)
+        refiner = self.load(REFINER, Mlp) if REFINER in settings.parts else None
+        return Denoiser(self.front_end, self.load(SPECTRA, Spectra), noise, refiner)
 
-    def letters(self, features: np.ndarray) -> Letters | None:
-        names = self.front_end.letters
-        return Letters(names, features[:, -len(names) :].astype(np.float32)) if names else None
-
-    def as_stored(self, projected: np.ndarray) -> np.ndarray:
-        return (
-            posterior_frames(self.loaded(POSTERIORS, Hybrid), projected) if self.has_posteriors else projected
-        )
-
-
-def posterior_frames(hybrid: Hybrid, frames: np.ndarray) -> np.ndarray:
-    return as_frames(hybrid.phone_posteriors(hybrid.network.posteriors(frames)))
+    def acoustic_scale(self, weight: float) -> float:
+        """How much larger a path's costs run under this acoustic weight than under the usual one."""
+        return (1 + weight / usual_weight(self.front_end.frame_seconds)) / 2
 
 
-def _loaded(model: Model, part: str, kind: Any) -> Any:
-    return kind.from_arrays(model.parts.arrays(part))
+def usual_weight(frame_seconds: float) -> float:
+    return _WEIGHT_PER_SECOND * frame_seconds

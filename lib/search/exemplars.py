@@ -6,12 +6,12 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from soundalike.acoustics.mixtures import Mixtures
+from soundalike.acoustics.gmm import Mixtures
 
 Result = TypeVar("Result")
 
 
-class Segments(NamedTuple):
+class AlignedSpans(NamedTuple):
     """Phones or words, in recorded order. Frames are counted within the `Exemplars`."""
 
     start: np.ndarray  # int64
@@ -44,8 +44,8 @@ class Exemplars:
     labels: np.ndarray  # int32 [frames]
     first_frame: np.ndarray  # int64 [utterances + 1]
     utterances: Mapping[str, Sequence[Any]]  # columns: id, speaker, gender, audio, checksum, start...
-    phones: Segments
-    words: Segments
+    phones: AlignedSpans
+    words: AlignedSpans
     spellings: Sequence[str]
     index: Any  # a FAISS index of the frames
     mixtures: Mixtures | None  # whose variances scale the distances of DTW; isolated words have none

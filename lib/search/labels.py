@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from soundalike.arrays import ranges
-from soundalike.search.exemplars import Exemplars, Segments, Shards
+from soundalike.search.exemplars import AlignedSpans, Exemplars, Shards
 
 NO_LABEL = -1  # of a word outside the labelling's
 
@@ -60,11 +60,11 @@ def count_runs(exemplars: Exemplars, labelling: Labelling, states: int, longest:
     return np.bincount(cells, minlength=(states + 1) * (longest + 1)).reshape(states + 1, -1)[1:]
 
 
-def _segments(exemplars: Exemplars, labelling: Labelling) -> Segments:
+def _segments(exemplars: Exemplars, labelling: Labelling) -> AlignedSpans:
     return exemplars.words if labelling.words else exemplars.phones
 
 
-def _edges(labels: np.ndarray, segments: Segments) -> np.ndarray:
+def _edges(labels: np.ndarray, segments: AlignedSpans) -> np.ndarray:
     """Where a label or a segment starts, and the end."""
     edge = np.diff(labels, prepend=NO_LABEL - 1, append=NO_LABEL - 1) != 0
     edge[segments.start] = edge[segments.end] = True

@@ -5,25 +5,30 @@ residual, and the working set is solved again. When no atom is left to offer, th
 hold for the whole dictionary: the answer is that of one solve over all of it.
 """
 
+from dataclasses import dataclass
+from functools import partial
 from itertools import count
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from soundalike.kernels import vectorised
+from soundalike.settings import choice, setting
 from soundalike.sparse import kl, lasso
 
 NONE = -1
+WINDOW_STEP = partial(setting, 1, "Frames between the windows of the input that are coded", 1, 100)
 
 
-class Problem(NamedTuple):
+@dataclass(frozen=True)
+class Solver:
     """Targets and atoms are scaled to unit norm, so that one ``penalty`` suits all."""
 
-    solver: str  # nonnegative, signed or kl
-    penalty: float
-    nonzeros: int  # at most
-    rounds: int = 0  # of offers; 0 is no limit
-    offers: int = 64  # in a round
+    solver: str = choice(("nonnegative", "signed", "kl", "nearest"), "What a sparse code minimises")
+    penalty: float = setting(0.1, "On its L1 norm; for kl it starts at 0.8", 1e-4, 100)
+    nonzeros: int = setting(30, "The most atoms in a code", 1, 200)
+    rounds: int = setting(2, "Solves for each window; 0 is no limit", 0, 1000)
+    offers: int = setting(48, "Atoms offered for each solve", 1, 1000)
 
 
 class Atoms(NamedTuple):
@@ -56,28 +61,26 @@ def unit_rows(rows: np.ndarray) -> np.ndarray:
 def code(
     dictionary: Dictionary,
     targets: np.ndarray,
-    problem: Problem,
+    solver: Solver,
     first: np.ndarray | None = None,
     reliable: np.ndarray | None = None,
 ) -> Codes:
     """``first`` [targets, any] are the atoms of the first round. Entries that are not ``reliable`` are ignored."""
     reliable = np.ones(targets.shape, bool) if reliable is None else reliable
-    targets, signed = unit_rows(targets * reliable), problem.solver == "signed"
-    shape = (len(targets), problem.nonzeros)
+    targets, signed = unit_rows(targets * reliable), solver.solver == "signed"
+    shape = (len(targets), solver.nonzeros)
     codes = Codes(np.full(shape, NONE), np.zeros(shape, np.float32))
     if first is None:
-        first = dictionary.offers(targets, problem.offers, signed, 0.0)
+        first = dictionary.offers(targets, solver.offers, signed, 0.0)
     rows, offered = np.arange(len(targets)), first
     for done in count(1):
         ids = _without_repeats(np.hstack([codes.ids[rows], offered]))
-        settings = (problem.solver == "kl", signed, float(problem.penalty))
+        settings = (solver.solver == "kl", signed, float(solver.penalty))
         residuals, moved = _solve(dictionary.atoms(ids), ids, rows, targets, reliable, codes, *settings)
         moved |= done == 1
-        if done == problem.rounds or not moved.any():
+        if done == solver.rounds or not moved.any():
             break
-        offered = dictionary.offers(
-            residuals[moved], problem.offers, signed, problem.penalty + lasso.TOLERANCE
-        )
+        offered = dictionary.offers(residuals[moved], solver.offers, signed, solver.penalty + lasso.TOLERANCE)
         wanted = (offered != NONE).any(axis=1)
         rows, offered = rows[moved][wanted], offered[wanted]
         if not len(rows):
@@ -86,16 +89,16 @@ def code(
 
 
 def nearest(
-    dictionary: Dictionary, targets: np.ndarray, problem: Problem, first: np.ndarray | None = None
+    dictionary: Dictionary, targets: np.ndarray, solver: Solver, first: np.ndarray | None = None
 ) -> Codes:
     """The rival to a sparse code: a weight of 1 for each of the nearest atoms, among the ``first`` if given."""
     targets = unit_rows(targets)
     if first is None:
-        ids = dictionary.offers(targets, problem.nonzeros, False, -1.0)
+        ids = dictionary.offers(targets, solver.nonzeros, False, -1.0)
     else:
         first = _without_repeats(first.copy())
         cosines = _correlations(dictionary.atoms(first), targets)
-        order = np.argsort(-cosines, axis=1, kind="stable")[:, : problem.nonzeros]
+        order = np.argsort(-cosines, axis=1, kind="stable")[:, : solver.nonzeros]
         ids = np.take_along_axis(np.where(np.isfinite(cosines), first, NONE), order, axis=1)
     return Codes(ids, (ids != NONE).astype(np.float32))
 

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from soundalike.sparse.coding import NONE, Codes, Problem, code
+from soundalike.sparse.coding import NONE, Codes, Solver, code
 from soundalike.sparse.dense import Matrix
 from soundalike.sparse.windows import sliding
 
 WINDOW, _STEP = 20, 4  # frames
-_PROBLEM = Problem("kl", penalty=1.0, nonzeros=10, rounds=2, offers=24)
+_SOLVER = Solver("kl", penalty=1.0, nonzeros=10, rounds=2, offers=24)
 _QUIET = 0.15  # the share of an input's frames that are taken for its pauses
 _NOISE_WINDOWS, _OWN_WINDOWS = 600, 12  # from the store, and from the input
 _RELIABLE = 3.0  # times the pauses' magnitude, above which a band is taken to be speech
@@ -84,7 +84,7 @@ def separated(energies: np.ndarray, speech: Spectra, noise: np.ndarray) -> Separ
     own = [np.tile(_pause(magnitudes), WINDOW), *quietest[:: -(-len(quietest) // _OWN_WINDOWS)]]
     stored = (noise / speech.levels).reshape(-1, windows.shape[1])
     dictionary = Matrix(np.vstack([speech.atoms, stored, *own]))
-    ids, weights = _scaled(code(dictionary, windows, _PROBLEM), windows)
+    ids, weights = _scaled(code(dictionary, windows, _SOLVER), windows)
     spoken = ids < len(speech.atoms)
     parts = (Codes(ids, weights * side) for side in (spoken, ~spoken))
     return Separation(magnitudes, *(_rebuilt(dictionary, one, starts, magnitudes.shape) for one in parts))
@@ -97,7 +97,7 @@ def imputed(energies: np.ndarray, speech: Spectra) -> np.ndarray:
     reliable = magnitudes > _RELIABLE * pause
     subtracted = np.sqrt(np.maximum(magnitudes**2 - pause**2, 0))
     (starts, windows), seen = sliding(subtracted, WINDOW, _STEP), sliding(reliable, WINDOW, _STEP)[1]
-    codes = _scaled(code(dictionary, windows, _PROBLEM, reliable=seen), windows * seen)
+    codes = _scaled(code(dictionary, windows, _SOLVER, reliable=seen), windows * seen)
     rebuilt = _rebuilt(dictionary, codes, starts, magnitudes.shape)
     return np.where(reliable, subtracted, np.clip(rebuilt, _LEAST_GAIN * magnitudes, magnitudes))
 

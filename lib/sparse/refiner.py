@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from soundalike.acoustics.network import Network
+from soundalike.acoustics.mlp import Mlp
 from soundalike.sparse.noise import Separation
 
 OFFSETS = np.array([-8, -4, -2, -1, 0, 1, 2, 4, 8])
@@ -25,7 +25,7 @@ def target(clean: np.ndarray) -> np.ndarray:
     return (logs - logs.mean(axis=0)).astype(np.float32)
 
 
-def refined(parts: Separation, network: Network) -> np.ndarray:
+def refined(parts: Separation, network: Mlp) -> np.ndarray:
     """Magnitudes, as in a `Separation`."""
     mapped = np.clip(_STRETCH * network.outputs(evidence(parts)), -15, 15)
     return np.exp(_TRUST * mapped) * (parts.filtered() + 1e-3 * parts.heard.mean()) ** (1 - _TRUST)

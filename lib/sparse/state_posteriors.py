@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from soundalike.sparse.coding import NONE, Problem, code
+from soundalike.sparse.coding import NONE, Solver, code
 from soundalike.sparse.dense import Matrix
 
-_PROBLEM = Problem("kl", penalty=0.8, nonzeros=12, rounds=2, offers=12)
+_SOLVER = Solver("kl", penalty=0.8, nonzeros=12, rounds=2, offers=12)
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class KlHmm:
 
         if not len(self.centres):
             return posteriors
-        ids, weights = code(Matrix(self.centres), posteriors, _PROBLEM)
+        ids, weights = code(Matrix(self.centres), posteriors, _SOLVER)
         weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-9)
         used = ids != NONE
         return csr_array((weights[used], (used.nonzero()[0], ids[used])), shape=(len(ids), len(self.centres)))

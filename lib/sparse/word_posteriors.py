@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from soundalike.arrays import stack
-from soundalike.sparse.coding import NONE, Problem, code
+from soundalike.sparse.coding import NONE, Solver, code
 from soundalike.sparse.dense import Matrix
 
 _MOST_STACKED = 5  # frames of each side of a context; in a longer one they are spread evenly
@@ -21,9 +21,9 @@ class WordDictionary:
         self._atoms = Matrix(np.concatenate([stack(one, self._offsets) for one in recordings]))
         self._word = np.repeat(words, list(map(len, recordings)))
 
-    def posteriors(self, frames: np.ndarray, problem: Problem, step: int) -> np.ndarray:
+    def posteriors(self, frames: np.ndarray, solver: Solver, step: int) -> np.ndarray:
         """[words]: the weights of every ``step``th frame, averaged by word and normalised, and then over the frames."""
-        ids, weights = code(self._atoms, stack(frames, self._offsets)[::step], problem)
+        ids, weights = code(self._atoms, stack(frames, self._offsets)[::step], solver)
         sizes, used = np.bincount(self._word), ids != NONE
         shares = np.zeros((len(ids), len(sizes)))
         np.add.at(shares, (used.nonzero()[0], self._word[ids[used]]), np.abs(weights[used]))

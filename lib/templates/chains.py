@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from soundalike.acoustics.states import SILENCE
+from soundalike.decode.graph import NONE
 from soundalike.decode.lattice import Lattice
-from soundalike.decode.network import NONE
 from soundalike.kernels import inlined, kernel
 from soundalike.templates.table import END, LEFT, RECORDING, RIGHT, SPELLING, START, TRAITS, UNKNOWN
 

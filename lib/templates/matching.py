@@ -6,6 +6,7 @@ rough distance and gives exact costs for its shortlist, so the merged result is 
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from soundalike.arrays import HALVES, group_by, offsets_of, ranges
 from soundalike.decode.lattice import Lattice
 from soundalike.kernels import Scalar, kernel
 from soundalike.search.exemplars import Exemplars, Mask, Shards
+from soundalike.settings import setting
 from soundalike.templates.dtw import StoredFrames, Warping, can_warp, warp_costs
 from soundalike.templates.table import END, RECORDING, START, UNIT, own_scales, template_table
 
@@ -24,12 +26,19 @@ _NEVER = np.iinfo(np.int32).max
 _QUERIES_PER_SPAN = 3  # of each longer kind, the likeliest
 
 
-class Matching(NamedTuple):
-    counts: tuple[int, int, int]  # templates kept for a phone, a biphone and a triphone
-    scaled: bool
-    stay_cost: float
-    skip_cost: float
-    columns: tuple[str, ...]
+@dataclass(frozen=True)
+class Matching:
+    templates: int = setting(0, "Candidates kept for a phone; 0 skips the second pass", 0, 1000)
+    biphones: int = setting(10, "Likewise for two phones that were recorded in a row", 0, 1000)
+    triphones: int = setting(5, "And for three", 0, 1000)
+    local_scaling: int = setting(1, "Scale distances by the variance of each template frame's state", 0, 1)
+    stay_cost: float = setting(4.0, "In DTW, for staying on a template's frame")
+    skip_cost: float = setting(4.0, "In DTW, for skipping one")
+    columns: tuple[str, ...] = ()  # of the corpus, that the template table is to hold
+
+    @property
+    def counts(self) -> tuple[int, int, int]:
+        return self.templates, self.biphones, self.triphones
 
 
 class Candidates(NamedTuple):
@@ -153,7 +162,7 @@ def _shortlists(
     shapes = _shapes(frames.astype(np.float16).view(np.uint16), HALVES, times)
     stored = StoredFrames(exemplars.frames.view(np.uint16), HALVES, exemplars.labels)
     warping = Warping(
-        exemplars.derive(own_scales, matching.scaled),
+        exemplars.derive(own_scales, bool(matching.local_scaling)),
         float(matching.stay_cost),
         float(matching.skip_cost),
         exemplars.posteriors,

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from soundalike.acoustics.states import SILENCE
-from soundalike.decode.beam import MEMO, Graph, Limits, look_ahead, word_step
-from soundalike.decode.network import NONE
+from soundalike.decode.beam import MEMO, Limits, SearchGraph, look_ahead, word_step
+from soundalike.decode.graph import NONE
 from soundalike.kernels import Scalar, bare_kernel, inlined
 from soundalike.language.model import END as SENTENCE_END
 from soundalike.templates.chains import JoinCosts, context_cost, join_cost
@@ -44,8 +44,8 @@ class Templates(NamedTuple):
     starters: np.ndarray
 
 
-class Problem(NamedTuple):
-    graph: Graph
+class SearchTask(NamedTuple):
+    graph: SearchGraph
     limits: Limits
     templates: Templates
     warping: Warping
@@ -69,10 +69,10 @@ class _Buffers(NamedTuple):
     bounds: np.ndarray
 
 
-def one_pass(problem: Problem, start_history: int) -> tuple[np.ndarray, float]:
+def one_pass(task: SearchTask, start_history: int) -> tuple[np.ndarray, float]:
     """The LINK records of the best path, and its cost."""
-    most, network = problem.limits.most_tokens, problem.graph.network
-    capacity, size = 8 * most + 1000, len(problem.templates.frames)
+    most, lexical = task.limits.most_tokens, task.graph.lexical
+    capacity, size = 8 * most + 1000, len(task.templates.frames)
     buffers = _Buffers(
         np.empty(capacity, _TOKEN),
         np.empty(1 << (2 * capacity).bit_length(), np.int32),
@@ -80,27 +80,27 @@ def one_pass(problem: Problem, start_history: int) -> tuple[np.ndarray, float]:
         np.full(1 << 16, NONE, MEMO),
         np.full(size, NONE, np.int32),
         np.empty(size, np.float32),
-        np.empty(problem.templates.starting.shape[1] - 1),
-        np.empty((int(np.diff(network.first_arc).max()) + 8, 4)),
+        np.empty(task.templates.starting.shape[1] - 1),
+        np.empty((int(np.diff(lexical.first_arc).max()) + 8, 4)),
         np.zeros(2, np.int64),
-        np.array([np.inf, problem.limits.beam]),
+        np.array([np.inf, task.limits.beam]),
     )
     tokens = np.array([(NONE, start_history, PAUSE, PAUSE, 0, NONE, 0, 0)], _TOKEN)
-    for time in range(len(problem.frames)):
+    for time in range(len(task.frames)):
         if buffers.counts[_LINKS] + capacity > len(buffers.links):
             buffers = buffers._replace(links=_collected(buffers.links, tokens, buffers.counts, capacity))
-        _advance(problem, buffers, tokens, time)
+        _advance(task, buffers, tokens, time)
         if not buffers.counts[_COUNT]:
             break
         totals = (
             buffers.new["cost"][: buffers.counts[_COUNT]] + buffers.new["ahead"][: buffers.counts[_COUNT]]
         )
         order = np.argsort(totals, kind="stable")[:most]
-        order = order[totals[order] <= totals[order[0]] + problem.limits.beam]
+        order = order[totals[order] <= totals[order[0]] + task.limits.beam]
         tokens = buffers.new.take(order)
         spread = totals[order[-1]] - totals[order[0]] + 1 if len(order) == most else np.inf
-        buffers.bounds[_WIDTH] = min(problem.limits.beam, spread)
-    closing = np.array([_closing_cost(problem, buffers, tokens, i) for i in range(len(tokens))])
+        buffers.bounds[_WIDTH] = min(task.limits.beam, spread)
+    closing = np.array([_closing_cost(task, buffers, tokens, i) for i in range(len(tokens))])
     totals = tokens["cost"] + (closing if np.isfinite(closing).any() else tokens["ahead"])
     path, link = [], tokens["link"][totals.argmin()]
     while link != NONE:
@@ -129,9 +129,9 @@ def _mark_ancestors(links: np.ndarray, live: np.ndarray) -> None:
 
 
 @bare_kernel
-def _advance(problem: Problem, buffers: _Buffers, tokens: np.ndarray, time: int) -> None:
+def _advance(task: SearchTask, buffers: _Buffers, tokens: np.ndarray, time: int) -> None:
     """Take ``tokens``, best first, through one frame, into ``buffers.new``."""
-    templates, warping = problem.templates, problem.warping
+    templates, warping = task.templates, task.warping
     buffers.slots[:] = NONE
     buffers.counts[_COUNT], buffers.bounds[_BEST] = 0, np.inf
     for i in range(len(tokens) if time else 0):
@@ -141,8 +141,8 @@ def _advance(problem: Problem, buffers: _Buffers, tokens: np.ndarray, time: int)
             if frame >= templates.first[token.template + 1] or (step == 0 and token.stayed):
                 continue
             penalty = 0.0 if pausing or step == 1 else warping.skip_cost if step else warping.stay_cost
-            cost = token.cost + problem.weight * penalty + _local(problem, buffers, frame, time)
-            cost += _plain_pause(problem, token.arc, time) if pausing else 0.0
+            cost = token.cost + task.weight * penalty + _local(task, buffers, frame, time)
+            cost += _plain_pause(task, token.arc, time) if pausing else 0.0
             place = _admit(
                 buffers, token.arc, token.history, frame, step == 0 and not pausing, cost, token.ahead
             )
@@ -152,24 +152,24 @@ def _advance(problem: Problem, buffers: _Buffers, tokens: np.ndarray, time: int)
     for unit in range(len(buffers.openings)):
         buffers.openings[unit] = np.inf
         for k in range(starting[unit], starting[unit + 1]):
-            opening = _local(problem, buffers, templates.first[templates.starters[k]], time)
+            opening = _local(task, buffers, templates.first[templates.starters[k]], time)
             buffers.openings[unit] = min(buffers.openings[unit], opening)
     for i in range(len(tokens)):
         if tokens[i].frame == templates.first[tokens[i].template + 1] - 1:
-            _branch(problem, buffers, tokens, i, starting, time)
+            _branch(task, buffers, tokens, i, starting, time)
 
 
 @bare_kernel
 def _branch(
-    problem: Problem, buffers: _Buffers, tokens: np.ndarray, i: int, starting: np.ndarray, time: int
+    task: SearchTask, buffers: _Buffers, tokens: np.ndarray, i: int, starting: np.ndarray, time: int
 ) -> None:
     """From the end of a token's template into every template that the lexicon allows next."""
-    graph, limits, token, pending = problem.graph, problem.limits, tokens[i], buffers.pending
-    network, templates, table = graph.network, problem.templates, problem.templates.table
-    hub = network.start if token.arc == NONE else network.target[token.arc]
+    graph, limits, token, pending = task.graph, task.limits, tokens[i], buffers.pending
+    lexical, templates, table = graph.lexical, task.templates, task.templates.table
+    hub = lexical.start if token.arc == NONE else lexical.target[token.arc]
     depth, so_far = (
         _push(pending, 0, hub, token.history, NONE, 0.0),
-        token.cost + _mistimed(problem, buffers, tokens, i, time),
+        token.cost + _mistimed(task, buffers, tokens, i, time),
     )
     while depth:
         depth -= 1
@@ -181,27 +181,27 @@ def _branch(
         )
         spent = so_far + language + (limits.word_cost if word != NONE else 0.0)
         least = spent + look_ahead(graph, limits, buffers.memo, history, hub)
-        for arc in range(network.first_arc[hub], network.first_arc[hub + 1]):
-            unit, bound = network.unit[arc], buffers.bounds[_BEST] + buffers.bounds[_WIDTH]
-            if unit == NONE and network.word[arc] == NONE:
-                depth = _push(pending, depth, network.target[arc], history, word, language)
+        for arc in range(lexical.first_arc[hub], lexical.first_arc[hub + 1]):
+            unit, bound = lexical.unit[arc], buffers.bounds[_BEST] + buffers.bounds[_WIDTH]
+            if unit == NONE and lexical.word[arc] == NONE:
+                depth = _push(pending, depth, lexical.target[arc], history, word, language)
             elif unit == NONE:
-                step, after = word_step(graph.automaton, history, network.word[arc])
-                depth = _push(pending, depth, network.target[arc], after, network.word[arc], step)
+                step, after = word_step(graph.automaton, history, lexical.word[arc])
+                depth = _push(pending, depth, lexical.target[arc], after, lexical.word[arc], step)
             elif least + buffers.openings[unit] < bound and (
                 unit != SILENCE or token.template != PAUSE or not time
             ):
-                ahead = look_ahead(graph, limits, buffers.memo, history, network.target[arc])
+                ahead = look_ahead(graph, limits, buffers.memo, history, lexical.target[arc])
                 entry = spent + (
-                    limits.silence_cost + _plain_pause(problem, arc, time) if unit == SILENCE else 0.0
+                    limits.silence_cost + _plain_pause(task, arc, time) if unit == SILENCE else 0.0
                 )
                 for k in range(
                     starting[unit],
                     starting[unit + 1] if entry + ahead + buffers.openings[unit] < bound else 0,
                 ):
                     template = templates.starters[k]
-                    cost = entry + _joining(table, token.template, template, problem.costs)
-                    cost += _local(problem, buffers, templates.first[template], time)
+                    cost = entry + _joining(table, token.template, template, task.costs)
+                    cost += _local(task, buffers, templates.first[template], time)
                     place = _admit(buffers, arc, history, templates.first[template], False, cost, ahead)
                     if place == NONE:
                         continue
@@ -223,18 +223,18 @@ def _branch(
 
 
 @inlined
-def _plain_pause(problem: Problem, arc: int, time: int) -> float:
-    network = problem.graph.network
-    return 0.0 if network.states[arc, 0] == network.garbage else problem.weight * problem.silence[time]
+def _plain_pause(task: SearchTask, arc: int, time: int) -> float:
+    lexical = task.graph.lexical
+    return 0.0 if lexical.states[arc, 0] == lexical.garbage else task.weight * task.silence[time]
 
 
 @inlined
-def _mistimed(problem: Problem, buffers: _Buffers, tokens: np.ndarray, i: int, time: int) -> Scalar:
+def _mistimed(task: SearchTask, buffers: _Buffers, tokens: np.ndarray, i: int, time: int) -> Scalar:
     """The cost of a token's unit ending at this time."""
-    durations, token = problem.limits.durations, tokens[i]
+    durations, token = task.limits.durations, tokens[i]
     if token.arc == NONE or not len(durations.least):
         return 0.0
-    unit, held = problem.graph.network.unit[token.arc], time - buffers.links[token.link].time
+    unit, held = task.graph.lexical.unit[token.arc], time - buffers.links[token.link].time
     return durations.cost * (max(0, durations.least[unit] - held) + max(0, held - durations.most[unit]))
 
 
@@ -253,18 +253,18 @@ def _push(pending: np.ndarray, depth: int, hub: int, history: int, word: int, la
 
 
 @inlined
-def _local(problem: Problem, buffers: _Buffers, frame: int, time: int) -> float:
+def _local(task: SearchTask, buffers: _Buffers, frame: int, time: int) -> float:
     """The weighted distance, less silence's: the same for all paths, and it keeps costs small."""
     if frame == PAUSE:
         return 0.0
     if buffers.known_at[frame] != time:
-        scale = problem.warping.scales[problem.templates.labels[frame]]
+        scale = task.warping.scales[task.templates.labels[frame]]
         buffers.known[frame] = (
-            distance(problem.frames[time], problem.templates.frames[frame], scale, problem.warping.posteriors)
-            - problem.pause[time]
+            distance(task.frames[time], task.templates.frames[frame], scale, task.warping.posteriors)
+            - task.pause[time]
         )
         buffers.known_at[frame] = time
-    return problem.weight * buffers.known[frame]
+    return task.weight * buffers.known[frame]
 
 
 @inlined
@@ -303,13 +303,13 @@ def _admit(
 
 
 @bare_kernel
-def _closing_cost(problem: Problem, buffers: _Buffers, tokens: np.ndarray, i: int) -> float:
-    network, token = problem.graph.network, tokens[i]
-    if token.arc != NONE and token.frame == problem.templates.first[token.template + 1] - 1:
-        hub = network.target[token.arc]
-        for arc in range(network.first_arc[hub], network.first_arc[hub + 1]):
-            if network.unit[arc] == NONE and network.closes[network.target[arc]]:
-                ending = word_step(problem.graph.automaton, token.history, SENTENCE_END)[0]
-                ending += _mistimed(problem, buffers, tokens, i, len(problem.frames))
-                return ending + _joining(problem.templates.table, token.template, PAUSE, problem.costs)
+def _closing_cost(task: SearchTask, buffers: _Buffers, tokens: np.ndarray, i: int) -> float:
+    lexical, token = task.graph.lexical, tokens[i]
+    if token.arc != NONE and token.frame == task.templates.first[token.template + 1] - 1:
+        hub = lexical.target[token.arc]
+        for arc in range(lexical.first_arc[hub], lexical.first_arc[hub + 1]):
+            if lexical.unit[arc] == NONE and lexical.closes[lexical.target[arc]]:
+                ending = word_step(task.graph.automaton, token.history, SENTENCE_END)[0]
+                ending += _mistimed(task, buffers, tokens, i, len(task.frames))
+                return ending + _joining(task.templates.table, token.template, PAUSE, task.costs)
     return np.inf

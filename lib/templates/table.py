@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from soundalike.acoustics.mixtures import Mixtures
+from soundalike.acoustics.gmm import Mixtures
 from soundalike.acoustics.states import SILENCE, SILENCE_NAME
 from soundalike.search.exemplars import Exemplars
 

@@ -1,1 +1,1 @@
-"""The steps of fitting and tuning, as functions of arrays that a job maps and reduces."""
+"""Fit the projection, the states, the mixtures, the networks and the vocabulary."""

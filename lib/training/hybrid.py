@@ -1,18 +1,20 @@
 """Train the hybrid network: on the store's alignment, then on its own, then on forward-backward targets."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from soundalike.acoustics.alignment import Alignment, PhoneGraph, best_alignment
 from soundalike.acoustics.categories import broad_classes, categories_of, overlap
-from soundalike.acoustics.network import Hybrid, Network, flattened_priors
-from soundalike.acoustics.occupancy import occupancies
+from soundalike.acoustics.forward_backward import occupancies
+from soundalike.acoustics.mlp import Hybrid, Mlp, flattened_priors
 from soundalike.acoustics.states import States
 from soundalike.arrays import group_by, offsets_of, sum_by
-from soundalike.recognition.recipes import NetworkRecipe
-from soundalike.training.descent import Descent, Material
+from soundalike.corpus.utterance import Utterance
+from soundalike.settings import choice, setting
+from soundalike.training.optimiser import Dataset, Optimiser
 
 _MOST_SHOWN = 5_000_000  # frames, over all epochs
 _SPACING = 0.03  # seconds between the frames of a window
@@ -20,51 +22,65 @@ _FLATTENING = 0.2
 _SOFTENING = 0.5  # the power of the likelihoods in forward-backward, whose frames are far from independent
 
 
-class Lesson(NamedTuple):
+@dataclass(frozen=True)
+class HybridSettings:
+    categories: str = choice(("phone", "broad", "none", "tied"), "The contexts that the network tells apart")
+    network_context: int = setting(2, "Frames that it sees on each side, about 30 ms apart", 0, 10)
+    hidden: int = setting(384, "Units in a layer", 1, 4096)
+    layers: int = setting(2, "Hidden layers", 1, 6)
+    epochs: int = setting(12, "Passes over the frames, up to 5 million frames", 1, 1000)
+    class_samples: int = setting(0, "The most frames of one category to train on; 0 is all")
+    realignments: int = setting(1, "Rounds on its own forced alignments", 0, 10)
+    soft_rounds: int = setting(1, "Then rounds on forward-backward targets", 0, 10)
+
+
+class TrainingExample(NamedTuple):
     """One utterance to learn from."""
 
-    id: str
+    utterance: Utterance
     frames: np.ndarray  # float16
     graph: PhoneGraph
     alignment: Alignment
 
 
 def train_hybrid(
-    lessons: Sequence[Lesson], states: States, recipe: NetworkRecipe, frame_seconds: float
+    examples: Sequence[TrainingExample], states: States, settings: HybridSettings, frame_seconds: float
 ) -> Hybrid:
     frames, first = (
-        np.concatenate([one.frames for one in lessons]),
-        offsets_of(len(one.frames) for one in lessons),
+        np.concatenate([one.frames for one in examples]),
+        offsets_of(len(one.frames) for one in examples),
     )
-    cells = _cells(lessons, states)
-    categories = _categories(recipe.categories, states, frames, cells)
-    rounds = ["given", *["forced"] * recipe.realignments, *["soft"] * recipe.soft_rounds]
+    cells = _cells(examples, states)
+    categories = _categories(settings.categories, states, frames, cells)
+    rounds = ["given", *["forced"] * settings.realignments, *["soft"] * settings.soft_rounds]
     classes = categories.table.ravel()[cells]
-    rows = _capped(classes, recipe.class_samples)
-    shown = min(recipe.epochs * len(rows), _MOST_SHOWN)
-    offsets = np.arange(-recipe.network_context, recipe.network_context + 1) * round(_SPACING / frame_seconds)
-    sizes = [recipe.hidden] * recipe.layers + [categories.count]
-    descent, counts = (
-        Descent(offsets, sizes, frames, shown),
+    rows = _capped(classes, settings.class_samples)
+    shown = min(settings.epochs * len(rows), _MOST_SHOWN)
+    offsets = np.arange(-settings.network_context, settings.network_context + 1) * round(
+        _SPACING / frame_seconds
+    )
+    sizes = [settings.hidden] * settings.layers + [categories.count]
+    optimiser, counts = (
+        Optimiser(offsets, sizes, frames, shown),
         np.bincount(classes[rows], minlength=categories.count),
     )
     for kind in rounds:
-        network, priors = descent.network, flattened_priors(counts, _FLATTENING)
+        network, priors = optimiser.network, flattened_priors(counts, _FLATTENING)
         if kind == "forced":
-            lessons = [_realigned(one, network, priors, categories) for one in lessons]
-            cells = _cells(lessons, states)
+            examples = [_realigned(one, network, priors, categories) for one in examples]
+            cells = _cells(examples, states)
             classes = categories.table.ravel()[cells]
         targets: tuple[np.ndarray, ...] = (classes[:, None], np.ones((len(classes), 1), np.float32))
         if kind == "soft":
-            soft = (_soft_targets(one, network, priors, categories) for one in lessons)
+            soft = (_soft_targets(one, network, priors, categories) for one in examples)
             targets = tuple(map(np.concatenate, zip(*soft, strict=True)))
-        descent.run(Material(frames, first, *targets), rows, max(1, shown // len(rounds)))
+        optimiser.run(Dataset(frames, first, *targets), rows, max(1, shown // len(rounds)))
         counts = np.bincount(targets[0][rows].ravel(), targets[1][rows].ravel(), categories.count)
-    return Hybrid(descent.network, counts, categories.phone_part, *overlap(states, categories, cells))
+    return Hybrid(optimiser.network, counts, categories.phone_part, *overlap(states, categories, cells))
 
 
-def _cells(lessons: Sequence[Lesson], states: States) -> np.ndarray:
-    return np.concatenate([one.alignment.cells(states) for one in lessons])
+def _cells(examples: Sequence[TrainingExample], states: States) -> np.ndarray:
+    return np.concatenate([one.alignment.cells(states) for one in examples])
 
 
 def _categories(kind: str, states: States, frames: np.ndarray, cells: np.ndarray) -> States:
@@ -87,15 +103,17 @@ def _capped(classes: np.ndarray, most: int) -> np.ndarray:
     return np.sort(shuffled[order[rank < (most or len(order))]])
 
 
-def _realigned(lesson: Lesson, network: Network, priors: np.ndarray, categories: States) -> Lesson:
-    scores = np.log(network.posteriors(lesson.frames) / priors)
-    found = best_alignment(lesson.graph, scores, categories.of(lesson.graph.phones))
-    return lesson._replace(alignment=found or lesson.alignment)
+def _realigned(
+    example: TrainingExample, network: Mlp, priors: np.ndarray, categories: States
+) -> TrainingExample:
+    scores = np.log(network.posteriors(example.frames) / priors)
+    found = best_alignment(example.graph, scores, categories.of(example.graph.phones))
+    return example._replace(alignment=found or example.alignment)
 
 
 def _soft_targets(
-    lesson: Lesson, network: Network, priors: np.ndarray, categories: States
+    example: TrainingExample, network: Mlp, priors: np.ndarray, categories: States
 ) -> tuple[np.ndarray, np.ndarray]:
     """Over the pronunciations and pauses of its last alignment."""
-    likelihoods = (network.posteriors(lesson.frames) / priors) ** np.float32(_SOFTENING)
-    return occupancies(likelihoods, categories.of(lesson.alignment.phones).ravel())
+    likelihoods = (network.posteriors(example.frames) / priors) ** np.float32(_SOFTENING)
+    return occupancies(likelihoods, categories.of(example.alignment.phones).ravel())

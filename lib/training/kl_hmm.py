@@ -7,28 +7,29 @@ from typing import Any
 import numpy as np
 
 from soundalike.acoustics.alignment import best_alignment
-from soundalike.acoustics.network import Hybrid
+from soundalike.acoustics.mlp import Hybrid
 from soundalike.acoustics.states import States
 from soundalike.arrays import group_by, sum_by
-from soundalike.recognition.recipes import KlRecipe
 from soundalike.sparse.state_posteriors import KlHmm
-from soundalike.training.hybrid import Lesson
+from soundalike.training.hybrid import TrainingExample
 
 _CLUSTERED = 500  # frames of each phone part
 _PRIOR_FRAMES = 10.0  # a state leans on its phone part, and that on all frames
 _APART = 1e3  # keeps the states of different phone parts from being merged
 
 
-def train_kl_hmm(lessons: Sequence[Lesson], states: States, hybrid: Hybrid, recipe: KlRecipe) -> KlHmm:
-    posteriors = [hybrid.phone_posteriors(hybrid.network.posteriors(one.frames)) for one in lessons]
-    labels = [one.alignment.labels(states) for one in lessons]
-    centres = _centres(np.concatenate(posteriors), states.phone_part[np.concatenate(labels)], recipe.kl_atoms)
+def train_kl_hmm(
+    examples: Sequence[TrainingExample], states: States, hybrid: Hybrid, atoms: int, most: int
+) -> KlHmm:
+    posteriors = [hybrid.phone_posteriors(hybrid.network.posteriors(one.frames)) for one in examples]
+    labels = [one.alignment.labels(states) for one in examples]
+    centres = _centres(np.concatenate(posteriors), states.phone_part[np.concatenate(labels)], atoms)
     observed = [KlHmm(np.empty(0), centres).observe(own) for own in posteriors]
-    model = KlHmm(_distributions(observed, labels, states, recipe.kl_states), centres)
-    for n, one in enumerate(lessons):
+    model = KlHmm(_distributions(observed, labels, states, most), centres)
+    for n, one in enumerate(examples):
         found = best_alignment(one.graph, model.scores(observed[n]), states.of(one.graph.phones))
         labels[n] = found.labels(states) if found else labels[n]
-    return KlHmm(_distributions(observed, labels, states, recipe.kl_states), centres)
+    return KlHmm(_distributions(observed, labels, states, most), centres)
 
 
 def _centres(posteriors: np.ndarray, parts: np.ndarray, count: int) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from soundalike.acoustics.network import Hybrid, Network
+from soundalike.acoustics.mlp import Hybrid, Mlp
 from soundalike.arrays import sum_by
 from soundalike.features.projection import Projection
 
@@ -27,5 +27,5 @@ def fit_posteriorgram(features: np.ndarray) -> tuple[Projection, Hybrid]:
     layer = np.vstack([centres.T, np.zeros(len(counts))]).astype(np.float32)
     no_states = np.empty((0, 2), np.int64), np.empty(0, np.float32)
     return projection, Hybrid(
-        Network(np.zeros(1, np.int64), (layer,)), counts, np.arange(len(counts)), *no_states
+        Mlp(np.zeros(1, np.int64), (layer,)), counts, np.arange(len(counts)), *no_states
     )

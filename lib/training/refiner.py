@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from soundalike.acoustics.network import Network
+from soundalike.acoustics.mlp import Mlp
 from soundalike.arrays import offsets_of
 from soundalike.audio.read import RATE
 from soundalike.features.mel import mel_energies
 from soundalike.sparse import refiner
 from soundalike.sparse.noise import Spectra, noise_windows, separated
-from soundalike.training.descent import Descent, Material
+from soundalike.training.optimiser import Dataset, Optimiser
 
 _COPIES, _EPOCHS, _MOST_SHOWN = 3, 8, 1_000_000
 _HIDDEN = [384, 384]
@@ -18,9 +18,7 @@ _SNRS = (-3, 25)  # dB
 _HIDDEN_AT_ONCE = 12  # utterances whose exemplars are left out together
 
 
-def train_refiner(
-    clean: Sequence[np.ndarray], owners: np.ndarray, speech: Spectra, noise: np.ndarray
-) -> Network:
+def train_refiner(clean: Sequence[np.ndarray], owners: np.ndarray, speech: Spectra, noise: np.ndarray) -> Mlp:
     """``clean`` and ``noise`` are mel energies. No utterance is coded with its own exemplars, named by ``owners``."""
     mixer, exemplars, inputs, targets = _Mixer(clean, noise, speech.levels), noise_windows(noise), [], []
     for start in range(0, len(clean), _HIDDEN_AT_ONCE):
@@ -31,10 +29,10 @@ def train_refiner(
             targets.append(refiner.target(energies))
     frames = np.concatenate(inputs, dtype=np.float16)
     shown = min(_EPOCHS * len(frames), _MOST_SHOWN)
-    descent = Descent(refiner.OFFSETS, [*_HIDDEN, len(speech.levels)], frames, shown)
-    material = Material(frames, offsets_of(map(len, inputs)), None, np.concatenate(targets))
-    descent.run(material, np.arange(len(frames)), shown)
-    return descent.network
+    optimiser = Optimiser(refiner.OFFSETS, [*_HIDDEN, len(speech.levels)], frames, shown)
+    dataset = Dataset(frames, offsets_of(map(len, inputs)), None, np.concatenate(targets))
+    optimiser.run(dataset, np.arange(len(frames)), shown)
+    return optimiser.network
 
 
 class _Mixer:

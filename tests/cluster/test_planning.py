@@ -12,7 +12,7 @@ from soundalike.cluster.in_process import thread_runner
 from soundalike.cluster.placement import group_shards
 from soundalike.cluster.runner import stream
 from soundalike.errors import ClusterError
-from soundalike.jobs.arguments import parser
+from soundalike.jobs.cli.arguments import parser
 from soundalike.storage.files import File
 from soundalike.storage.manifest import Shard
 

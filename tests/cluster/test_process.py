@@ -5,6 +5,7 @@ import subprocess
 import sys
 import textwrap
 
+import pytest
 from speech import TEST, rows_of, write_table
 
 SWITCHES = ("ORT_DISABLE_TELEMETRY", "HF_HUB_DISABLE_TELEMETRY")
@@ -41,6 +42,7 @@ def test_overlapping_jobs_leave_variables_and_thread_pools_as_they_were():
     assert output_of(program, OMP_NUM_THREADS="2") == "2\n"
 
 
+@pytest.mark.system
 def test_overlapping_jobs_share_a_local_ray_that_outlasts_the_first():
     program = """
         import os, threading, ray, threadpoolctl

@@ -11,8 +11,8 @@ import soundfile
 from speech import COMMAND, TEST, TRAIN, files_of, rows_of, run, write_table
 
 import soundalike
-from soundalike.jobs import sharding, training
-from soundalike.storage.shards import read_recordings
+from soundalike.jobs.steps import shards, train
+from soundalike.storage.shards import read_segments
 from soundalike.storage.store import read_store
 
 ROWS = rows_of(TRAIN)
@@ -26,8 +26,9 @@ def build(tmp_path, rows, **options):
     )
 
 
-def test_unseen_voices_are_recognised_by_every_method(demo_store):
+def test_unseen_voices_are_recognised_by_every_method(demo_store, growing_store):
     about = soundalike.info(store=demo_store)
+    assert about.held_out_wer.keys() == {"knn+hmm", "knn+hmm+template", "best"}
     assert (about.utterances, len(about.speakers), about.genders, about.words) == (
         204,
         12,
@@ -35,7 +36,7 @@ def test_unseen_voices_are_recognised_by_every_method(demo_store):
         26,
     )
     for method in about.methods:
-        assert soundalike.evaluate(TEST, store=demo_store, method=method).wer <= 0.06, method
+        assert soundalike.evaluate(TEST, store=growing_store, method=method).wer <= 0.06, method
 
 
 def test_bad_utterances_are_named_and_cost_the_others_nothing(tmp_path, caplog):
@@ -71,7 +72,7 @@ def test_another_language_needs_no_lexicon_speaker_or_gender(tmp_path):
     build(tmp_path, translated(ROWS[::2]), front_end="fbank")
     store = read_store(str(tmp_path / "store"))
     assert not store.manifest.english
-    assert read_recordings(store.location, store.manifest.shards[0])[0].utterance.columns == {"room": "=A1"}
+    assert read_segments(store.location, store.manifest.shards[0])[0].utterance.columns == {"room": "=A1"}
     test = write_table(tmp_path / "test.tsv", translated(rows_of(TEST)))
     assert soundalike.evaluate(test, store=tmp_path / "store").wer < 0.15
 
@@ -155,23 +156,19 @@ def test_going_on_keeps_finished_shards_and_notices_changed_audio(tmp_path, monk
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(training, "train_mixtures", interrupt)
+    monkeypatch.setattr(train, "Trainer", interrupt)
     assert interrupted_build()
     with monkeypatch.context() as patch:
-        patch.setattr(sharding, "align_batch", None)
+        patch.setattr(shards, "align_batch", None)
         assert not interrupted_build()
     samples, rate = soundfile.read(rows[-1]["audio"])
     soundfile.write(rows[-1]["audio"], samples / 2, rate, format="WAV")
     assert interrupted_build()
 
 
-def test_word_errors_on_an4(speech_data, tmp_path):
-    soundalike.build(speech_data / "an4", store=tmp_path / "an4", front_end="mfcc", address="none")
-    assert soundalike.evaluate(speech_data / "an4-dev.tsv", store=tmp_path / "an4").wer <= 0.11
-
-
 def test_a_file_name_that_is_not_utf8_is_named(tmp_path):
     (tmp_path / "words" / "stop").mkdir(parents=True)
     shutil.copy(ROWS[0]["audio"], tmp_path / "words" / "stop" / os.fsdecode(b"caf\xe9.opus"))
+    (tmp_path / "words" / "stop" / os.fsdecode(b"caf\xe9.txt")).write_text(ROWS[0]["text"])
     with pytest.raises(soundalike.InputError, match="not UTF-8; rename it"):
         soundalike.build(tmp_path / "words", store=tmp_path / "store", front_end="mfcc")

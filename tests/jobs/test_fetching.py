@@ -14,8 +14,8 @@ from safetensors.numpy import save
 from speech import TRAIN, rows_of, write_table
 
 import soundalike
-from soundalike.features import pretrained
-from soundalike.features.front_end import front_end_named
+from soundalike.pretrained import encoder
+from soundalike.recognition.front_ends import front_end_named
 
 COMMIT, SOUND = "c" * 40, np.ones(4000, np.float32)
 CONFIG = {
@@ -87,14 +87,14 @@ def hub(tmp_path, monkeypatch):
         monkeypatch.setattr(constants, "HF_HUB_OFFLINE", False)
         monkeypatch.setattr(constants, "HF_HUB_DISABLE_IMPLICIT_TOKEN", True)
         monkeypatch.setenv("SOUNDALIKE_CACHE", str(tmp_path / "cache"))
-        pretrained._encoder.cache_clear()
+        encoder._latest.clear()
         yield server
         server.shutdown()
-    pretrained._encoder.cache_clear()
+    encoder._latest.clear()
 
 
 def forget_encoders(tmp_path, *folders):
-    pretrained._encoder.cache_clear()
+    encoder._latest.clear()
     for folder in ("cache", *folders):
         shutil.rmtree(tmp_path / folder)
 
@@ -123,7 +123,7 @@ def test_a_model_is_fetched_once_before_any_work_and_an_outage_is_no_utterances_
         assert sum("safetensors" in request for request in hub.asked) == 1
     assert not (tmp_path / "second").exists()
     with pytest.raises(soundalike.ClusterError, match="a worker cannot get the encoder"):
-        front_end_named("tiny/model").extract(SOUND)
+        front_end_named("tiny/model").extract(SOUND).values
 
 
 def test_the_default_models_are_pinned(hub):
@@ -135,15 +135,15 @@ def test_the_default_models_are_pinned(hub):
 @pytest.mark.parametrize("is_mirror", [False, True])
 def test_a_cached_model_with_no_vocabulary_works_offline(hub, tmp_path, monkeypatch, is_mirror):
     hub.is_mirror = is_mirror
-    online = front_end_named("tiny/model").extract(SOUND)
+    online = front_end_named("tiny/model").extract(SOUND).values
     forget_encoders(tmp_path)
     monkeypatch.setattr(constants, "HF_HUB_OFFLINE", True)
-    np.testing.assert_array_equal(front_end_named("tiny/model").extract(SOUND), online)
+    np.testing.assert_array_equal(front_end_named("tiny/model").extract(SOUND).values, online)
 
 
 def test_a_file_named_weights_in_the_working_folder_does_no_harm(hub, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "weights").write_text("mine")
-    assert front_end_named("tiny/model").extract(SOUND).shape == (12, 64)
+    assert front_end_named("tiny/model").extract(SOUND).values.shape == (12, 64)
     assert (tmp_path / "weights").read_text() == "mine"
     assert next(tmp_path.glob("cache/encoders/*/weights")).stat().st_size > 4096

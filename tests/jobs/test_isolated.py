@@ -34,8 +34,8 @@ def clips(demo_store, tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def store(clips, demo_store):
-    before = files_of(demo_store)
+def store(clips, growing_store):
+    before = files_of(growing_store)
     run(
         "build",
         clips[0],
@@ -43,9 +43,9 @@ def store(clips, demo_store):
         store := clips[0].parent / "store",
         "--isolated",
         "--posteriors",
-        demo_store,
+        growing_store,
     )
-    assert files_of(demo_store) == before
+    assert files_of(growing_store) == before
     return store
 
 
@@ -54,6 +54,7 @@ def test_one_recording_a_word_is_enough(clips, store, method):
     assert soundalike.evaluate(clips[1], store=store, method=method).wer < 0.2
 
 
+@pytest.mark.system
 def test_words_are_heard_through_whisper_unless_told_otherwise(clips, tmp_path):
     assert plan_build(clips[0], isolated=True).front_end.model == "openai/whisper-small"
     assert plan_build(clips[0]).front_end.model == "facebook/wav2vec2-base-960h"

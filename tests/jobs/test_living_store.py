@@ -41,7 +41,7 @@ def test_added_recordings_count_at_once_and_forgetting_undoes_them(
         len(MIA),
         2,
     )
-    heard = soundalike.transcribe(mia, store=store_copy, method="hmm+template")
+    heard = soundalike.transcribe(mia, store=store_copy, method="knn+hmm+template")
     assert [t.text for t in heard] == [row["text"] for row in rows_of(mia)] and "nighn" in mia.read_text()
     assert {word.exemplars[0].speaker for t in heard for word in t.words} == {"mia"}
 

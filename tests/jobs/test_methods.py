@@ -1,16 +1,25 @@
 """The methods that are trained when first asked for, and the settings that every method takes."""
 
+import logging
 import os
 import shutil
 
 import numpy as np
 import pytest
 import soundfile
-from speech import TEST, TRAIN, files_of, rows_of, run, write_table
+from speech import TEST, TRAIN, files_of, rows_of, run, with_tiny_networks, write_table
 
 import soundalike
 from soundalike.audio.read import RATE, read_audio
+from soundalike.caches import cache_root
+from soundalike.cluster.holder import ShardHolder
 from soundalike.corpus.utterance import Utterance
+from soundalike.jobs.steps.on_demand import open_for
+from soundalike.jobs.steps.resolve import MethodRequest, resolve
+from soundalike.recognition.model import Model
+from soundalike.recognition.pipeline import search
+from soundalike.scorers.acoustic_model import Served
+from soundalike.stages import directly
 from soundalike.storage.commits import changing
 from soundalike.storage.store import read_store
 
@@ -46,7 +55,7 @@ def rumble(folder):
 def store(folder, corpus, rumble):
     """Of three shards. The tests only add methods to it."""
     soundalike.build(corpus, store=folder / "store", front_end="mfcc", shards=3, noise=rumble[0])
-    return folder / "store"
+    return with_tiny_networks(folder / "store")
 
 
 @pytest.mark.parametrize("method", ["sparse", "sparse+template", "hybrid", "kl-hmm", "knn+hmm+tdnn"])
@@ -65,32 +74,62 @@ def test_a_method_is_trained_once_and_kept(store, method):
         ("sparse", {"solver": "nearest", "window": 10, "smoothing": "priors"}),
         ("sparse", {"collection": 2000, "collection_kind": "distinct", "word_states": 8, "window_step": 2}),
         ("sparse", {"word_states": 1, "window": 20, "durations": "percentile", "word_cost": 3}),
-        ("kl-hmm", {"kl_atoms": 200, "kl_states": 150}),
-        ("hybrid", {"categories": "broad", "hidden": 64, "class_samples": 200, "epochs": 30}),
-        ("knn+hmm", {"adaptation": 4, "exit_share": 0.5}),
+        ("kl-hmm", {"kl_atoms": 200}),
+        ("hybrid", {"categories": "broad", "hidden": 48, "class_samples": 200, "epochs": 12}),
+        ("knn+hmm", {"adaptation": 4, "exit_share": 0.05}),
         ("knn+hmm+template", {"durations": "2sd", "garbage": "ends"}),
-        ("template", {"durations": "2sd", "garbage": "between"}),
+        ("template", {"durations": "percentile", "duration_percentile": 30, "garbage": "between"}),
     ],
 )
-def test_the_variants_recognise(store, few, method, settings):
+def test_a_variant_recognises_and_each_of_its_settings_counts(store, few, method, settings):
+    def lattices(changes):
+        with open_for(store, request := MethodRequest(method, changes), None, "none") as opened:
+            model = Model(opened).serving(Served.of(ShardHolder(opened), opened.fitted.states))
+            frames = model.frames(model.front_end.extract(speech))
+            return search(model, resolve(opened, request), frames, None, directly).costs.tolist()
+
     assert soundalike.evaluate(few, store=store, method=method, settings=settings).wer < 0.25
+    speech = read_audio(Utterance("", ROWS[0]["audio"]), print)
+    speech = np.r_[
+        np.convolve(np.random.default_rng(0).normal(size=RATE // 3), np.hanning(9), "same") / 30, speech
+    ].astype("f")
+    whole = lattices(settings)
+    assert [
+        name for name in settings if lattices({k: v for k, v in settings.items() if k != name}) == whole
+    ] == []
 
 
-def test_sparse_codes_cite_their_exemplars_and_ignore_the_split(store, few):
+def test_sparse_codes_cite_their_exemplars(store, few):
     heard = soundalike.transcribe(few, store=store, method="sparse")
     texts = {row["id"]: row["text"].split() for row in rows_of(TRAIN)}
     assert np.mean([w.word in texts[w.exemplars[0].utterance] for t in heard for w in t.words]) > 0.9
-    assert soundalike.transcribe(few, store=store, method="sparse", address="local") == heard
 
 
-def test_a_store_that_cannot_be_written_says_why_it_must(store_copy):
-    before = files_of(store_copy)
-    with (
-        changing(store_copy),
-        pytest.raises(soundalike.StoreError, match=r"hybrid needs more training.*being changed"),
-    ):
-        soundalike.transcribe(ROWS[0]["audio"], store=store_copy, method="hybrid")
-    assert files_of(store_copy) == before
+@pytest.mark.system
+def test_sparse_codes_and_training_on_demand_are_the_same_on_ray(store, few, tmp_path):
+    copy = shutil.copytree(store, tmp_path / "copy")
+    for method in ("sparse", "knn+hmm+hybrid+template"):
+        heard = soundalike.transcribe(few, store=store, method=method)
+        assert soundalike.transcribe(few, store=copy, method=method, address="local") == heard
+
+
+def test_a_store_that_cannot_be_written_keeps_what_was_trained_in_the_cache(store_copy, few, caplog):
+    def heard():
+        caplog.clear()
+        return soundalike.transcribe(few, store=store_copy, method="hybrid"), "Training" in caplog.text
+
+    caplog.set_level(logging.INFO, "soundalike")
+    before = files_of(with_tiny_networks(store_copy))
+    with changing(store_copy):
+        first, trained = heard()
+        assert trained and heard() == (first, False)
+    assert files_of(store_copy) == before and first[0].text == ROWS[0]["text"]
+    (kept,) = (cache_root() / "trained").iterdir()
+    kept.write_bytes(kept.read_bytes().replace(b"layer0", b"layerX"))
+    with changing(store_copy):
+        assert heard() == (first, True)
+    soundalike.forget(store=store_copy, speakers="ada")
+    assert not kept.exists()
 
 
 @pytest.mark.parametrize(
@@ -114,12 +153,16 @@ def test_what_cannot_work_is_refused_before_any_training(store_copy, options, me
 
 
 @pytest.mark.parametrize("method", ["best", "hmm+template", "template"])
-def test_a_grammar_holds_under_every_pass_and_brings_its_own_words(demo_store, tmp_path, method):
+def test_a_grammar_holds_under_every_pass_and_brings_its_own_words(growing_store, tmp_path, method):
     rows = [row for row in ROWS if row["text"].startswith("call")][:3]
     (tmp_path / "g.gram").write_text("public <a> = caul (zero | 1 | 2 | 3 | 4 | 5 | 6 | 7 | 8 | 9)+;")
     corpus = write_table(tmp_path / "c.tsv", rows)
     heard = soundalike.transcribe(
-        corpus, store=demo_store, method=method, grammar=tmp_path / "g.gram", settings={"word_templates": 0}
+        corpus,
+        store=growing_store,
+        method=method,
+        grammar=tmp_path / "g.gram",
+        settings={"word_templates": 0},
     )
     assert rows and [t.text for t in heard] == [row["text"].replace("call", "caul") for row in rows]
 

@@ -6,10 +6,10 @@ import shutil
 
 import fsspec
 import pytest
-from speech import TEST, files_of, rows_of, run, write_table
+from speech import TEST, files_of, rows_of, spawn, write_table
 
 import soundalike
-from soundalike.jobs import decoding
+from soundalike.jobs.steps import decode
 
 ROWS = rows_of(TEST)[:2]
 CUE = "1\n00:00:00,000 --> 00:00:01,000\ncorrected\n"
@@ -103,7 +103,7 @@ def test_an_unrelated_file_is_replaced(work, output):
 @pytest.mark.parametrize(("source", "output"), [("loose/a.opus", "loose/a.vtt"), ("loose", "loose")])
 def test_our_own_file_is_replaced_until_it_is_corrected(work, source, output):
     call("transcribe", source, output, format="vtt")
-    again = run("transcribe", source, "--store", "copy", "--output", output, "--format", "vtt")
+    again = spawn("transcribe", source, "--store", "copy", "--output", output, "--format", "vtt")
     assert again.returncode == 0, again.stderr
     (work / "loose/a.vtt").write_text(corrected := (work / "loose/a.vtt").read_text() + "\nNOTE checked\n")
     with pytest.raises(soundalike.InputError, match="beside its audio"):
@@ -112,15 +112,15 @@ def test_our_own_file_is_replaced_until_it_is_corrected(work, source, output):
 
 
 def test_a_file_that_is_saved_during_the_job_stays_and_no_work_is_lost(work, monkeypatch):
-    real = decoding.decode_batch
+    real = decode.decode_batch
     monkeypatch.setattr(
-        decoding, "decode_batch", lambda *a: (work / "loose/b.srt").write_text(CUE) and real(*a)
+        decode, "decode_batch", lambda *a: (work / "loose/b.srt").write_text(CUE) and real(*a)
     )
     with pytest.raises(soundalike.InputError, match="beside its audio"):
         call("transcribe", "loose/b.opus", "loose/b.srt", format="srt")
     assert (work / "loose/b.srt").read_text() == CUE
     os.rename("loose/b.srt", "kept.srt")
-    monkeypatch.setattr(decoding, "decode_batch", None)
+    monkeypatch.setattr(decode, "decode_batch", None)
     call("transcribe", "loose/b.opus", "loose/b.srt", format="srt")
     assert ROWS[1]["text"] in (work / "loose/b.srt").read_text()
 

@@ -7,21 +7,31 @@ from pathlib import Path
 from speech import run
 
 import soundalike
-from soundalike.jobs.arguments import parser
+from soundalike.jobs.cli.arguments import parser
+from soundalike.jobs.cli.help import EXAMPLES, settings_by_stage
+from soundalike.recognition.config import SETTINGS
+from soundalike.recognition.methods import FIRST_PASSES
 
 ROOT = Path(__file__).parents[2]
 
 
 def test_every_package_is_listed_for_the_wheel():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    found = {"soundalike", "soundalike.cluster", "soundalike.jobs", "soundalike.storage"}
+    found = {
+        "soundalike",
+        "soundalike.cluster",
+        "soundalike.jobs",
+        "soundalike.storage",
+        "soundalike.jobs.cli",
+        "soundalike.jobs.steps",
+    }
     assert set(listed) == found | {
         f"soundalike.{path.parent.name}" for path in ROOT.glob("lib/*/__init__.py")
     }
 
 
 def test_help_imports_nothing_heavy():
-    program = "import sys, soundalike.jobs.cli as cli; cli.parser().format_help(); print(*sys.modules)"
+    program = "import sys, soundalike.jobs.cli.main as cli; cli.parser().format_help(); print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", program], capture_output=True, text=True, check=True
     ).stdout
@@ -34,6 +44,25 @@ def test_each_command_is_a_typed_function_with_the_same_arguments():
         parameters = inspect.signature(getattr(soundalike, name)).parameters
         assert {action.dest for action in command._actions} - {"help", "quiet", "as_json"} == set(parameters)
         assert all(parameter.annotation is not parameter.empty for parameter in parameters.values())
+
+
+def test_help_has_examples_that_parse_and_every_method_and_setting():
+    for command, examples in EXAMPLES.items():
+        assert all(
+            parser().parse_args([command, *example.split()]).command == command for example in examples
+        )
+    shown = run("transcribe", "--help").stdout
+    assert EXAMPLES["transcribe"][0] in shown
+    assert all(f"\n  {name} " in shown for name in FIRST_PASSES) and all(
+        f"\n  {name}=" in shown for name in SETTINGS
+    )
+
+
+def test_the_page_of_settings_is_current():
+    rows = [f"| {stage} | `{setting}` | {about} |" for stage, setting, about in settings_by_stage()]
+    assert len(rows) == len(SETTINGS) and "\n".join(rows) in (ROOT / "docs" / "settings.md").read_text(), (
+        "\n".join(rows)
+    )
 
 
 def test_the_demo(tmp_path):

@@ -5,7 +5,7 @@ import pytest
 from speech import TRAIN
 
 import soundalike
-from soundalike.jobs import intake
+from soundalike.jobs.steps import load
 from soundalike.search.index import empty_index, train_quantiser
 
 
@@ -23,7 +23,7 @@ def test_the_cells_of_several_grids_are_counted_before_they_are_made(tmp_path):
 
 @pytest.mark.parametrize("index", ["IVF16,RQ2x4", "IVF4096,LSQ2x4", "IVF16,RQ1x9", "IVF16,PQ4+4"])
 def test_an_index_that_cannot_be_masked_is_refused_before_any_audio_is_read(tmp_path, monkeypatch, index):
-    monkeypatch.setattr(intake, "take_in", None)
+    monkeypatch.setattr(load, "take_in", None)
     with pytest.raises(soundalike.InputError, match=r"cannot be (masked|merged)"):
         soundalike.build(TRAIN, store=tmp_path / "s", front_end="mfcc", index=index, address="none")
     assert not (tmp_path / "s").exists()

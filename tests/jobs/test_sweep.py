@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 from speech import TEST, TRAIN, rows_of, run, write_table
 
 import soundalike
-from soundalike.features.front_end import front_end_named
 from soundalike.features.spectral import KINDS
-from soundalike.jobs import decoding
-from soundalike.jobs.recipe import read_recipe
-from soundalike.recognition import scorers
-from soundalike.recognition.settings import ADJUSTABLE, Settings, checked
+from soundalike.jobs.steps import decode
+from soundalike.jobs.steps.recipe import read_recipe
+from soundalike.recognition.config import SETTINGS, Config, checked
+from soundalike.recognition.front_ends import front_end_named
+from soundalike.scorers import knn
 
 CORPUS = '[corpora.a]\ntrain = "t.tsv"\ntest = "d.tsv"\n'
 
@@ -74,10 +74,10 @@ NAMES = st.sampled_from(
 VALUES = st.sampled_from(["1", "nan", "'x'", "[]", "[[1]]", "{a=1}", "true", "[1, 'knn']", "1979-05-27"])
 
 
-@given(st.sampled_from(sorted(ADJUSTABLE)), st.text(max_size=5) | st.floats() | st.integers() | st.none())
+@given(st.sampled_from(sorted(SETTINGS)), st.text(max_size=5) | st.floats() | st.integers() | st.none())
 def test_any_value_is_a_setting_or_refused(name, value):
     try:
-        assert Settings().changed({name: value}).values()[name] == checked(name, checked(name, value))
+        assert Config().changed({name: value}).values[name] == checked(name, checked(name, value))
     except soundalike.InputError as error:
         assert name in str(error)
 
@@ -101,12 +101,12 @@ def test_any_recipe_is_read_or_refused(tmp_path, lines):
         assert "recipe.toml: " in str(error)
 
 
-def test_cells_share_work_match_evaluate_and_are_not_run_twice(demo_store, tmp_path, monkeypatch):
+def test_cells_share_work_match_evaluate_and_are_not_run_twice(growing_store, tmp_path, monkeypatch):
     rows = rows_of(TEST)[:8]
     test = write_table(tmp_path / "test.tsv", rows)
-    text = f"[corpora.a]\nstore = '{demo_store}'\ntest = 'test.tsv'\n[decode]\nmethod = 'knn'\nneighbours = [5, 20]\n"
-    searches, real = [], scorers.find_neighbours
-    monkeypatch.setattr(scorers, "find_neighbours", lambda *a: searches.append(a) or real(*a))
+    text = f"[corpora.a]\nstore = '{growing_store}'\ntest = 'test.tsv'\n[decode]\nmethod = 'knn+hmm'\nneighbours = [5, 20]\n"
+    searches, real = [], knn.find_neighbours
+    monkeypatch.setattr(knn, "find_neighbours", lambda *a: searches.append(a) or real(*a))
 
     def sweep(costs):
         searches.clear()
@@ -117,11 +117,11 @@ def test_cells_share_work_match_evaluate_and_are_not_run_twice(demo_store, tmp_p
     cells = sweep([0, -40, 90])
     assert len(cells) == 6 and len(searches) == 2 * len(rows)
     alone = soundalike.evaluate(
-        test, store=demo_store, method="knn", settings={"neighbours": 20, "word_cost": -40}
+        test, store=growing_store, method="knn+hmm", settings={"neighbours": 20, "word_cost": -40}
     )
     assert cells[4].evaluation.utterances == alone.utterances and alone.total.insertions > 0
     with monkeypatch.context() as patch:
-        patch.setattr(decoding, "decode_batch", None)
+        patch.setattr(decode, "decode_batch", None)
         assert sweep([0, -40, 90]) == cells
     write_table(test, [rows[0] | {"text": "changed"}, *rows[1:]])
     assert sweep([0])[0].evaluation.utterances[0].reference == ("changed",)
@@ -140,13 +140,13 @@ def test_a_sweep_builds_folds_and_reports_failures_as_rows(tmp_path, page):  # n
         [build]
         front_end = "mfcc"
         [decode]
-        method = ["knn", "hmm"]
+        method = ["best", "hmm"]
     """
     result = run("sweep", recipe(tmp_path, text), "--output", tmp_path / "out", "--address", "none")
     rows = pyarrow.parquet.read_table(tmp_path / "out" / "results.parquet").to_pylist()
     assert result.returncode == 1 and len(list((tmp_path / "out" / "stores").iterdir())) == 2
     assert [(row["corpus"], row["method"]) for row in rows] == [
-        (c, m) for c in ("=1+1", "lost") for m in ("knn", "hmm")
+        (c, m) for c in ("=1+1", "lost") for m in ("best", "hmm")
     ]
     assert (
         rows[0]["words"] == sum(len(row["text"].split()) for row in rows_of(TRAIN)[::3])

@@ -11,13 +11,14 @@ from speech import SPEECH, TEST, TRAIN, rows_of, run, write_table
 
 import soundalike
 from soundalike.corpus.utterance import Utterance
-from soundalike.jobs.choosing import settings_for
-from soundalike.jobs.features import features_of
-from soundalike.jobs.survey import _measure
-from soundalike.jobs.workers import Served
-from soundalike.recognition.first_pass import lattice_of
-from soundalike.recognition.hearing import Hearing
+from soundalike.jobs.steps.features import features_of
+from soundalike.jobs.steps.probe import _measure
+from soundalike.jobs.steps.resolve import config_of
+from soundalike.recognition.model import Model
+from soundalike.recognition.pipeline import search
+from soundalike.scorers.acoustic_model import Served
 from soundalike.search.exemplars import Mask
+from soundalike.stages import directly
 from soundalike.storage.shards import load_exemplars
 from soundalike.storage.store import read_store
 from soundalike.templates import table
@@ -30,24 +31,23 @@ STORED = {row["id"]: row for row in rows_of(TRAIN)}
 def test_candidates_are_real_phones_at_their_true_costs_and_respect_a_mask(demo_store):
     store = read_store(str(demo_store))
     exemplars = load_exemplars(store, 0)
-    recogniser = Served(store, Split([exemplars]), np.bincount(exemplars.labels), None).recogniser()
-    (recording,) = _measure([Utterance("a", ROWS[0]["audio"])])[1]
-    hearing = Hearing(
-        recogniser, recogniser.model.frames(features_of(recording, store.front_end, pytest.fail))
+    model = Model(store).serving(Served.of(Split([exemplars]), store.fitted.states))
+    (segment,) = _measure([Utterance("a", ROWS[0]["audio"])])[1]
+    heard = model.frames(features_of(segment, store.front_end))
+    lattice, scales = (
+        search(model, config_of(store, "hmm"), heard, None, directly).lattice,
+        table.own_scales(exemplars, True),
     )
-    lattice, scales = lattice_of(hearing, settings_for(store, "hmm", None)), table.own_scales(exemplars, True)
     phones = table.template_table(exemplars, False, ())
 
     def cost(arc, row):
-        frames = hearing.frames[lattice.time[lattice.source[arc]] : lattice.time[lattice.target[arc]]]
+        frames = heard[lattice.time[lattice.source[arc]] : lattice.time[lattice.target[arc]]]
         span = slice(row[table.START], row[table.END])
         return plain_warp(frames, exemplars.frames[span].astype("f"), scales[exemplars.labels[span]], 1, 2)
 
     def match(counts, mask=None):
         posteriors = np.ones(len(lattice.unit))
-        return match_lattice(
-            recogniser.shards, hearing.frames, lattice, posteriors, Matching(counts, True, 1, 2, ()), mask
-        )
+        return match_lattice(model.shards, heard, lattice, posteriors, Matching(*counts, 1, 1, 2), mask)
 
     found, exact = match((20, 0, 0)), []
     for arc in np.flatnonzero(found.span_of >= 0)[:8]:
@@ -72,8 +72,8 @@ def test_candidates_are_real_phones_at_their_true_costs_and_respect_a_mask(demo_
         ("template", {"word_templates": 1, "filter_neighbours": 0}),
     ],
 )
-def test_words_cite_templates_of_themselves(demo_store, method, settings):
-    heard = soundalike.transcribe(TEST, store=demo_store, method=method, settings=settings)
+def test_words_cite_templates_of_themselves(growing_store, method, settings):
+    heard = soundalike.transcribe(TEST, store=growing_store, method=method, settings=settings)
     assert np.mean([t.text == row["text"] for t, row in zip(heard, ROWS, strict=True)]) >= 0.85
     words = [word for transcript in heard for word in transcript.words]
     assert (
@@ -82,12 +82,12 @@ def test_words_cite_templates_of_themselves(demo_store, method, settings):
     )
 
 
-def test_the_gender_cost_lengthens_runs_of_one_gender(demo_store):
+def test_the_gender_cost_lengthens_runs_of_one_gender(growing_store):
     def run_length(cost):
         settings = {"gender_cost": cost, "speaker_cost": 0, "join_cost": 0}
-        return soundalike.evaluate(TEST, store=demo_store, method="hmm+template", settings=settings).details[
-            "same_gender_run"
-        ]
+        return soundalike.evaluate(
+            TEST, store=growing_store, method="hmm+template", settings=settings
+        ).details["same_gender_run"]
 
     assert run_length(50) > 1.5 * run_length(0)
 
@@ -115,7 +115,9 @@ def test_any_column_can_cost_and_an_unknown_gender_costs_nothing(movable):
     folder, room = movable
 
     def heard(**settings):
-        return soundalike.transcribe(TEST, store=folder / "store", method="hmm+template", settings=settings)
+        return soundalike.transcribe(
+            TEST, store=folder / "store", method="knn+hmm+template", settings=settings
+        )
 
     def mixed(cost):
         return sum(
@@ -124,7 +126,7 @@ def test_any_column_can_cost_and_an_unknown_gender_costs_nothing(movable):
             for w in t.words
         )
 
-    assert soundalike.info(store=folder / "store").methods["hmm+template"]["column.room"] > 0
+    assert soundalike.info(store=folder / "store").methods["knn+hmm+template"]["column.room"] > 0
     assert mixed(100) < mixed(0) / 4
     assert heard(gender_cost=100) == heard(gender_cost=0)
     with pytest.raises(soundalike.InputError, match="did you mean 'room'"):
@@ -141,7 +143,7 @@ def test_explain_plays_its_sources_and_survives_their_moving(movable, tmp_path, 
             "--output",
             tmp_path / "page.html",
             "--method",
-            "hmm+template",
+            "knn+hmm+template",
         ]
         assert run("explain", ROWS[0]["audio"], *arguments).stdout.strip() == ROWS[0]["text"]
         page.goto((tmp_path / "page.html").as_uri())

@@ -12,7 +12,7 @@ from speech import TEST, TRAIN, files_of, rows_of, run, write_table
 import soundalike
 from soundalike.audio.read import read_audio
 from soundalike.corpus.utterance import Utterance
-from soundalike.jobs import decoding
+from soundalike.jobs.steps import decode
 from soundalike.jobs.transcribe import transcripts
 
 ROWS = rows_of(TEST)
@@ -116,9 +116,9 @@ def test_an_interrupted_job_goes_on_and_notices_changed_inputs(
     assert not output.exists()
 
     shutil.copy(ROWS[5]["audio"], rows[0]["audio"])
-    decoded, real = [], decoding.decode_batch
+    decoded, real = [], decode.decode_batch
     monkeypatch.setattr(
-        decoding, "decode_batch", lambda batch, *rest: decoded.extend(batch) or real(batch, *rest)
+        decode, "decode_batch", lambda batch, *rest: decoded.extend(batch) or real(batch, *rest)
     )
     again = soundalike.transcribe(corpus, store=demo_store, format="text", output=output)
     assert {piece.utterance.id for piece in decoded} == {row["id"] for row in [ROWS[0], *ROWS[10:]]}
@@ -128,6 +128,47 @@ def test_an_interrupted_job_goes_on_and_notices_changed_inputs(
     ]
     assert output.read_text().splitlines() == [transcript.text for transcript in again]
     assert sorted(path.name for path in tmp_path.iterdir()) == ["corpus.tsv", "first.opus", "out.txt"]
+
+
+def test_an_interrupted_long_recording_goes_on_from_its_finished_pieces(demo_store, tmp_path, monkeypatch):
+    def counting(batch, *rest):
+        if len(decoded) == stop:
+            raise KeyboardInterrupt
+        decoded.extend(piece.utterance.start for piece in batch)
+        return real(batch, *rest)
+
+    soundfile.write(
+        audio := tmp_path / "long.flac", np.concatenate([samples_of(row) for row in ROWS * 2]), 16000
+    )
+    options = {"store": demo_store, "output": tmp_path / "out.jsonl", "workers": 1}
+    whole, real, decoded, stop = soundalike.transcribe(audio, store=demo_store), decode.decode_batch, [], 2
+    monkeypatch.setattr(decode, "_BATCH_SECONDS", 0)
+    monkeypatch.setattr(decode, "decode_batch", counting)
+    with pytest.raises(KeyboardInterrupt):
+        soundalike.transcribe(audio, **options)
+    stop = None
+    assert soundalike.transcribe(audio, **options) == whole
+    assert len(decoded) == len(set(decoded)) > 3
+
+
+def test_evaluate_says_when_the_store_holds_its_audio(demo_store, tmp_path, caplog):
+    stored = rows_of(TRAIN)[0]
+    rows = [
+        ROWS[0],
+        stored | {"id": "renamed", "audio": shutil.copy(stored["audio"], tmp_path / "copy.opus")},
+    ]
+    assert (
+        "utterances_in_store"
+        not in soundalike.evaluate(write_table(tmp_path / "a.tsv", rows[:1]), store=demo_store).details
+    )
+    assert not caplog.text
+    assert (
+        soundalike.evaluate(write_table(tmp_path / "b.tsv", rows), store=demo_store).details[
+            "utterances_in_store"
+        ]
+        == 1
+    )
+    assert "holds the audio of 1 of the 2 test utterances, such as renamed" in caplog.text
 
 
 def test_ids_cannot_steer_output_files_out_of_their_folder(demo_store, tmp_path):

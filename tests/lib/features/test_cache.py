@@ -1,8 +1,11 @@
 import numpy as np
 import pytest
 
+from soundalike.corpus.segment import Segment
 from soundalike.corpus.utterance import Utterance
 from soundalike.features.cache import cached_features, remove_features
+from soundalike.features.front_end import Features
+from soundalike.features.spectral import Spectral
 
 WHOLE = Utterance("a", "a.wav")
 
@@ -12,15 +15,17 @@ def cache(tmp_path, monkeypatch):
     monkeypatch.setenv("SOUNDALIKE_CACHE", str(tmp_path))
 
 
-def fetch(checksum, value, utterance=WHOLE, key="mfcc"):
-    return cached_features(utterance, checksum, key, lambda: np.full(1000, value, np.float16))[0]
+def fetch(checksum, value, utterance=WHOLE, kind="mfcc"):
+    return cached_features(
+        Segment(utterance, checksum, 1.0), Spectral(kind), lambda: Features(np.full(1000, value, np.float16))
+    ).values[0]
 
 
 def test_features_are_computed_once_for_each_audio_span_and_front_end():
     assert [fetch("aa", 1), fetch("aa", 2, Utterance("other name", "moved.wav"))] == [1, 1]
     assert [
         fetch("bb", 3),
-        fetch("aa", 4, key="fbank"),
+        fetch("aa", 4, kind="fbank"),
         fetch("aa", 5, Utterance("a", "a.wav", start=0.0)),
     ] == [3, 4, 5]
     remove_features("aa")

@@ -11,9 +11,9 @@ from soundalike.audio.read import read_audio
 from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError
 from soundalike.features.cepstra import plp
-from soundalike.features.front_end import front_end_from_dict, front_end_named, front_end_to_dict
 from soundalike.features.mel import mel_energies
 from soundalike.features.spectral import KINDS, Spectral
+from soundalike.recognition.front_ends import front_end_from_dict, front_end_named, front_end_to_dict
 
 every_front_end = pytest.mark.parametrize(
     "front_end",
@@ -38,9 +38,9 @@ def test_mel_energies_are_kaldis(samples):
 
 
 def test_mfcc_is_the_cosine_transform_of_fbank(samples):
-    fbank = Spectral("fbank").extract(samples).astype(float)
+    fbank = Spectral("fbank").extract(samples).values.astype(float)
     expected = scipy.fft.dct(fbank, norm="ortho")[:, :13]
-    np.testing.assert_allclose(Spectral("mfcc").extract(samples), expected, atol=0.03)
+    np.testing.assert_allclose(Spectral("mfcc").extract(samples).values, expected, atol=0.03)
 
 
 def plain_plp(energies, order):
@@ -65,7 +65,9 @@ def test_plp_is_the_cepstrum_of_the_all_pole_model(samples, bands, order):
 
 @pytest.mark.parametrize("rasta", [False, True])
 def test_two_kinds_stand_side_by_side(samples, rasta):
-    *parts, both = (Spectral(k, order=9, rasta=rasta).extract(samples) for k in ("mfcc", "plp", "mfcc+plp"))
+    *parts, both = (
+        Spectral(k, order=9, rasta=rasta).extract(samples).values for k in ("mfcc", "plp", "mfcc+plp")
+    )
     assert both.shape[1] == 18
     np.testing.assert_array_equal(both, np.hstack(parts))
 
@@ -74,13 +76,13 @@ def test_rasta_is_the_band_pass_filter_at_rest_on_the_first_frame():
     logs = np.random.default_rng(0).normal(5, 1, (200, 26))
     settled = np.pad(logs, ((2000, 2), (0, 0)), mode="edge")
     expected = scipy.signal.lfilter([0.2, 0.1, 0, -0.1, -0.2], [1, -0.98], settled, axis=0)[2002:]
-    features = Spectral("fbank", rasta=True).from_energies(np.exp(logs, dtype=np.float32))
+    features = Spectral("fbank", rasta=True).from_energies(np.exp(logs, dtype=np.float32)).values
     np.testing.assert_allclose(features, expected, atol=5e-3)
 
 
 def test_rasta_starts_without_a_transient():
     steady = np.tile(np.geomspace(1, 1e4, 26, dtype=np.float32), (50, 1))
-    assert not Spectral("fbank", rasta=True).from_energies(steady).any()
+    assert not Spectral("fbank", rasta=True).from_energies(steady).values.any()
 
 
 def test_deltas_are_appended_before_stacking():
@@ -101,14 +103,16 @@ def test_features_can_be_made_from_energies_without_changing_them(samples, front
     padded = np.pad(samples, 1600)
     energies = mel_energies(padded, 26)
     energies.flags.writeable = False
-    features = front_end.from_energies(energies)
+    features = front_end.from_energies(energies).values
     assert features.dtype == np.float16
-    np.testing.assert_array_equal(features, front_end.extract(padded))
+    np.testing.assert_array_equal(features, front_end.extract(padded).values)
 
 
 @every_front_end
 def test_the_level_of_a_recording_does_not_matter(samples, front_end):
-    np.testing.assert_allclose(front_end.extract(samples / 50), front_end.extract(samples), atol=0.03)
+    np.testing.assert_allclose(
+        front_end.extract(samples / 50).values, front_end.extract(samples).values, atol=0.03
+    )
 
 
 @every_front_end
@@ -116,13 +120,13 @@ def test_narrow_bands_and_single_frames_give_finite_frames(samples, front_end):
     telephone = scipy.signal.resample(scipy.signal.resample(samples, len(samples) // 2), len(samples))
     tone = np.sin(np.arange(8000, dtype=np.float32))
     for sound in (telephone, tone, samples[4000:4400]):
-        assert np.isfinite(front_end.expand(front_end.extract(sound))).all()
+        assert np.isfinite(front_end.expand(front_end.extract(sound).values)).all()
 
 
 @pytest.mark.parametrize("length", [1, 399, 16000])
 @every_front_end
 def test_digital_silence_gives_finite_frames(length, front_end):
-    features = front_end.expand(front_end.extract(np.zeros(length, np.float32)))
+    features = front_end.expand(front_end.extract(np.zeros(length, np.float32)).values)
     assert len(features) and np.isfinite(features).all()
 
 
@@ -169,5 +173,5 @@ def test_a_bad_description_is_explained(description, message):
 
 
 def test_padding_with_zeros_looks_like_the_recordings_own_pauses(samples):
-    features = Spectral("fbank").extract(np.pad(samples, (0, 16000))).astype(float)
+    features = Spectral("fbank").extract(np.pad(samples, (0, 16000))).values.astype(float)
     assert np.abs(features[-1] - features[:5].mean(axis=0)).mean() < 1

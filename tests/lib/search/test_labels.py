@@ -6,14 +6,14 @@ from exemplar_factory import split_frames
 from scipy.stats import entropy
 
 from soundalike.divergence import SCALE, as_frames, divergences
-from soundalike.search.exemplars import Exemplars, Segments
+from soundalike.search.exemplars import AlignedSpans, Exemplars
 from soundalike.search.labels import Labelling, count_runs, labels_under, window_labels
 from soundalike.search.neighbours import find_neighbours
 
 
 def segments(*rows):
     start, end, unit = np.array(rows).T
-    return Segments(start, end, 0 * unit, unit, 0 * unit, 0 * unit, 0 * unit)
+    return AlignedSpans(start, end, 0 * unit, unit, 0 * unit, 0 * unit, 0 * unit)
 
 
 def held():

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from exemplar_factory import UTTERANCE, split_frames
@@ -5,7 +7,7 @@ from scipy.optimize import minimize
 
 from soundalike.search.exemplars import Mask
 from soundalike.sparse import kl
-from soundalike.sparse.coding import NONE, Problem, code, unit_rows
+from soundalike.sparse.coding import NONE, Solver, code, unit_rows
 from soundalike.sparse.dense import Matrix
 from soundalike.sparse.subsets import distinct_collection, random_collection
 from soundalike.sparse.windows import StoredWindows, View, sliding
@@ -49,7 +51,7 @@ def plain_minimum(solver, atoms, target):
 @pytest.mark.parametrize("offers", [3, 200])
 def test_codes_are_optimal(solver, offers):
     dictionary, targets = example(solver)
-    codes = code(dictionary, targets, Problem(solver, PENALTY, 40, offers=offers))
+    codes = code(dictionary, targets, Solver(solver, PENALTY, 40, rounds=0, offers=offers))
     for target, x in zip(targets, dictionary.spread(codes), strict=True):
         loss, slopes = loss_and_slopes(solver, dictionary.rows, target, x)
         assert loss + PENALTY * np.abs(x).sum() == pytest.approx(
@@ -65,7 +67,7 @@ def test_codes_are_optimal(solver, offers):
 def test_unreliable_entries_are_ignored(solver):
     dictionary, targets = example(solver)
     reliable = np.random.default_rng(1).random(targets.shape) < 0.6
-    problem = Problem(solver, PENALTY, 40)
+    problem = Solver(solver, PENALTY, 40, rounds=0, offers=64)
     codes = code(dictionary, np.where(reliable, targets, 99), problem, reliable=reliable)
     for target, seen, x in zip(
         unit_rows(targets * reliable), reliable, dictionary.spread(codes), strict=True
@@ -79,7 +81,9 @@ def test_a_limit_on_nonzeros_holds_and_costs_little(solver):
     dictionary, targets = example(solver)
     losses = []
     for most in (1, 4, 8, 40):
-        weights = dictionary.spread(code(dictionary, targets, Problem(solver, PENALTY, most)))
+        weights = dictionary.spread(
+            code(dictionary, targets, Solver(solver, PENALTY, most, rounds=0, offers=64))
+        )
         assert np.count_nonzero(weights, axis=1).max() <= most
         pairs = zip(targets, weights, strict=True)
         losses.append(
@@ -94,7 +98,7 @@ def test_repeated_atoms_empty_targets_and_too_few_dimensions(solver):
     dictionary, targets = example(solver, size=3)
     dictionary = Matrix(np.vstack([dictionary.rows, dictionary.rows, np.zeros((1, 3))]))
     targets[0] = 0
-    codes = code(dictionary, targets, Problem(solver, 1e-3, 30))
+    codes = code(dictionary, targets, Solver(solver, 1e-3, 30, rounds=0, offers=64))
     assert (codes.ids[0] == NONE).all()
     assert dictionary.spread(codes) @ dictionary.rows == pytest.approx(targets, abs=0.06)
 
@@ -109,10 +113,13 @@ def test_shards_solve_the_one_problem(frames, cuts):
     shards, _ = split_frames(frames, "Flat", cuts)
     starts, windows = sliding(frames.astype(np.float32), 4)
     seen = (starts % UTTERANCE <= UTTERANCE - 4) & (starts // UTTERANCE % 3 != 1)
-    targets, problem = np.random.default_rng(1).normal(size=(9, 24)), Problem("signed", PENALTY, 30, offers=5)
+    targets, problem = (
+        np.random.default_rng(1).normal(size=(9, 24)),
+        Solver("signed", PENALTY, 30, rounds=0, offers=5),
+    )
     whole = Matrix(windows * seen[:, None])
     found = code(StoredWindows(shards, View(4, mask=Mask("speaker", "1"))), targets, problem)
-    expected = code(whole, targets, problem._replace(offers=len(windows)))
+    expected = code(whole, targets, replace(problem, offers=len(windows)))
     assert whole.spread(found) == pytest.approx(whole.spread(expected), abs=2e-3)
 
 

@@ -14,7 +14,7 @@ from soundalike.language.kneser_ney import train
 from soundalike.templates import table as columns
 from soundalike.templates.chains import Chain, Choices, JoinCosts, best_chain, count_joins
 from soundalike.templates.dtw import StoredFrames, Warping, warp_costs
-from soundalike.templates.one_pass import Problem, Templates, one_pass
+from soundalike.templates.one_pass import SearchTask, Templates, one_pass
 from soundalike.templates.time_filter import find_diagonals
 from soundalike.templates.whole_words import whole_costs
 
@@ -141,7 +141,7 @@ def test_one_pass_dtw_is_the_best_of_all_segmentations(seed):
     further = random.uniform(0, 1, 7).astype("f") * (seed > 2)
     limits = Limits(np.float32(1e4), 5000, np.float32(-1.5), np.float32(0.25), durations, np.float32(1))
     _, found = one_pass(
-        Problem(graph, limits, templates, Warping(scales, 0.3, 0.6), COSTS, 1.2, frames, pause, further),
+        SearchTask(graph, limits, templates, Warping(scales, 0.3, 0.6), COSTS, 1.2, frames, pause, further),
         language.start,
     )
 

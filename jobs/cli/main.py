@@ -1,0 +1,55 @@
+"""The command line: a thin shell over the package's functions."""
+
+import atexit
+import gc
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+
+from soundalike.errors import SoundalikeError
+from soundalike.jobs.cli import printing
+from soundalike.jobs.cli.arguments import parser
+from soundalike.jobs.steps.progress import log
+
+REFUSED, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
+
+
+class _Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        label = "" if record.levelno <= logging.INFO else f"{record.levelname.lower()}: "
+        clear = "\r\x1b[K" if sys.stderr.isatty() else ""  # a progress bar may be on the line
+        print(clear + label + record.getMessage(), file=sys.stderr, flush=True)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    # Imports make many lasting objects. Looking for garbage among them, then and at exit, takes half a second.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin from the moment it loads
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    return run(argv)
+
+
+def run(argv: Sequence[str] | None) -> int:
+    options = vars(parser().parse_args(argv))
+    command = getattr(printing, options.pop("command"))
+    log.handlers, log.propagate = [_Messages()], False
+    log.setLevel(logging.WARNING if options.pop("quiet") else logging.INFO)
+    try:
+        return command(**options)
+    except SoundalikeError as error:
+        log.error("%s", error)
+        return REFUSED
+    except KeyboardInterrupt:
+        log.error("interrupted")
+        return INTERRUPTED
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return BROKEN_PIPE
+    except OSError as error:
+        log.error("%s", error)
+        return REFUSED

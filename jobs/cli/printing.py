@@ -1,0 +1,138 @@
+"""What each command prints, and its exit status. Results go to standard output, all else to the log."""
+
+import json
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import soundalike
+from soundalike.jobs.steps.progress import log
+
+if TYPE_CHECKING:
+    from soundalike.transcripts.transcript import Transcript
+
+DONE, SOME_FAILED = 0, 1
+
+_NEXT_STEPS = """
+Now your own recordings. List them in a table with the columns audio and text (speaker and gender help):
+
+    soundalike build recordings.tsv --store my-store
+    soundalike transcribe new.wav --store my-store
+    soundalike evaluate held-out.tsv --store my-store --report report.html"""
+
+
+def demo(**options: Any) -> int:
+    print("The speech is synthetic (espeak-ng): 12 voices go into a store, and 3 others are recognised.\n")
+    result = soundalike.demo(**options)
+    for row in result.utterances[:: len(result.utterances) // 6]:
+        print(
+            f"{row.speaker:>10} said   {' '.join(row.reference)}\n{'':>10} heard  {' '.join(row.hypothesis)}"
+        )
+    print(f"\n{result.summary()}\n{_NEXT_STEPS}")
+    return DONE
+
+
+def _changing(name: str, **options: Any) -> int:
+    print(getattr(soundalike, name)(**options).store.summary())
+    return DONE
+
+
+build, add, forget, refit = (partial(_changing, name) for name in ("build", "add", "forget", "refit"))
+
+
+def transcribe(format: str | None, output: str | None, **options: Any) -> int:
+    from soundalike.jobs.transcribe import transcripts
+
+    format = _format_for(options["inputs"], format, output, default="text")
+    return _printed(transcripts(format=format, output=output, **options), None if output else format)
+
+
+def evaluate(as_json: bool, **options: Any) -> int:
+    result = soundalike.evaluate(**options)
+    for row in result.failed:
+        log.error("%s: %s", row.id, row.error)
+    _show(result, as_json)
+    return SOME_FAILED if result.failed else DONE
+
+
+def sweep(**options: Any) -> int:
+    cells = soundalike.sweep(**options)
+    for cell in cells:
+        if cell.evaluation:
+            print(f"{cell.evaluation.wer:7.2%}  {cell.name}")
+        else:
+            log.error("%s: %s", cell.name, cell.error)
+    failed = {row.id: row.error for cell in cells if cell.evaluation for row in cell.evaluation.failed}
+    for name, cause in failed.items():
+        log.error("%s: %s", name, cause)
+    return SOME_FAILED if failed or any(cell.error for cell in cells) else DONE
+
+
+def explain(**options: Any) -> int:
+    print(soundalike.explain(**options).text)
+    return DONE
+
+
+def align(format: str | None, output: str | None, **options: Any) -> int:
+    format = _format_for([options["corpus"]], format, output, default="ctm")
+    return _printed(soundalike.align(format=format, output=output, **options), None if output else format)
+
+
+def validate(**options: Any) -> int:
+    from soundalike.jobs.validate import GUESSED
+
+    found = soundalike.validate(**options)
+    for kind, items in found.items():
+        print(f"{kind} ({len(items)})", *items, sep="\n  ")
+    if found.keys() - {GUESSED}:
+        return SOME_FAILED
+    print("No problems.")
+    return DONE
+
+
+def download(**options: Any) -> int:
+    print(soundalike.download(**options))
+    return DONE
+
+
+def check(**options: Any) -> int:
+    damaged = soundalike.check(**options)
+    print("\n".join(damaged.values()) or "Every file matches its checksum.")
+    return SOME_FAILED if damaged else DONE
+
+
+def info(as_json: bool, **options: Any) -> int:
+    _show(soundalike.info(**options), as_json)
+    return DONE
+
+
+def _show(result: Any, as_json: bool) -> None:
+    print(json.dumps(result.to_dict(), ensure_ascii=False) if as_json else result.summary())
+
+
+def _format_for(inputs: list[str], format: str | None, output: str | None, default: str) -> str:
+    from soundalike.corpus.read import read_inputs
+    from soundalike.transcripts.formats import ONE_FILE_PER_INPUT, SUFFIXES
+
+    if format in ONE_FILE_PER_INPUT and not output and len(read_inputs(inputs, lambda _: None)) > 1:
+        raise soundalike.InputError(f"format {format} needs a file for each input: give --output FOLDER")
+    by_suffix = (name for name, end in SUFFIXES.items() if (output or "").lower().endswith(end.lower()))
+    return format or next(by_suffix, default)
+
+
+def _printed(transcripts: Iterable["Transcript"], format: str | None) -> int:
+    from soundalike.transcripts.formats import ONE_FILE_PER_INPUT, render_all
+
+    failed = []
+
+    def shown() -> Iterator["Transcript"]:
+        for transcript in transcripts:
+            if transcript.error:
+                log.error("%s: %s", transcript.id, transcript.error)
+                failed.append(transcript.id)
+            if format and not (transcript.error and format in ONE_FILE_PER_INPUT):
+                yield transcript
+
+    for text in render_all(shown(), format or "text"):
+        print(text, end="", flush=True)
+    return SOME_FAILED if failed else DONE

@@ -1,0 +1,154 @@
+"""The decoder workers: inputs are cut into pieces, and each piece is recognised under one or more settings."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import groupby
+from typing import NamedTuple
+
+from soundalike import clock
+from soundalike.audio.read import RATE, stream_audio
+from soundalike.audio.segmentation import cut_at_pauses
+from soundalike.cluster.runner import Handle, Runner, stream
+from soundalike.corpus.segment import Failure, Segment, in_batches
+from soundalike.corpus.utterance import Utterance
+from soundalike.decode.lattice import Lattice
+from soundalike.errors import InputError
+from soundalike.jobs.steps.features import WORD_VARIANT, Mixing, caching, speech_of
+from soundalike.jobs.steps.load import warned
+from soundalike.jobs.steps.probe import DIED
+from soundalike.jobs.steps.progress import progress
+from soundalike.jobs.steps.workers import ServedStore
+from soundalike.recognition.config import Config
+from soundalike.recognition.hypothesis import WordHypothesis
+from soundalike.recognition.model import Model
+from soundalike.recognition.pipeline import LONGEST_SEGMENT, recognise
+from soundalike.stages import Run, Sharing, directly
+from soundalike.transcripts.transcript import Exemplar, Transcript, Word
+
+_BATCH_SECONDS = 12
+
+
+class Condition(NamedTuple):
+    config: Config
+    mixing: Mixing = Mixing()
+
+
+class Request(NamedTuple):
+    conditions: Sequence[Condition]
+    cite: bool = False  # find each word's sources
+    lattices: bool = False  # send the lattices back
+    threads: int = 1  # of the encoder
+
+
+@dataclass
+class Decoded:
+    """One input under one set of settings. The words' times are seconds from the start of its file."""
+
+    words: list[WordHypothesis] = field(default_factory=list)
+    lattices: list[Lattice] = field(default_factory=list)
+    cpu_seconds: float = 0.0  # as if it had shared nothing with the other settings
+    peak_memory_mb: float = 0.0  # of the largest worker
+    error: str | None = None
+
+    def extend(self, later: "Decoded") -> None:
+        self.error = self.error or later.error
+        self.words = [] if self.error else self.words + later.words
+        self.lattices += later.lattices
+        self.cpu_seconds += later.cpu_seconds
+        self.peak_memory_mb = max(self.peak_memory_mb, later.peak_memory_mb)
+
+
+def decode(
+    runner: Runner, served: Handle, inputs: Sequence[Segment | Failure], request: Request
+) -> Iterator[list[Decoded]]:
+    """For each input, in order, a result for each of the request's conditions."""
+    pieces = cut(runner, inputs)
+    results = decode_pieces(runner, served, flat(pieces), request)
+    for own in pieces:
+        totals = [Decoded(error=own.cause if isinstance(own, Failure) else None) for _ in request.conditions]
+        for _ in flat([own]):
+            for total, result in zip(totals, next(results), strict=True):
+                total.extend(result)
+        yield totals
+
+
+def decode_pieces(
+    runner: Runner, served: Handle, pieces: Sequence[Segment], request: Request
+) -> Iterator[list[Decoded]]:
+    with progress("Recognising", sum(piece.duration for piece in pieces)) as advance:
+        for outcome in stream(
+            runner, decode_batch, in_batches(pieces, _BATCH_SECONDS), served, runner.put(request)
+        ):
+            advance(sum(piece.duration for piece in outcome.batch))
+            died = [Decoded(error=DIED)] * len(request.conditions)
+            yield from [died] if outcome.died else warned(outcome.result)
+
+
+def transcript_of(
+    utterance: Utterance, seconds: float, words: Sequence[WordHypothesis], error: str | None = None
+) -> Transcript:
+    def public(one: WordHypothesis) -> Word:
+        cited = tuple(Exemplar(c.utterance.id, c.utterance.speaker, c.start, c.end) for c in one.citations)
+        return Word(one.word, one.start, one.end, round(one.confidence, 3), cited)
+
+    return Transcript.of(utterance, tuple(map(public, words)), seconds, error)
+
+
+def flat(pieces: Sequence[list[Segment] | Failure]) -> list[Segment]:
+    return [piece for own in pieces if isinstance(own, list) for piece in own]
+
+
+def cut(runner: Runner, inputs: Sequence[Segment | Failure]) -> list[list[Segment] | Failure]:
+    pieces = [one if isinstance(one, Failure) else [one] for one in inputs]
+    long = {
+        n: one for n, one in enumerate(inputs) if isinstance(one, Segment) and one.duration > LONGEST_SEGMENT
+    }
+    for n, outcome in zip(long, stream(runner, _cut_one, ([one] for one in long.values())), strict=True):
+        pieces[n] = Failure(long[n].utterance.id, DIED) if outcome.died else warned(outcome.result)
+    return pieces
+
+
+def _cut_one(batch: Sequence[Segment]) -> tuple[None, tuple[list[Segment] | Failure, list[str]]]:
+    (whole,), pieces, warnings = batch, [], list[str]()
+    utterance = whole.utterance
+    try:
+        for first, samples in cut_at_pauses(
+            stream_audio(utterance, warnings.append), longest=LONGEST_SEGMENT
+        ):
+            start, end = ((utterance.start or 0) + sample / RATE for sample in (first, first + len(samples)))
+            pieces.append(Segment(replace(utterance, start=start, end=end), whole.checksum, end - start))
+    except InputError as error:
+        return None, (Failure(utterance.id, str(error)), warnings)
+    return None, (pieces, warnings)
+
+
+def decode_batch(
+    batch: Sequence[Segment], served: ServedStore, request: Request
+) -> tuple[None, tuple[list[list[Decoded]], list[str]]]:
+    results, warnings = [], list[str]()
+    for piece in batch:
+        own = list[str]()
+        results.append(list(_decoded(served.model, piece, request, own)))
+        warnings += own
+    return None, (results, warnings)
+
+
+def _decoded(model: Model, piece: Segment, request: Request, warnings: list[str]) -> Iterator[Decoded]:
+    """The pipeline, with what a batch adds to it: reading, noise, the cache, sharing between conditions, and the bill."""
+    started = clock.cpu_seconds()
+    try:
+        speech = speech_of(model, piece, warnings)
+    except InputError as error:
+        yield from (Decoded(error=str(error)) for _ in request.conditions)
+        return
+    reading = clock.cpu_seconds() - started
+    for mixing, alike in groupby(request.conditions, lambda condition: condition.mixing):
+        run: Run = Sharing() if len(request.conditions) > 1 else directly
+        variant = WORD_VARIANT * model.parts.isolated + mixing.variant
+        extract = caching(model.front_end, piece, warnings, variant, request.threads)
+        for config, _ in alike:
+            started = clock.cpu_seconds()
+            noisy = speech._replace(samples=run(Mixing.apply, mixing, speech.samples))
+            words, lattice = recognise(model, config, noisy, extract, run, request.cite)
+            lattices = [lattice] if lattice and request.lattices else []
+            yield Decoded(words, lattices, reading + clock.cpu_seconds() - started, clock.peak_memory_mb())

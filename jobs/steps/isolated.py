@@ -1,0 +1,108 @@
+"""Make a store of isolated words: whole recordings as posteriors, with nothing aligned or tuned."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from soundalike.acoustics.states import FINAL, INITIAL, SILENCE, UNIT, States
+from soundalike.audio.read import read_audio
+from soundalike.cluster.runner import Runner
+from soundalike.corpus.segment import Failure, Segment, columns_of
+from soundalike.errors import InputError
+from soundalike.features.front_end import Features
+from soundalike.jobs.steps import load
+from soundalike.jobs.steps.features import WORD_VARIANT, caching
+from soundalike.jobs.steps.shards import split, write_shards
+from soundalike.jobs.steps.trainer import Trainer
+from soundalike.jobs.steps.vocabulary import WHOLE_WORD, pronounced, with_added_words, with_fitted_words
+from soundalike.language.lexicon import Lexicon
+from soundalike.recognition import pipeline
+from soundalike.recognition.config import Config
+from soundalike.recognition.isolated import between_pauses
+from soundalike.recognition.methods import ISOLATED
+from soundalike.recognition.model import Model
+from soundalike.scorers.acoustic_model import POSTERIORS
+from soundalike.scorers.hybrid import HybridSpec
+from soundalike.search.index import train_quantiser
+from soundalike.storage.commits import Writer
+from soundalike.storage.files import arrays_bytes
+from soundalike.storage.shards import Stored
+from soundalike.storage.store import Store
+from soundalike.training import splits
+from soundalike.training.posteriorgram import fit_posteriorgram
+
+BORROWED = ("projection", POSTERIORS)  # the parts that another store lends
+_SAMPLE_SECONDS = 300
+_LONGEST = 10.0  # seconds
+
+
+def with_borrowed_posteriors(runner: Runner, store: Store, lender: Store) -> Store:
+    """The lender is only read. If it has no network yet, one is trained from its frames."""
+    name = POSTERIORS if lender.has(POSTERIORS) else HybridSpec().part
+    lender = lender if lender.has(name) else Trainer(runner, lender).with_parts(lender, [HybridSpec()])
+    parts = dict(zip(BORROWED, (lender.data("projection"), lender.data(name)), strict=True))
+    return store.holding(parts).written().changed(given=replace(store.given, borrowed=True))
+
+
+def store_isolated_words(
+    runner: Runner, writer: Writer, store: Store, segments: Sequence[Segment], count: int | None
+) -> tuple[Store, list[Failure]]:
+    """``store`` holds what the user gave, and what was borrowed."""
+    if long := [r.utterance.id for r in segments if r.duration > _LONGEST]:
+        load.warn(f"{len(long)} recordings, such as {long[0]}, seem too long for one word or phrase")
+    if not store.has(POSTERIORS):
+        sample = splits.sample(segments, _SAMPLE_SECONDS)
+        store = store.holding(runner.get(runner.submit(_posteriorgram, sample, store)))
+    states, model = States.without_context([WHOLE_WORD]), Model(store)
+    frame = model.as_stored(np.zeros((1, model.projection.matrix.shape[1]), np.float32))
+    quantiser = train_quantiser("Flat", frame).tobytes()
+    store = store.holding({"states": arrays_bytes(states.to_arrays()), "quantiser": quantiser}).written()
+    methods = {name: Config().changed(changes).to_dict() for name, changes in ISOLATED.items()}
+    columns = columns_of(segments)
+    store = store.changed(index="Flat", methods=methods).with_fitted(states=states.count, columns=columns)
+    lexicon = pronounced(store, {word for segment in segments for word in segment.words})
+    runs = split(segments, count)
+    written, rejected = write_shards(runner, writer, store, runs, lexicon, added=False, label=whole_word)
+    load.require_some(written, rejected)
+    return with_added_words(with_fitted_words(store.changed(shards=written))), rejected
+
+
+def whole_word(model: Model, segment: Segment, lexicon: Lexicon, warnings: list[str]) -> tuple[Stored, float]:
+    """A recording as a shard keeps it, with one unit for each word. Those of a phrase share its frames equally.
+
+    The pauses around it are left out. The first frame fills the place of the one before, so that times stay true.
+    """
+    pause, features = _spoken(model, segment, warnings)
+    frames, count = model.frames(features).astype(np.float16), len(segment.words)
+    if len(frames) < count:
+        raise InputError("its text is too long for its audio")
+    lead = round(pause / model.front_end.frame_seconds)
+    words = [(1, INITIAL | FINAL, SILENCE, SILENCE, n) for n in range(count)]
+    phones = np.array([(SILENCE, 0, SILENCE, SILENCE, -1), *words], np.int32)
+    starts = np.r_[0, lead + np.arange(count + 1) * len(frames) // count]
+    labels = np.repeat(phones[:, UNIT], np.diff(starts))
+    return Stored(segment, np.pad(frames, ((lead, 0), (0, 0)), mode="edge"), labels, phones, starts), 0.0
+
+
+def _spoken(model: Model, segment: Segment, warnings: list[str]) -> tuple[float, Features]:
+    """The seconds of pause before the word, and its features."""
+    known = len(warnings)
+    speech = pipeline.detect_speech(model, read_audio(segment.utterance, warnings.append), 0.0)
+    if not speech.spans:
+        raise InputError("it holds no speech")
+    extract = caching(model.front_end, segment, warnings[known:], WORD_VARIANT)
+    return speech.start, between_pauses(extract, speech.samples, model.front_end.frame_seconds)
+
+
+def _posteriorgram(sample: Sequence[Segment], store: Store) -> dict[str, bytes]:
+    """What fails here is named when the shards are made."""
+    features = []
+    for segment in sample:
+        with suppress(InputError):
+            features.append(store.front_end.expand(_spoken(Model(store), segment, [])[1].values))
+    if not features:
+        raise InputError("no recording holds speech")
+    projection, network = fit_posteriorgram(np.concatenate(features))
+    return {"projection": arrays_bytes(projection.to_arrays()), POSTERIORS: arrays_bytes(network.to_arrays())}

@@ -1,0 +1,106 @@
+"""Take corpora in for a store: read them, normalise their text, and name what cannot be used."""
+
+import os
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+from soundalike.cluster.runner import Runner
+from soundalike.corpus.read import read_corpus
+from soundalike.corpus.segment import Failure, Segment
+from soundalike.corpus.utterance import Utterance
+from soundalike.errors import InputError
+from soundalike.files.locations import absolute
+from soundalike.jobs.steps.probe import repeated_ids, survey
+from soundalike.jobs.steps.progress import log
+from soundalike.language.lexicon import Lexicon
+from soundalike.language.text import normalise
+
+Result = TypeVar("Result")
+Location = str | os.PathLike[str]
+Locations = Location | Iterable[Location]
+LONGEST_UTTERANCE = 600  # seconds; alignment's memory grows with the square
+_NOT_UTF8 = re.compile("[\ud800-\udfff]")
+
+
+def listed(locations: Locations) -> list[str]:
+    return [absolute(one) for one in ([locations] if isinstance(locations, str | os.PathLike) else locations)]
+
+
+def warn(message: str) -> None:
+    log.warning("%s", message)
+
+
+def warned(result: tuple[Result, Sequence[str]]) -> Result:
+    """Pass on the warnings that a worker sent with its result."""
+    for message in result[1]:
+        warn(message)
+    return result[0]
+
+
+def on_channel(utterances: Sequence[Utterance], channel: int | None) -> list[Utterance]:
+    """A channel that the corpus itself gives stands."""
+    if channel is not None and channel < 0:
+        raise InputError(f"channels are counted from 0, so there is no channel {channel}")
+    return [
+        replace(u, channel=channel) if channel is not None and u.channel is None else u for u in utterances
+    ]
+
+
+def read_transcribed(corpora: Locations, channel: int | None) -> list[Utterance]:
+    """The utterances of all corpora. A row that is given twice counts once; two with one id are refused."""
+    names = listed(corpora)
+    utterances = [utterance for name in names for utterance in read_corpus(name, warn)]
+    utterances = list({(u.id, u.audio, u.text, u.start, u.end, u.channel): u for u in utterances}.values())
+    if repeated := repeated_ids(utterances):
+        raise InputError(f"{len(repeated)} ids name more than one utterance: {', '.join(repeated[:5])}")
+    if not any(utterance.text for utterance in utterances):
+        raise InputError(f"{', '.join(names) or 'no corpus was given'}: no utterance has a transcript")
+    return on_channel(utterances, channel)
+
+
+def take_in(
+    runner: Runner, utterances: Sequence[Utterance], english: bool
+) -> tuple[list[Segment], list[Failure]]:
+    segments, problems = [], []
+    for found in survey(runner, utterances):
+        if isinstance(found, Failure):
+            problems.append(found)
+            continue
+        utterance, words = found.utterance, tuple(normalise(found.utterance.text or "", english=english))
+        if cause := unusable(words, found.duration):
+            problems.append(Failure(utterance.id, cause))
+        elif _NOT_UTF8.search(utterance.audio):
+            problems.append(Failure(utterance.id, f"{utterance.audio!a}: its name is not UTF-8; rename it"))
+        else:
+            segments.append(replace(found, words=words))
+    return segments, problems
+
+
+def unusable(words: Sequence[str], seconds: float) -> str | None:
+    if words and seconds > LONGEST_UTTERANCE:
+        return f"it is longer than {LONGEST_UTTERANCE // 60} minutes; give spans of it, each with its text"
+    return None if words else "its transcript has no words"
+
+
+def unspeakable(words: Sequence[str], lexicon: Lexicon) -> str | None:
+    missing = sorted({word for word in words if word not in lexicon.pronunciations})
+    return f"no pronunciation for {', '.join(missing)}" if missing else None
+
+
+def pronounceable(segments: Sequence[Segment], lexicon: Lexicon) -> tuple[list[Segment], list[Failure]]:
+    causes = [(segment, unspeakable(segment.words, lexicon)) for segment in segments]
+    failures = [Failure(segment.utterance.id, cause) for segment, cause in causes if cause]
+    return [segment for segment, cause in causes if not cause], failures
+
+
+def leave_out(problems: Iterable[Failure]) -> None:
+    for problem in problems:
+        warn(f"left out {problem.id}: {problem.cause}")
+
+
+def require_some(usable: Sequence[object], problems: Sequence[Failure]) -> None:
+    if not usable:
+        example = f"; the first, {problems[0].id}: {problems[0].cause}" if problems else ""
+        raise InputError(f"no utterance can be used{example}")

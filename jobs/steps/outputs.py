@@ -1,0 +1,119 @@
+"""Write transcripts to a file or a folder, with a journal from which an interrupted job goes on."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from soundalike.corpus.segment import Segment
+from soundalike.corpus.utterance import Utterance
+from soundalike.errors import InputError, unknown
+from soundalike.files import locations
+from soundalike.jobs.steps.journal import Journal
+from soundalike.jobs.steps.load import Location
+from soundalike.jobs.steps.overwriting import Guard
+from soundalike.jobs.steps.progress import log
+from soundalike.storage.manifest import fingerprint
+from soundalike.transcripts.formats import (
+    FORMATS,
+    ONE_FILE_PER_INPUT,
+    SUFFIXES,
+    from_json,
+    render,
+    render_all,
+)
+from soundalike.transcripts.transcript import Transcript
+
+
+class Output:
+    """The output appears whole, at the end. Until then results gather in a journal."""
+
+    def __init__(
+        self,
+        output: Location | None,
+        format: str,
+        given: Sequence[Location | None],
+        inputs: Sequence[Utterance],
+        job: object,
+    ) -> None:
+        """``given`` and ``inputs`` are as for `Guard`. ``job`` is all besides an input that decides its transcript."""
+        if format not in FORMATS:
+            raise InputError(unknown("format", format, FORMATS))
+        self._location = None if output is None else locations.absolute(output).rstrip("/")
+        self._format, self._job, self._guard = format, job, Guard(given, inputs)
+        self._journal: Journal | None = None
+        self._transcripts: list[Transcript] = []
+        is_folder = self._location is not None and locations.is_folder(self._location)
+        self._apart = format in ONE_FILE_PER_INPUT and (len(inputs) > 1 or is_folder)
+        if self._location is None:
+            return
+        if self._apart and locations.is_file(self._location):
+            raise InputError(
+                f"{self._location} is a file; format {format} needs a folder, for a file per input"
+            )
+        self._files = [self._location]
+        if self._apart:
+            names = _file_names([utterance.id for utterance in inputs])
+            self._files = [locations.join(self._location, name + SUFFIXES[format]) for name in names]
+        self._guard.check(*self._files)
+        if not self._location.startswith("/dev/"):
+            self._journal = Journal(self._location)
+
+    def recall(self, pieces: Sequence[Segment]) -> list[Transcript | None]:
+        """What an interrupted run found for each piece of audio, if neither it nor the job has changed."""
+        recalled = {}
+        for entry in self._journal.entries() if self._journal else ():
+            with suppress(InputError, ValueError, TypeError):
+                key, duration, line = entry
+                recalled[key] = replace(from_json(line), duration=duration)
+        known = [recalled.get(self._key(one)) for one in pieces]
+        if done := sum(map(bool, known)):
+            log.info("Going on: %d of %d pieces are done", done, len(pieces))
+        return known
+
+    def note(self, piece: Segment, transcript: Transcript) -> None:
+        if self._journal and transcript.error is None:
+            self._journal.add([self._key(piece), transcript.duration, render(transcript, "jsonl")])
+
+    def add(self, transcript: Transcript) -> None:
+        """Each input's, in order."""
+        if self._location is not None:
+            self._transcripts.append(transcript)
+
+    def finish(self) -> None:
+        """If a file has become the user's meanwhile, none is written, and the journal stays."""
+        if self._location is None:
+            return
+        if self._apart:
+            pairs = zip(self._files, self._transcripts, strict=True)
+            texts = {file: render(one, self._format) for file, one in pairs if not one.error}
+        else:
+            texts = {self._location: "".join(render_all(self._transcripts, self._format))}
+        self._guard.write({file: text.encode() for file, text in texts.items()})
+        if self._journal:
+            self._journal.remove()
+
+    def close(self) -> None:
+        if self._journal:
+            self._journal.close()
+
+    def _key(self, one: Segment) -> str:
+        return fingerprint([self._job, one.content, one.utterance.audio])
+
+
+def _file_names(ids: Sequence[str]) -> list[str]:
+    """An id is a user's text: it may hold slashes, and two may differ only in case."""
+    names, taken = [], set()
+    for name in ids:
+        stem = name = (
+            re.sub(r'[\x00-\x1f/\\:*?"<>|]|^\.', "_", name)
+            .encode(errors="replace")[:230]
+            .decode(errors="ignore")
+            or "_"
+        )
+        copies = 1
+        while name.casefold() in taken:
+            name = f"{stem}-{(copies := copies + 1)}"
+        taken.add(name.casefold())
+        names.append(name)
+    return names

@@ -1,0 +1,220 @@
+"""Which files an output may replace: none of a corpus, a store or a recording, unless it is our own, unchanged."""
+
+import hashlib
+import os
+import posixpath
+import re
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from functools import cache, cached_property
+from pathlib import Path
+
+from soundalike.audio.suffixes import AUDIO_SUFFIXES
+from soundalike.caches import CappedFolder
+from soundalike.corpus.columns import header_merit
+from soundalike.corpus.folder_tables import TABLE_NAME
+from soundalike.corpus.lhotse import manifest_kind
+from soundalike.corpus.records import read_records
+from soundalike.corpus.utterance import Utterance
+from soundalike.errors import InputError
+from soundalike.files import locations
+from soundalike.files.listing import list_folder
+from soundalike.files.text import read_lines
+from soundalike.jobs.steps.load import Location
+from soundalike.storage.commits import OWN_FOLDERS
+from soundalike.storage.locks import LEASE
+from soundalike.storage.manifest import MANIFEST
+from soundalike.storage.store import WORK
+from soundalike.transcripts.formats import from_json
+
+# Names in lower case: of files that only a corpus has, and of those in a folder with a wav.scp.
+_CORPUS_NAME = re.compile(
+    r"(.*\.(scp|fileids|transcription|trans\.txt|dic|dict|lex|lexicon|phone|filler|arpa|lm|lm\.dmp|gram|jsgf)"
+    r"|lexiconp?\.txt|speakers\.txt|chapters\.txt)(\.gz|\.xz|\.bz2)?"
+)
+_KALDI_NAME = re.compile(r"text|segments|stm|glm|(utt|spk|reco)2\w+")
+_ANNOTATION_SUFFIXES = {".cha", ".eaf", ".lab", ".rttm", ".srt", ".stm", ".textgrid", ".trs", ".vtt"}
+_PAGE_SUFFIXES = (".html", ".htm")
+_STREAM = re.compile(r"/dev/(stdout|stderr|fd/\d+)")  # each is a link to whatever the shell has opened
+_ATTRIBUTE = "user.soundalike.sha256"
+
+
+class Guard:
+    """Stands between one job and the files that it writes."""
+
+    def __init__(self, given: Iterable[Location | None], inputs: Sequence[Utterance] = ()) -> None:
+        """``given`` is all that the job was told to read, its store too. ``inputs`` were read from there."""
+        self._given = [locations.absolute(one) for one in given if one is not None]
+        self._inputs = inputs
+
+    def check(self, *outputs: Location) -> None:
+        """Refuse a file that cannot be written, or that would replace the user's data."""
+        survey = _Survey(self._given, self._inputs)  # afresh: the user may have been at work since the last
+        for location in map(_plain, outputs):
+            if locations.is_folder(location):
+                raise InputError(f"{location} is a folder; name a file to write")
+            if not _STREAM.fullmatch(location) and (what := survey.protected(location)):
+                raise InputError(f"{location} {what}, and would be overwritten; write somewhere else")
+            if not locations.is_url(location) and not location.startswith("/dev/"):
+                folder = next((parent for parent in Path(location).parents if parent.exists()), None)
+                if not (folder and folder.is_dir() and os.access(folder, os.W_OK)):
+                    raise InputError(f"{location}: cannot write in {folder or locations.parent(location)}")
+
+    def write(self, files: Mapping[Location, bytes] | Mapping[str, bytes]) -> None:
+        """If one is refused, none is written."""
+        self.check(*files)
+        for output, data in files.items():
+            if _STREAM.fullmatch(location := _plain(output)):
+                with locations.naming_failures(location, "write"), open(location, "ab") as stream:
+                    stream.write(data)
+            else:
+                locations.write_atomically(location, data)
+                _note_as_ours(location, data)
+
+
+class _Survey:
+    """The files as they are at one moment. Each folder is looked at once, however many outputs go there."""
+
+    def __init__(self, given: Sequence[str], inputs: Sequence[Utterance]) -> None:
+        self._given, self._inputs = set(map(_identity, given)), inputs
+        self._is_store, self._sounds_in = cache(_is_store), cache(self._list_sounds)
+        # A store's folders may be links to another disk.
+        self._linked = {
+            _identity(inner)
+            for store in given
+            for inner in (locations.join(store, name) for name in OWN_FOLDERS)
+            if os.path.islink(inner) and self._is_store(store)
+        }
+
+    def protected(self, location: str) -> str | None:
+        """What the file is, if it must stay. A link counts under its own name and its target's."""
+        if locations.is_url(location):
+            locations.filesystem(location)[0].invalidate_cache()
+        exists, names = locations.is_file(location), dict.fromkeys((location, _real(location)))
+        if _identity(location) in self._given or any(locations.suffix_of(n) in AUDIO_SUFFIXES for n in names):
+            return "is an input or an audio file"
+        if exists and _is_ours(location):
+            return None
+        for name in names:
+            for inner, folder in _ancestry(name):
+                is_reserved = exists or locations.name_of(inner) in (*OWN_FOLDERS, MANIFEST, LEASE)
+                if (is_reserved and self._is_store(folder)) or _identity(folder) in self._linked:
+                    return "is inside a store"
+        if not exists or (not locations.is_url(location) and not os.path.getsize(location)):
+            return None
+        if _identity(location) in self._audio:
+            return "is an input or an audio file"
+        if any(map(self._is_annotation, names)):
+            return "stands beside its audio"
+        return "is a file of a corpus" if any(map(self._is_of_corpus, names)) else None
+
+    @cached_property
+    def _audio(self) -> set[Hashable]:
+        return set(map(_identity, {utterance.audio for utterance in self._inputs}))
+
+    def _list_sounds(self, folder: str) -> set[str]:
+        """The stems of the audio files in a folder."""
+        with suppress(InputError):
+            return {
+                locations.stem_of(name).casefold()
+                for name in list_folder(folder)
+                if locations.suffix_of(name) in AUDIO_SUFFIXES
+                or _identity(locations.join(folder, name)) in self._audio
+            }
+        return set()
+
+    def _is_annotation(self, location: str) -> bool:
+        """As ``a.srt``, ``a.en.vtt`` and ``a.wav.txt`` are of ``a.wav``."""
+        parts = locations.name_of(location).casefold().split(".")
+        stems = {".".join(parts[:end]) for end in range(1, len(parts))}
+        is_page = locations.suffix_of(location) in _PAGE_SUFFIXES
+        return not is_page and not stems.isdisjoint(self._sounds_in(locations.parent(location)))
+
+    def _is_of_corpus(self, location: str) -> bool:
+        name, folder = locations.name_of(location).lower(), locations.parent(location)
+        if _CORPUS_NAME.fullmatch(name) or (
+            _KALDI_NAME.fullmatch(name) and locations.is_file(locations.join(folder, "wav.scp"))
+        ):
+            return True
+        is_within = any(_identity(above) in self._given for _, above in _ancestry(location))
+        if not (TABLE_NAME.fullmatch(name) or name.endswith(".txt")):
+            return is_within and locations.suffix_of(name) in _ANNOTATION_SUFFIXES
+        with suppress(InputError):
+            from_json(next(read_lines(location), ""))
+            return False  # an earlier run's transcripts
+        with suppress(InputError):
+            records = read_records(location)
+            if records and (manifest_kind(records) or header_merit(records[0].values)):
+                return True
+        # Such as Common Voice's side tables, which name no audio.
+        return is_within and not name.endswith((".txt", ".jsonl"))
+
+
+def _is_store(folder: str) -> bool:
+    """Also one that is damaged, or not yet built."""
+
+    def has(name: str) -> bool:
+        return locations.is_folder(locations.join(folder, name))
+
+    with suppress(InputError):
+        if locations.is_file(manifest := locations.join(folder, MANIFEST)):
+            with locations.open_binary(manifest) as file, locations.naming_failures(manifest):
+                if re.search(rb'"store":\s*"soundalike"', file.read(256)):
+                    return True
+        return has("parts") and (has("shards") or has(WORK))
+    return False
+
+
+def _is_ours(location: str) -> bool:
+    noted = set()
+    with suppress(OSError):
+        noted |= {note.read_bytes()} if (note := CappedFolder("outputs").find(_key(location))) else set()
+    with suppress(OSError, AttributeError):
+        noted.add(os.getxattr(location, _ATTRIBUTE))
+    with suppress(InputError):
+        return bool(noted) and _checksum(locations.read_bytes(location)) in noted
+    return False
+
+
+def _note_as_ours(location: str, data: bytes) -> None:
+    """In two places, since the cache may be deleted, and only some file systems have attributes."""
+    checksum = _checksum(data)
+    CappedFolder("outputs").put(_key(location), len(checksum), lambda file: file.write(checksum))
+    with suppress(OSError, AttributeError):
+        os.setxattr(location, _ATTRIBUTE, checksum)
+
+
+def _checksum(data: bytes) -> bytes:
+    return hashlib.sha256(data).hexdigest().encode()
+
+
+def _key(location: str) -> str:
+    return _checksum(os.fsencode(_real(location))).decode()
+
+
+def _plain(location: Location) -> str:
+    """Absolute, and a path if it is a URL of a local file."""
+    location = locations.absolute(location)
+    return re.sub(r"^(file|local)://", "", location)
+
+
+def _real(location: str) -> str:
+    if not locations.is_url(location := _plain(location)):
+        return os.path.realpath(location)
+    protocol, _, path = location.partition("://")
+    return f"{ {'s3a': 's3', 'gcs': 'gs'}.get(protocol, protocol) }://{posixpath.normpath(path)}"
+
+
+def _identity(location: str) -> Hashable:
+    """Equal for all names of one file or folder."""
+    with suppress(OSError):
+        if (status := os.stat(_plain(location))).st_ino:
+            return status.st_dev, status.st_ino
+    return _real(location)
+
+
+def _ancestry(location: str) -> Iterator[tuple[str, str]]:
+    """The location and each folder above it, each with its parent."""
+    while (folder := locations.parent(location)) != location:
+        yield location, folder
+        location = folder

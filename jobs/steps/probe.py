@@ -1,0 +1,65 @@
+"""Find and measure the audio of a corpus, on the workers."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from itertools import groupby
+
+from soundalike.audio.read import probe_audio
+from soundalike.cluster.runner import Runner, stream
+from soundalike.corpus.segment import Failure, Segment
+from soundalike.corpus.utterance import Utterance
+from soundalike.errors import InputError
+from soundalike.jobs.steps.progress import progress
+
+DIED = "it killed its worker on every try"
+_SMALL_SECONDS, _SMALL_COUNT = 900, 500
+_BATCH = 64
+
+
+def is_small(utterances: Sequence[Utterance]) -> bool:
+    """Whether starting Ray would be much of the job."""
+    seconds = 0.0
+    for utterance in utterances if len(utterances) <= _SMALL_COUNT else ():
+        with suppress(InputError):
+            seconds += probe_audio(utterance).duration
+        if seconds > _SMALL_SECONDS:
+            return False
+    return len(utterances) <= _SMALL_COUNT
+
+
+def repeated_ids(utterances: Iterable[Utterance]) -> list[str]:
+    return [name for name, times in Counter(utterance.id for utterance in utterances).items() if times > 1]
+
+
+def survey(runner: Runner, utterances: Sequence[Utterance]) -> list[Segment | Failure]:
+    """One entry for each utterance, in order."""
+    found: list[Segment | Failure] = []
+    with progress("Reading audio", len(utterances)) as advance:
+        for outcome in stream(runner, _measure, _batches(utterances)):
+            found += [Failure(outcome.batch[0].id, DIED)] if outcome.died else outcome.result
+            advance(len(outcome.batch))
+    return found
+
+
+def _batches(utterances: Sequence[Utterance]) -> Iterator[list[Utterance]]:
+    """Spans of one file stay together, so that it is read once."""
+    batch: list[Utterance] = []
+    for _, spans in groupby(utterances, lambda utterance: utterance.audio):
+        batch += spans
+        if len(batch) >= _BATCH:
+            yield batch
+            batch = []
+    if batch:
+        yield batch
+
+
+def _measure(batch: Sequence[Utterance]) -> tuple[None, list[Segment | Failure]]:
+    found: list[Segment | Failure] = []
+    for utterance in batch:
+        try:
+            audio = probe_audio(utterance)
+            found.append(Segment(utterance, audio.checksum, audio.duration))
+        except InputError as error:
+            found.append(Failure(utterance.id, str(error)))
+    return None, found

@@ -1,0 +1,109 @@
+"""From a method's name and the user's changes to the settings of one run, or to the cause of a refusal."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from soundalike.audio.read import probe_audio, read_audio
+from soundalike.corpus.utterance import Utterance
+from soundalike.errors import InputError, unknown
+from soundalike.features.spectral import Spectral
+from soundalike.files.locations import absolute
+from soundalike.files.text import read_text
+from soundalike.jobs.steps.features import Mixing
+from soundalike.jobs.steps.load import Location, warn
+from soundalike.jobs.steps.vocabulary import pronounced
+from soundalike.language.grammar import compile_grammar
+from soundalike.recognition import methods
+from soundalike.recognition.config import Config
+from soundalike.recognition.model import Grammar
+from soundalike.scorers.acoustic_model import POSTERIORS
+from soundalike.storage.store import Store
+
+
+class MethodRequest(NamedTuple):
+    method: str
+    changes: Mapping[str, object] | None = None
+    grammar: Location | None = None
+
+
+def resolve(store: Store, request: MethodRequest) -> Config:
+    known = methods.ISOLATED if store.isolated else methods.CONTINUOUS
+    if request.method not in known:
+        raise InputError(unknown("method", request.method, known))
+    config = config_of(store, request.method).changed(request.changes or {})
+    _check_isolated(config, request.grammar) if store.isolated else _check_continuous(store, config)
+    if config.values["solver"] == "kl" and not store.has(POSTERIORS):
+        raise InputError("solver=kl needs a store of posteriors: build it with --front-end posterior")
+    if config.denoising.parts:
+        check_noise_model(store.front_end)
+    grammar = None if request.grammar is None else _grammar(store, absolute(request.grammar))
+    return replace(config, first_pass=replace(config.first_pass, grammar=grammar))
+
+
+def config_of(store: Store, method: str) -> Config:
+    """A method that the store has not tuned yet has its starting values."""
+    if method in store.manifest.methods:
+        return Config.from_dict(store.manifest.methods[method])
+    return methods.untuned(
+        method, lambda name: config_of(store, name), store.front_end.frame_seconds, store.given.cost_columns
+    )
+
+
+def check_noise_model(front_end: object) -> Spectral:
+    if not isinstance(front_end, Spectral):
+        raise InputError("the noise model works on spectra: build with --front-end mfcc, plp or fbank")
+    return front_end
+
+
+def mixing_of(noise: Location | None, snr: float | None, seed: int) -> Mixing:
+    if noise is None and snr is None:
+        return Mixing()
+    if noise is None or snr is None:
+        raise InputError("to mix in noise, give both the noise and the SNR")
+    if not -100 <= snr <= 200 or seed < 0:
+        raise InputError(f"the SNR must be from -100 to 200 dB and the seed at least 0, not {snr} and {seed}")
+    segment = Utterance("", absolute(noise))
+    if not read_audio(segment, warn).std():
+        raise InputError(f"{segment.audio}: it is silent, so it cannot be mixed in at an SNR")
+    return Mixing(segment.audio, probe_audio(segment).checksum, float(snr), seed)
+
+
+def _check_isolated(config: Config, grammar: Location | None) -> None:
+    if not config.whole_words.on:
+        raise InputError("a store of isolated words needs dtw_weight or code_weight above 0")
+    if config.values["solver"] == "nearest":
+        raise InputError("word posteriors need a sparse code, so solver cannot be nearest")
+    if grammar is not None or any(
+        config.values[name] != "off" for name in ("durations", "garbage", "noise_model", "letters")
+    ):
+        raise InputError(
+            "a store of isolated words has no decoder, so no grammar, durations, garbage, noise model or letters"
+        )
+
+
+def _check_continuous(store: Store, config: Config) -> None:
+    alone, word_states, most = config.template_search, config.values["word_states"], methods.SMALL_VOCABULARY
+    if (alone.word_templates or word_states) and store.fitted.words > most:
+        raise InputError(f"word templates and word states are for vocabularies of up to {most} words")
+    for name in dict(config.rescoring.columns).keys() - set(store.fitted.columns):
+        raise InputError(unknown("column", name, store.fitted.columns))
+    if config.whole_words.on:
+        raise InputError("dtw_weight and code_weight are for a store that was built with --isolated")
+    if config.combination.letters == "on" and not store.front_end.letters:
+        raise InputError("letters=on needs a front end that spells, such as the default one")
+    if not (config.weights or alone.one_pass):
+        raise InputError("at least one scorer needs a weight above 0")
+    if word_states and (config.rescoring.on or [scorer.name for scorer in config.active] != ["sparse"]):
+        raise InputError(
+            "word_states is for the method sparse alone, with no other scorer and no second pass"
+        )
+
+
+def _grammar(store: Store, location: str) -> Grammar:
+    text, english = read_text(location), store.manifest.english
+    words = compile_grammar(text, location, english=english).words[1:]
+    lexicon = pronounced(store, words)
+    if missing := [word for word in words if word not in lexicon.pronunciations]:
+        raise InputError(f"{location}: {', '.join(missing[:10])} cannot be said with this store's units")
+    return Grammar(text, english, lexicon.to_bytes())

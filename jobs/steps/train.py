@@ -1,0 +1,155 @@
+"""From recordings to a store that is ready to publish: what `build` and `refit` have in common."""
+
+from bisect import bisect
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from soundalike.cluster.runner import Runner
+from soundalike.corpus.segment import Failure, Segment, columns_of
+from soundalike.features.denoise import NOISE, REFINER, SPECTRA
+from soundalike.features.spectral import Spectral
+from soundalike.jobs.steps import fit, load
+from soundalike.jobs.steps.features import features_of
+from soundalike.jobs.steps.noise import with_noise_parts
+from soundalike.jobs.steps.progress import log, spoken
+from soundalike.jobs.steps.shards import split, write_shards
+from soundalike.jobs.steps.trainer import HELD_OUT, Trainer
+from soundalike.jobs.steps.tune import tuning, with_tuned
+from soundalike.jobs.steps.vocabulary import given_lexicon, with_words
+from soundalike.language.lexicon import Lexicon
+from soundalike.language.pronounce import pronounce
+from soundalike.recognition import methods
+from soundalike.scorers.acoustic_model import ALIGNER, POSTERIORS, posterior_frames
+from soundalike.search.index import describe_index, empty_index, train_quantiser
+from soundalike.storage.commits import Writer
+from soundalike.storage.files import File, arrays_bytes, write_part
+from soundalike.storage.store import Store
+from soundalike.training import splits, vocabulary
+from soundalike.training.hybrid import HybridSettings, TrainingExample, train_hybrid
+from soundalike.training.statistics import Aligner, Labelled
+
+Step = tuple[dict[str, Any], Mapping[str, File]]  # numbers and parts
+# Of speech, from which each of `methods.WITH_NETWORK` is tried on spectra.
+_NETWORK_SECONDS = (20 * 60, 2 * 3600)
+
+
+def train_store(
+    runner: Runner,
+    writer: Writer,
+    store: Store,
+    segments: Sequence[Segment],
+    count: int | None,
+    background: Callable[[], File | None],
+    *,
+    keep_misfits: bool = False,
+) -> tuple[Store, list[Failure]]:
+    """``store`` holds what the user gave. ``background`` is asked for late, so that it can be made meanwhile."""
+    given, english = given_lexicon(store), store.manifest.english
+    lexicon = pronounce({w for r in segments for w in r.words}, lexicon=given, english=english).lexicon
+    segments, problems = load.pronounceable(segments, lexicon)
+    load.require_some(segments, problems)
+    units = vocabulary.unit_inventory([segment.words for segment in segments], lexicon, given, english)
+
+    store = _with_aligner(runner, writer, store, segments, lexicon, units)
+    runs = split(segments, count)
+    written, rejected = write_shards(
+        runner, writer, store, runs, lexicon, added=False, keep_misfits=keep_misfits
+    )
+    load.require_some(written, rejected)
+    store = store.changed(shards=written, parts={"background": background()})
+    return _with_methods(runner, writer, store, units), problems + rejected
+
+
+def journalled(writer: Writer, key: object, step: Callable[[], Step]) -> Step:
+    """Run a step, unless an interrupted run finished it with the same inputs."""
+    if recalled := writer.recall(key):
+        (numbers, names), files = recalled
+        return numbers, dict(zip(names, files, strict=True))
+    numbers, parts = step()
+    writer.record(key, (numbers, list(parts)), list(parts.values()))
+    return numbers, parts
+
+
+def _with_aligner(
+    runner: Runner,
+    writer: Writer,
+    store: Store,
+    segments: Sequence[Segment],
+    lexicon: Lexicon,
+    units: list[str],
+) -> Store:
+    front_end, seconds = store.front_end, sum(segment.duration for segment in segments)
+    sample = splits.sample(segments, fit.sample_seconds(front_end))
+    sampled = sum(segment.duration for segment in sample)
+    frames = (round(length / front_end.frame_seconds) for length in (seconds, sampled))
+    index = store.given.given_index or describe_index(*frames)
+    posterior = store.given.posterior
+    empty_index(index, (1 + len(units)) * front_end.states_per_unit if posterior else front_end.dimensions)
+    unseen = splits.held_out(segments)[1] if posterior else set()
+
+    def step() -> Step:
+        log.info("Fitting on %s of %s of speech", spoken(sampled), spoken(seconds))
+        aligner, limit, labelled, examples = fit.fit(runner, sample, front_end, lexicon, units)
+        parts = {
+            name: write_part(store.location, arrays_bytes(getattr(aligner, name).to_arrays()))
+            for name in ("projection", "states", "mixtures")
+        }
+        if posterior:
+            arguments = (store.location, index, aligner, unseen, *examples())
+            parts |= {ALIGNER: parts["mixtures"], **runner.get(runner.submit(_write_posteriors, *arguments))}
+        else:
+            parts["quantiser"] = runner.get(runner.submit(_write_quantiser, store.location, index, labelled))
+        return {"states": aligner.states.count, "misfit_limit": limit}, parts
+
+    inputs = [(r.content, [lexicon.pronunciations[word] for word in r.words]) for r in sample]
+    numbers, parts = journalled(writer, ("fit", store.identity, index, units, inputs, sorted(unseen)), step)
+    return store.changed(index=index, parts=parts).with_fitted(**numbers)
+
+
+def _write_quantiser(location: str, index: str, sample: Labelled) -> File:
+    return write_part(location, train_quantiser(index, sample.frames).tobytes())
+
+
+def _write_posteriors(
+    location: str, index: str, aligner: Aligner, unseen: set[str], *groups: Sequence[TrainingExample]
+) -> dict[str, File]:
+    """The network, and the quantiser of its frames. It must not know the tuning speakers, or tuning would trust it too much."""
+    examples = list(chain(*groups))
+    seen = [example for example in examples if example.utterance.id not in unseen] or examples
+    hybrid = train_hybrid(seen, aligner.states, HybridSettings(), aligner.front_end.frame_seconds)
+    frames = np.concatenate([posterior_frames(hybrid, one.frames) for one in examples], dtype=np.float16)
+    quantiser = train_quantiser(index, frames).tobytes()
+    parts = {POSTERIORS: arrays_bytes(hybrid.to_arrays()), "quantiser": quantiser}
+    return {name: write_part(location, data) for name, data in parts.items()}
+
+
+def _with_methods(runner: Runner, writer: Writer, store: Store, units: list[str]) -> Store:
+    """Train and tune only what ``best`` may need. A network is tried as a held-out model before it is trained in full."""
+    log.info("Training scorers and tuning")
+    trainer, front_end = Trainer(runner, store), store.front_end
+    if not trainer.held_out:
+        load.warn("one utterance is too few to tune on: weights and confidence keep their starting values")
+    texts = trainer.texts(held_out=False), trainer.texts(held_out=True)
+    making_words, mixtures = runner.submit(with_words, store, units, *texts), trainer.mixtures(trainer.sample)
+    columns = columns_of(trainer.segments)
+    store = runner.get(making_words).holding({"mixtures": mixtures}).with_fitted(columns=columns)
+    store = with_noise_parts(runner, store, trainer.segments, (SPECTRA, REFINER) * store.has(NOISE)).written()
+    base = methods.base_config(store.fitted.words, store.has(POSTERIORS), store.has(NOISE))
+    candidates = [methods.BASE]
+    reached = bisect(_NETWORK_SECONDS, sum(segment.duration for segment in trainer.segments))
+    if reached and isinstance(front_end, Spectral) and not store.has(POSTERIORS):
+        candidates.append(methods.WITH_NETWORK[reached - 1])
+    specs = methods.untuned_first_pass(candidates[-1], base, front_end.frame_seconds).specs
+
+    def networks() -> Step:
+        return {}, trainer.with_parts(store, specs, [HELD_OUT]).written().manifest.parts
+
+    store = store.changed(parts=journalled(writer, ("networks", store.identity), networks)[1])
+    with tuning(runner, trainer.held_out_store(store), trainer.held_out) as tuner:
+        extract = partial(features_of, front_end=front_end) if front_end.letters else None
+        tuner.choose_best(base, candidates, extract)
+    return trainer.with_parts(with_tuned(store, tuner), tuner.tuned[methods.BEST].specs).written()

@@ -1,0 +1,50 @@
+"""Run tuning on the workers."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import count
+from typing import Any
+
+from soundalike.cluster.runner import Runner
+from soundalike.corpus.segment import Segment, in_batches
+from soundalike.jobs.steps.progress import progress
+from soundalike.jobs.steps.workers import ServedStore, serving
+from soundalike.parallel import each
+from soundalike.search.exemplars import Mask
+from soundalike.storage.store import Store
+from soundalike.tuning.select import Tuner
+
+_BATCH_SECONDS = 20
+HeldOut = Sequence[tuple[Segment, Mask]]
+
+
+@contextmanager
+def tuning(runner: Runner, store: Store, held_out: HeldOut) -> Iterator[Tuner]:
+    """The fitted parts of ``store`` have not seen ``held_out``."""
+    masks, passes = {segment.utterance.id: mask for segment, mask in held_out}, count(1)
+    grouped = in_batches((segment for segment, _ in held_out), _BATCH_SECONDS)
+    work = [[(segment, masks[segment.utterance.id]) for segment in batch] for batch in grouped]
+
+    def gather(function: Callable[..., Any], *arguments: Any, batches: slice = slice(None)) -> list[Any]:
+        results = []
+        with progress(f"Tuning, pass {next(passes)}", len(work[batches])) as advance:
+            for result in each(
+                runner, _try_batch, ((batch, served, function, arguments) for batch in work[batches])
+            ):
+                results += result
+                advance(1)
+        return results
+
+    with serving(runner, store) as served:
+        yield Tuner(gather, store.front_end.frame_seconds, store.fitted.words, store.given.cost_columns)
+
+
+def with_tuned(store: Store, tuner: Tuner) -> Store:
+    methods = {**store.manifest.methods, **{name: config.to_dict() for name, config in tuner.tuned.items()}}
+    return store.changed(methods=methods).with_fitted(tuning={**store.fitted.tuning, **tuner.rates})
+
+
+def _try_batch(
+    batch: HeldOut, served: ServedStore, function: Callable[..., Any], arguments: Sequence[Any]
+) -> list[Any]:
+    return [function(served.model, segment, mask, *arguments) for segment, mask in batch]

@@ -1,0 +1,138 @@
+"""Make a store's lexicon and language model, on a worker."""
+
+from collections.abc import Callable, Collection, Sequence
+from typing import NamedTuple
+
+from soundalike.acoustics.states import States
+from soundalike.cluster.runner import Runner
+from soundalike.errors import InputError
+from soundalike.files import locations
+from soundalike.language.lexicon import Lexicon
+from soundalike.language.model import LanguageModel
+from soundalike.language.text import read_sentences
+from soundalike.storage.commits import Writer
+from soundalike.storage.files import File, arrays_bytes, write_part
+from soundalike.storage.shards import read_utterances
+from soundalike.storage.store import Store
+from soundalike.training import vocabulary
+from soundalike.training.vocabulary import Sentences
+
+WHOLE_WORD = "word"  # the one unit of a store of isolated words
+
+
+class LanguageSource(NamedTuple):
+    """What the user gave for a language model, if anything."""
+
+    arpa: str | None
+    texts: list[str]
+    english: bool
+    files: list[tuple[str, int, str]]  # name, size and version, so that a changed file is noticed
+
+    @classmethod
+    def of(cls, arpa: str | None, texts: list[str], english: bool) -> "LanguageSource":
+        files = []
+        for source in [arpa] if arpa else texts:
+            system, path = locations.filesystem(source)
+            with locations.naming_failures(source):
+                system.info(path)
+                for name, about in sorted(system.find(path, detail=True).items()):
+                    files.append((name, about["size"], str(about.get("ETag") or about.get("mtime"))))
+        if texts and next(read_sentences(texts, english=english), None) is None:
+            raise InputError(f"{', '.join(texts)}: no words to train a language model on")
+        return cls(arpa, texts, english, files)
+
+
+def start_background(runner: Runner, writer: Writer, source: LanguageSource) -> Callable[[], File | None]:
+    """Start on the user's language model or text; gives a function that waits for the part."""
+    if recalled := writer.recall(source):
+        return lambda: recalled[1][0]
+    handle = runner.submit(_write_background, writer.location, source)
+    if source.arpa:  # a fault in it should not show only after the long work
+        runner.get(handle)
+
+    def wait() -> File | None:
+        if file := runner.get(handle):
+            writer.record(source, None, [file])
+        return file
+
+    return wait
+
+
+def _write_background(location: str, source: LanguageSource) -> File | None:
+    model = vocabulary.background_model(source.arpa, source.texts, source.english)
+    return write_part(location, arrays_bytes(model.to_arrays())) if model else None
+
+
+def given_lexicon(store: Store) -> Lexicon | None:
+    return Lexicon.from_bytes(bytes(store.data("given_lexicon"))) if store.has("given_lexicon") else None
+
+
+def language_part(store: Store, name: str) -> LanguageModel | None:
+    return LanguageModel.from_arrays(store.arrays(name)) if store.has(name) else None
+
+
+def with_words(store: Store, units: Sequence[str], seen: Sentences, held_out: Sentences) -> Store:
+    """A user's own ARPA model is taken as it is; one trained from text is mixed with the corpus's."""
+    background, texts = language_part(store, "background"), [*seen, *held_out]
+    share = vocabulary.own_share(background, seen, held_out) if background and not store.given.arpa else 0.0
+    language = vocabulary.language_model(background, texts, share)
+    lexicon = vocabulary.speakable(language.words[1:], given_lexicon(store), store.manifest.english, units)
+    store = store.with_fitted(own_share=share, tokens=sum(map(len, texts)))
+    store = _with_vocabulary(store, language, lexicon)
+    return store.changed(parts={"fitted_language": store.manifest.parts["language"]})
+
+
+def language_bytes(store: Store, texts: Sentences, share: float) -> bytes:
+    language = vocabulary.language_model(language_part(store, "background"), texts, share)
+    return arrays_bytes(language.to_arrays())
+
+
+def pronounced(store: Store, words: Collection[str], own: Lexicon | None = None) -> Lexicon:
+    """The store's ``own`` pronunciations where it has them, and new ones, as `build` would find, for the rest."""
+    if store.isolated:
+        return Lexicon(dict.fromkeys(words, ((WHOLE_WORD,),)))
+    known = (own or Lexicon.from_bytes(bytes(store.data("lexicon")))).pronunciations
+    found = {word: known[word] for word in words if word in known}
+    if new := [word for word in words if word not in known]:
+        units = States.from_arrays(store.arrays("states")).units
+        found |= vocabulary.speakable(new, given_lexicon(store), store.manifest.english, units).pronunciations
+    return Lexicon(found)
+
+
+def taught_phrases(store: Store) -> list[tuple[str, ...]]:
+    lines = bytes(store.data("taught")).decode().split("\n") if store.has("taught") else []
+    return [tuple(line.split(" ")) for line in lines]
+
+
+def with_taught_phrases(store: Store, phrases: Sentences) -> Store:
+    return store.holding({"taught": "\n".join(map(" ".join, phrases)).encode()}).written()
+
+
+def with_fitted_words(store: Store) -> Store:
+    """Make the fitted language model again, from those of its utterances that are left."""
+    texts = _texts(store, added=False)
+    if not (texts or store.has("background")):
+        return store.changed(parts={"fitted_language": None})
+    language = write_part(store.location, language_bytes(store, texts, store.fitted.own_share))
+    return store.changed(parts={"fitted_language": language}).with_fitted(tokens=sum(map(len, texts)))
+
+
+def with_added_words(store: Store) -> Store:
+    """Mix the added and taught text into the fitted language model, which itself stays as it is.
+
+    So the work does not grow with the corpus, and forgetting what was added gives back the same model.
+    """
+    texts, fitted = [*_texts(store, added=True), *taught_phrases(store)], store.fitted
+    share = fitted.own_share if store.has("background") else 1.0
+    language = vocabulary.with_additions(language_part(store, "fitted_language"), texts, fitted.tokens, share)
+    return _with_vocabulary(store, language, pronounced(store, language.words[1:]))
+
+
+def _texts(store: Store, *, added: bool) -> list[list[str]]:
+    shards = [shard for shard in store.manifest.shards if shard.added == added]
+    return [text for shard in shards for text in read_utterances(store.location, shard)["words"].to_pylist()]
+
+
+def _with_vocabulary(store: Store, language: LanguageModel, lexicon: Lexicon) -> Store:
+    parts = {"language": arrays_bytes(language.to_arrays()), "lexicon": lexicon.to_bytes()}
+    return store.holding(parts).written().with_fitted(words=len(lexicon.pronunciations))

@@ -1,0 +1,44 @@
+"""What a worker keeps between tasks. Tasks stay stateless, so Ray may run any of them anywhere, twice."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from soundalike.cluster.runner import Runner
+from soundalike.parallel import Handle
+from soundalike.recognition.model import Model
+from soundalike.scorers.acoustic_model import Served
+from soundalike.storage.store import Store
+
+_lock = threading.Lock()
+_models: dict[tuple[str, str], Model] = {}
+
+
+class ServedStore(NamedTuple):
+    """A store whose shards are loaded: all that a decoder worker needs."""
+
+    store: Store  # its manifest lists no shards, which may be thousands
+    identity: str  # with them, since a model keeps what it has worked out from them
+    served: Served
+
+    @property
+    def model(self) -> Model:
+        return model_of(self.store, self.identity).serving(self.served)
+
+
+@contextmanager
+def serving(runner: Runner, store: Store) -> Iterator[Handle]:
+    """Load the shards, and give a handle to a `ServedStore`. A shard that cannot be read fails here, by name."""
+    with runner.serve(store) as shards:
+        served = Served.of(shards, store.fitted.states)
+        yield runner.put(ServedStore(store.changed(shards=()), store.identity, served))
+
+
+def model_of(store: Store, identity: str = "") -> Model:
+    """Only the latest is kept: a large vocabulary's decoder takes hundreds of megabytes."""
+    with _lock:
+        if (key := (store.location, identity or store.identity)) not in _models:
+            _models.clear()
+            _models[key] = Model(store)
+        return _models[key]

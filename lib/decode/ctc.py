@@ -1,0 +1,65 @@
+"""An encoder's CTC output as a proposer: its greedy words, and how well other words fit it."""
+
+import unicodedata
+from collections.abc import Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from soundalike.kernels import kernel
+
+
+class TimedWord(NamedTuple):
+    word: str
+    start: int  # the frame of its first letter
+    end: int  # the frame after its last
+
+
+class CtcPosteriors(NamedTuple):
+    """The output of a model that was trained by connectionist temporal classification (Graves et al. 2006)."""
+
+    names: tuple[str, ...]  # "" is the blank, " " parts words, and "\0" spells nothing
+    log_probabilities: np.ndarray  # float16 [frames, names]
+
+    def propose(self) -> list[TimedWord]:
+        """By each frame's likeliest letter."""
+        best = self.log_probabilities.argmax(axis=1)
+        begins = np.flatnonzero(np.diff(best, prepend=-1))
+        runs = [
+            (self.names[best[start]], int(start), int(end))
+            for start, end in zip(begins, [*begins[1:], len(best)], strict=False)
+            if self.names[best[start]] not in ("", "\0")
+        ]
+        words = (list(run) for gap, run in groupby(runs, lambda run: run[0] == " ") if not gap)
+        return [TimedWord("".join(run[0] for run in word), word[0][1], word[-1][2]) for word in words]
+
+    def cost(self, words: Sequence[str], start: int, end: int | None) -> float:
+        """Of the best way to spell ``words`` in these frames, above that of the likeliest letters."""
+        frames = self.log_probabilities[start:end].astype(np.float32)
+        costs = frames.max(axis=1, keepdims=True) - frames
+        labels = [self.names.index(letter) for word in words for letter in " " + self._plain(word)]
+        gap, blank = self.names.index(" "), self.names.index("")
+        return alignment_cost(costs, np.array([*labels, gap], np.int64), blank)
+
+    def _plain(self, word: str) -> str:
+        """With the letters that the model has: an accent that it lacks is dropped."""
+        parts = (letter if letter in self.names else unicodedata.normalize("NFKD", letter) for letter in word)
+        return "".join(letter for letter in "".join(parts) if letter in self.names)
+
+
+@kernel
+def alignment_cost(costs: np.ndarray, labels: np.ndarray, blank: int) -> float:
+    """Viterbi over the labels with blanks between them. The first and the last label may be left out."""
+    size = 2 * len(labels) + 1  # the odd states are the labels
+    reached = np.full(size, np.inf)
+    reached[0] = reached[2] = 0
+    for row in costs:
+        for state in range(size - 1, -1, -1):
+            best, label = reached[state], labels[state // 2] if state % 2 else blank
+            if state:
+                best = min(best, reached[state - 1])
+            if state % 2 and state > 1 and label != labels[state // 2 - 1]:
+                best = min(best, reached[state - 2])
+            reached[state] = best + row[label]
+    return reached[max(size - 4, 0) :].min()

@@ -1,0 +1,40 @@
+"""What an algorithm needs in order to map and reduce, wherever it runs. The cluster layer provides it."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, Protocol
+
+Handle = Any  # a value that stays where it was made; passed to a task, it arrives as the value
+
+
+class Pool(Protocol):
+    @property
+    def workers(self) -> int: ...
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Handle: ...
+
+    def put(self, value: Any) -> Handle: ...
+
+    def get(self, handle: Handle) -> Any: ...
+
+    def finished(self, handles: Sequence[Handle]) -> list[Handle]:
+        """Wait for at least one."""
+        ...
+
+
+def each(pool: Pool, function: Callable[..., Any], arguments: Iterable[Sequence[Any]]) -> Iterator[Any]:
+    """``function(*row)`` for each row of arguments, in order, with one task running per worker.
+
+    More would not only wait: Ray starts another process for each task that is waiting on a shard actor.
+    """
+    queue, running = deque[Handle](), set[Handle]()
+    for row in arguments:
+        while len(running) >= pool.workers or len(queue) > 2 * pool.workers:
+            if queue[0] in running:
+                running -= set(pool.finished(list(running)))
+            else:
+                yield pool.get(queue.popleft())
+        queue.append(pool.submit(function, *row))
+        running.add(queue[-1])
+    while queue:
+        yield pool.get(queue.popleft())

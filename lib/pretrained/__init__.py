@@ -1,0 +1,1 @@
+"""Pretrained encoders: their checkpoints, and the ONNX graphs made of them."""

@@ -1,0 +1,93 @@
+"""A small builder of ONNX graphs over [rows, channels] matrices, with float and 8-bit products."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import onnx
+from onnx import external_data_helper, helper, numpy_helper
+
+Operand = str | np.ndarray
+_CONTRIBUTED = {"DynamicQuantizeMatMul", "Gelu", "MultiHeadAttention"}
+_END = np.iinfo(np.int64).max
+
+
+class OnnxGraph:
+    """Nodes are added in order; each call gives the name of its result."""
+
+    def __init__(self) -> None:
+        self._nodes: list[onnx.NodeProto] = []
+        self._constants: list[onnx.TensorProto] = []
+
+    def op(self, kind: str, *operands: Operand, **attributes: Any) -> str:
+        result = f"{kind}_{len(self._nodes)}"
+        domain = "com.microsoft" if kind in _CONTRIBUTED else ""
+        inputs = [self._name(operand) for operand in operands]
+        self._nodes.append(helper.make_node(kind, inputs, [result], domain=domain, **attributes))
+        return result
+
+    def reshape(self, x: str, *shape: int) -> str:
+        return self.op("Reshape", x, np.array(shape, np.int64))
+
+    def rows(self, x: str, start: int, stop: int, step: int = 1) -> str:
+        """``x[start:stop:step]``; a ``stop`` of 0 means the end."""
+        return self.op("Slice", x, *(np.array([n], np.int64) for n in (start, stop or _END, 0, step)))
+
+    def columns(self, x: str, start: int, stop: int) -> str:
+        return self.op("Slice", x, *(np.array([n], np.int64) for n in (start, stop, 1)))
+
+    def linear(self, x: str, weight: np.ndarray, bias: np.ndarray | None, *, quantise: bool) -> str:
+        """``x @ weight + bias``, for a weight of shape [inputs, outputs]."""
+        product = self._quantised_product(x, weight) if quantise else self.op("MatMul", x, weight)
+        return product if bias is None else self.op("Add", product, bias)
+
+    def _quantised_product(self, x: str, weight: np.ndarray) -> str:
+        # The runtime picks one 8-bit range for the whole input, which would round quiet frames to
+        # nothing. So every row is brought to the same peak first, and scaled back afterwards.
+        step = _steps(weight)
+        peak = self.op(
+            "Max", self.op("ReduceMax", self.op("Abs", x), axes=[-1]), np.array([1e-9], np.float32)
+        )
+        codes = np.round(weight / step).astype(np.int8)
+        product = self.op("DynamicQuantizeMatMul", self.op("Div", x, peak), codes, step.astype(np.float32))
+        return self.op("Mul", product, peak)
+
+    def serialise(self, inputs: Sequence[str], outputs: Mapping[str, str]) -> bytes:
+        """The model's bytes. ``outputs`` maps each public name to a result; all are float matrices."""
+        nodes = self._nodes + [helper.make_node("Identity", [x], [name]) for name, x in outputs.items()]
+        ends = [
+            [helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, [None, None]) for name in names]
+            for names in (inputs, outputs)
+        ]
+        graph = helper.make_graph(nodes, "encoder", ends[0], ends[1], self._constants)
+        opsets = [helper.make_opsetid("", 17), helper.make_opsetid("com.microsoft", 1)]
+        return helper.make_model(graph, opset_imports=opsets, ir_version=8).SerializeToString()
+
+    def _name(self, operand: Operand) -> str:
+        if isinstance(operand, str):
+            return operand
+        name = f"constant_{len(self._constants)}"
+        self._constants.append(numpy_helper.from_array(np.ascontiguousarray(operand), name))
+        return name
+
+
+def save_mapped(model: bytes, path: Path) -> None:
+    """Weights in a file of their own are mapped into memory, not parsed."""
+    parsed = onnx.load_from_string(model)
+    for (
+        tensor
+    ) in parsed.graph.initializer:  # `save_as_external_data` looks for the name in the working folder
+        if len(tensor.raw_data) >= 1024:
+            external_data_helper.set_external_data(tensor, "weights")
+    onnx.save(parsed, str(path))
+
+
+def _steps(weight: np.ndarray) -> np.ndarray:
+    """The size of one 8-bit step, for each output.
+
+    Without VNNI, an x86 processor adds the products of each two adjacent inputs in 16 bits. That cannot
+    overflow if their codes together stay within 128, so every processor gets the same sums at full speed.
+    """
+    pairs = weight[: len(weight) - 1 : 2] + weight[1::2]
+    return np.maximum(np.abs(np.vstack([weight, pairs])).max(axis=0), 1e-12) / 127

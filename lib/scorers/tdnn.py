@@ -1,0 +1,56 @@
+"""A time-delay network's posteriors over their priors."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from soundalike.acoustics.tdnn import Tdnn
+from soundalike.scorers.acoustic_model import AcousticModel
+from soundalike.scorers.base import SMOOTHING, ModelSpec, Observations, Scorer, Scores
+from soundalike.settings import setting
+from soundalike.stages import Run
+from soundalike.training.augment import LabelledSpeech
+from soundalike.training.hybrid import TrainingExample
+from soundalike.training.tdnn import train_tdnn
+
+
+@dataclass(frozen=True)
+class TdnnSpec(ModelSpec):
+    tdnn_hours: float = setting(24.0, "Of speech that it is shown, in at most 12 passes", 0.01, 10_000)
+
+    @property
+    def part(self) -> str:
+        return f"tdnn-{self.tdnn_hours:g}"
+
+    def train(self, model: AcousticModel, examples: Sequence[TrainingExample]) -> Mapping[str, np.ndarray]:
+        states, step = model.states, model.front_end.frame_seconds
+        speech = [
+            LabelledSpeech(who.speaker or "", frames, a.labels(states)) for who, frames, _, a in examples
+        ]
+        return train_tdnn(speech, states.count, step, 3600 * self.tdnn_hours).to_arrays()
+
+    def for_tuning(self) -> ModelSpec:
+        return TdnnSpec(0.4 * self.tdnn_hours)
+
+
+@dataclass(frozen=True)
+class TdnnScorer(Scorer):
+    name, share = "tdnn", 0.55
+    spec: TdnnSpec = TdnnSpec()
+    smoothing: str = SMOOTHING()
+    weight: float = setting(0.0, "Of the time-delay network", name="tdnn_weight")
+
+    @property
+    def specs(self) -> Sequence[ModelSpec]:
+        return [self.spec]
+
+    @property
+    def reads(self) -> str:
+        return "posteriors" if self.smoothing == "tdnn" else "frames"
+
+    def score(self, model: AcousticModel, observed: Observations, run: Run) -> Scores:
+        network, known = model.load(self.spec.part, Tdnn), self.reads == "posteriors"
+        scores = np.log(observed.posteriors if known else run(Tdnn.posteriors, network, observed.frames))
+        scores -= network.log_priors
+        return Scores(scores)

@@ -1,0 +1,145 @@
+"""The map steps of Viterbi training. Each takes batches of examples, and gives what a round sums."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import reduce
+from itertools import chain, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from soundalike.acoustics.alignment import Alignment, PhoneGraph, align, flat_alignment, phone_graph
+from soundalike.acoustics.gmm import Mixtures, fit_mixture
+from soundalike.acoustics.states import SILENCE, States
+from soundalike.acoustics.tree import ContextSums
+from soundalike.arrays import sum_by
+from soundalike.corpus.segment import Segment
+from soundalike.features.front_end import FrontEnd
+from soundalike.features.projection import Projection, Scatter
+from soundalike.training.flat_start import loud_frames
+from soundalike.training.hybrid import TrainingExample
+
+_MISFIT_STEP = 12  # every twelfth frame is enough to judge a fit
+
+
+class Transcribed(NamedTuple):
+    features: np.ndarray
+    graph: PhoneGraph
+    segment: Segment
+
+
+class Aligner(NamedTuple):
+    front_end: FrontEnd
+    projection: Projection
+    states: States
+    mixtures: Mixtures
+
+    def frames(self, features: np.ndarray) -> np.ndarray:
+        return self.projection(self.front_end.expand(features))
+
+    def misfit(self, frames: np.ndarray, labels: np.ndarray, exempt: np.ndarray | None = None) -> float:
+        """From 0, where each frame's aligned state is its likeliest, to 1, where it is the least likely.
+
+        Ranks, unlike likelihoods, mean the same for every front end, and no one odd frame can sway them.
+        Frames that are ``exempt`` do not count.
+        """
+        rows = np.arange(0, len(labels), int(np.clip(len(labels) // 60, 1, _MISFIT_STEP)))
+        scores, unit_of = self.mixtures.log_likelihoods(frames[rows]), self.states.unit_of
+        speech = (unit_of[labels[rows]] != SILENCE) | (unit_of[scores.argmax(axis=1)] != SILENCE)
+        if exempt is not None:
+            speech &= ~exempt[rows]
+        ranks = (scores > scores[np.arange(len(rows)), labels[rows]][:, None]).sum(axis=1)
+        return float(np.log1p(ranks[speech]).sum() / max(1, speech.sum()) / np.log(self.states.count))
+
+
+class Labelled(NamedTuple):
+    """Frames in the order of their labels."""
+
+    frames: np.ndarray  # float16 [frames, dimensions]
+    labels: np.ndarray
+
+    @classmethod
+    def join(cls, *parts: "Labelled") -> "Labelled":
+        frames, labels = map(np.concatenate, zip(*parts, strict=True))
+        order = np.argsort(labels, kind="stable")
+        return cls(frames[order], labels[order])
+
+
+Batch = Sequence[Transcribed]
+Alignments = Sequence[Alignment | None]
+
+
+def transcript_graph(
+    words: Sequence[str], pronunciations: Mapping[str, Sequence[Sequence[str]]], unit_ids: Mapping[str, int]
+) -> PhoneGraph:
+    return phone_graph([[[unit_ids[unit] for unit in way] for way in pronunciations[word]] for word in words])
+
+
+def scatter(front_end: FrontEnd, *batches: Batch) -> Scatter:
+    blocks = (np.concatenate([front_end.expand(one.features) for one in batch]) for batch in batches if batch)
+    return reduce(Scatter.plus, map(Scatter.of, blocks))
+
+
+def flat_start(parts: int, *batches: Batch) -> Alignments:
+    """The examples' features must be the guide's."""
+    return [flat_alignment(one.graph, loud_frames(one.features), parts) for one in chain(*batches)]
+
+
+def realign(aligner: Aligner, *batches: Batch) -> Alignments:
+    return [
+        align(one.graph, aligner.frames(one.features), aligner.states, aligner.mixtures)
+        for one in chain(*batches)
+    ]
+
+
+def state_sums(
+    front_end: FrontEnd, states: States, alignments: Alignments, *batches: Batch
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each state's count of frames, and the sum of their features."""
+    counts = np.zeros(states.count)
+    sums = np.zeros((states.count, front_end.expand(next(chain(*batches)).features[:1]).shape[1]), np.float32)
+    for example, alignment in _aligned(alignments, batches):
+        seen, rows, times = np.unique(alignment.labels(states), return_inverse=True, return_counts=True)
+        counts[seen] += times
+        sums[seen] += sum_by(rows, front_end.expand(example.features), len(seen))
+    return counts, sums
+
+
+def context_sums(aligner: Aligner, alignments: Alignments, *batches: Batch) -> ContextSums | None:
+    pairs = [(a.cells(aligner.states), aligner.frames(e.features)) for e, a in _aligned(alignments, batches)]
+    return ContextSums.of(*map(np.concatenate, zip(*pairs, strict=True))) if pairs else None
+
+
+def labelled(
+    front_end: FrontEnd, projection: Projection, states: States, alignments: Alignments, *batches: Batch
+) -> Labelled:
+    none = Labelled(np.empty((0, projection.matrix.shape[1]), np.float16), np.empty(0, np.int32))
+    parts = (
+        Labelled(projection(front_end.expand(example.features)).astype(np.float16), alignment.labels(states))
+        for example, alignment in _aligned(alignments, batches)
+    )
+    return Labelled.join(none, *parts)
+
+
+def examples(aligner: Aligner, alignments: Alignments, *batches: Batch) -> list[TrainingExample]:
+    return [
+        TrainingExample(
+            one.segment.utterance, aligner.frames(one.features).astype(np.float16), one.graph, own
+        )
+        for one, own in _aligned(alignments, batches)
+    ]
+
+
+def fit_mixtures(states: range, most: int, sample: Labelled) -> Mixtures:
+    first = np.searchsorted(sample.labels, np.arange(states.start, states.stop + 1))
+    return Mixtures.join([fit_mixture(sample.frames[start:end], most) for start, end in pairwise(first)])
+
+
+def misfits(aligner: Aligner, alignments: Alignments, *batches: Batch) -> list[float]:
+    return [
+        aligner.misfit(aligner.frames(example.features), alignment.labels(aligner.states))
+        for example, alignment in _aligned(alignments, batches)
+    ]
+
+
+def _aligned(alignments: Alignments, batches: Sequence[Batch]) -> Iterator[tuple[Transcribed, Alignment]]:
+    return ((e, a) for e, a in zip(chain(*batches), alignments, strict=True) if a is not None)

@@ -1,0 +1,136 @@
+"""Fit the projection, the states and an aligner on a sample: flat start, then Viterbi training.
+
+The sample's features and alignments stay on the workers. The driver sees only sums.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from soundalike.acoustics.gmm import Mixtures
+from soundalike.acoustics.states import States
+from soundalike.acoustics.tree import ContextSums, tie
+from soundalike.errors import InputError
+from soundalike.features.front_end import FrontEnd
+from soundalike.features.projection import Discriminant, Projection, Scatter, decorrelating_transform
+from soundalike.parallel import Handle, Pool, each
+from soundalike.training import flat_start, statistics
+from soundalike.training.statistics import Aligner, Labelled
+
+Groups = list[list[Handle]]  # of batches of examples; one task takes one group
+START_GROUPS = 4  # the flat start needs no more than half an hour
+_START_COMPONENTS = (1, 1, 1, 1, 1, 1, 2, 2, 4, 4)  # of each round with untied states
+_TIED_COMPONENTS = (2, 4, 4)
+_SECONDS_PER_STATE, _LEAST_SECONDS, _MOST_STATES = 4.0, 0.8, 2400
+_STATES_PER_TASK = 200
+
+
+class Trained(NamedTuple):
+    aligner: Aligner
+    misfit_limit: float  # an utterance that fits its text worse than this is taken to say something else
+    sample: Handle  # of `Labelled` frames
+    examples: Callable[[], list[Handle]]  # gives the aligned utterances, a list for each group
+
+
+def fit(
+    pool: Pool,
+    front_end: FrontEnd,
+    states: States,
+    groups: Groups,
+    guided: Groups,
+    seconds: float,
+    advance: Callable[[float], object],
+) -> Trained:
+    """``guided`` are the first `START_GROUPS` of the ``groups``, with the flat start's features. ``advance`` gets shares of 1."""
+    step = 1 / (len(guided) * len(_START_COMPONENTS) + 2 * len(groups) * len(_TIED_COMPONENTS))
+    training = _Training(pool, flat_start.AS_GIVEN, guided)
+    training.alignments = training.map(statistics.flat_start, states.parts)
+    for components in _START_COMPONENTS:
+        training.realign(training.estimate(states, components))
+        advance(step * len(guided))
+    alignments = training.alignments
+    training = _Training(pool, front_end, groups[:START_GROUPS])
+    training.alignments = alignments
+    aligner = training.estimate(states, _START_COMPONENTS[-1])
+    training.extend(groups, aligner)
+    most = int(min(seconds / _SECONDS_PER_STATE, _MOST_STATES))
+    for components in _TIED_COMPONENTS:
+        sums = ContextSums.merge([part for part in training.gather(statistics.context_sums, aligner) if part])
+        states = tie(states, sums, most=most, least_frames=_LEAST_SECONDS / front_end.frame_seconds)
+        aligner = training.estimate(states, components, decorrelate=True)
+        training.realign(aligner)
+        advance(step * 2 * len(groups))
+    misfits = np.concatenate(list(training.gather(statistics.misfits, aligner)))
+    limit, sample = _misfit_limit(float(np.median(misfits))), training.labelled(aligner.projection, states)
+    return Trained(aligner, limit, sample, lambda: training.examples(aligner))
+
+
+def fit_mixtures(pool: Pool, sample: Handle, states: int, components: int) -> Mixtures:
+    spans = (range(states)[start : start + _STATES_PER_TASK] for start in range(0, states, _STATES_PER_TASK))
+    tasks = ((span, components, sample) for span in spans)
+    return Mixtures.join(list(each(pool, statistics.fit_mixtures, tasks)))
+
+
+def _misfit_limit(median: float) -> float:
+    """True texts spread more where the median is higher; wrong ones lie 0.25 to 0.5 above it."""
+    return round(median + min(0.13 + 1.5 * median, 0.22), 3)
+
+
+class _Training:
+    """The state of Viterbi training over groups of batches; one task takes one group."""
+
+    def __init__(self, pool: Pool, front_end: FrontEnd, groups: Groups) -> None:
+        self.pool, self.front_end, self.groups = pool, front_end, groups
+        self.alignments: list[Handle] = []
+        self.scatter = self._scatter_of(groups)
+        self.discriminant = Discriminant(self.scatter)
+
+    def extend(self, groups: Groups, aligner: Aligner) -> None:
+        if further := groups[len(self.groups) :]:
+            self.scatter, self.groups = self.scatter.plus(self._scatter_of(further)), groups
+            self.discriminant = Discriminant(self.scatter)
+        self.realign(aligner)
+
+    def realign(self, aligner: Aligner) -> None:
+        self.alignments = self.map(statistics.realign, self.pool.put(aligner))
+
+    def estimate(self, states: States, components: int, *, decorrelate: bool = False) -> Aligner:
+        front_end, pool = self.front_end, self.pool
+        parts = self.gather(statistics.state_sums, front_end, states)
+        counts, sums = reduce(lambda a, b: (a[0] + b[0], a[1] + b[1]), parts)
+        if not counts.any():
+            raise InputError("no utterance can be aligned: each has more text than fits its audio")
+        projection = self.discriminant.solve(counts, sums, front_end.dimensions, front_end.unit_length)
+        if decorrelate and not front_end.unit_length:
+            rotation = pool.submit(_rotation, self.labelled(projection, states))
+            projection = projection.rotated(pool.get(rotation))
+        mixtures = fit_mixtures(pool, self.labelled(projection, states), states.count, components)
+        return Aligner(front_end, projection, states, mixtures)
+
+    def labelled(self, projection: Projection, states: States) -> Handle:
+        rows = self._rows(self.front_end, projection, states)
+        parts = [self.pool.submit(statistics.labelled, *row) for row in rows]
+        return self.pool.submit(Labelled.join, *parts)
+
+    def examples(self, aligner: Aligner) -> list[Handle]:
+        return [self.pool.submit(statistics.examples, *row) for row in self._rows(aligner)]
+
+    def map(self, function: Callable[..., Any], *shared: Any) -> list[Handle]:
+        return [self.pool.submit(function, *shared, *group) for group in self.groups]
+
+    def gather(self, function: Callable[..., Any], *shared: Any) -> Iterator[Any]:
+        return each(self.pool, function, self._rows(*shared))
+
+    def _rows(self, *shared: Any) -> list[tuple[Any, ...]]:
+        handles = [self.pool.put(value) for value in shared]
+        return [(*handles, own, *group) for own, group in zip(self.alignments, self.groups, strict=True)]
+
+    def _scatter_of(self, groups: Groups) -> Scatter:
+        tasks = ((self.front_end, *group) for group in groups)
+        return reduce(Scatter.plus, each(self.pool, statistics.scatter, tasks))
+
+
+def _rotation(sample: Labelled) -> np.ndarray:
+    return decorrelating_transform(sample.frames, sample.labels)

@@ -1,0 +1,1 @@
+"""Choose weights and methods on held-out speech."""

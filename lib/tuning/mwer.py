@@ -1,0 +1,119 @@
+"""Minimum word error rate training: a method's weights for the fewest expected errors.
+
+A path's cost is linear in the weights. So each held-out utterance is boiled down to an N-best list
+with its features and errors, and the weights are then fitted without decoding again.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from soundalike.acoustics.states import SILENCE
+from soundalike.decode.graph import NONE
+from soundalike.decode.lattice import Lattice, arc_costs, best_path
+from soundalike.recognition.acoustic_scores import mix
+from soundalike.recognition.config import Config
+from soundalike.recognition.hypothesis import Hypothesis
+from soundalike.recognition.rescoring import arc_features
+from soundalike.scoring.edits import count_errors
+
+_DRAWS = 50
+# Every other weight is positive.
+_SIGNED = ("word_cost", "silence_cost", "extra_word_cost", "extra_silence_cost")
+_SIGNED_SPREAD, _SPREAD = 2.0, 0.6  # of the draws and of the prior; the second in log units
+_SIGNED_REACH, _REACH = 0.8, 1.5  # of one fit, in those spreads
+_SHARPNESS = 0.8  # of the soft choice between paths
+
+
+class NBestEntry(NamedTuple):
+    words: tuple[str, ...]
+    errors: int
+    fixed: float  # the part of its cost that is not being tuned
+    features: Mapping[str, float]  # by the name of the setting that multiplies each
+
+
+def nbest(
+    config: Config, best: Hypothesis, names: Sequence[str], reference: Sequence[str]
+) -> list[NBestEntry]:
+    """The best paths of the lattice under weights drawn around the present ones, for the method's last pass."""
+    lattice, matched, first, second = best.lattice, best.matched, config.first_pass, config.rescoring
+    if matched:
+        fixed = first.graph_costs(lattice)
+        columns = arc_features(lattice, matched) | {"template_weight": matched.best}
+    else:
+        guide, fixed = mix([*config.weights.values()], best.scores), lattice.language
+        scores = zip(config.weights, best.scores, strict=True)
+        columns = {name: arc_costs(lattice, guide, one.matrix) for name, one in scores}
+        columns |= {"word_cost": lattice.word != NONE, "silence_cost": lattice.unit == SILENCE}
+    found = {}
+    for path in (best.path, *_drawn_paths(lattice, fixed, columns, config)):
+        words = tuple(names[word] for word in lattice.words(path))
+        if words in found or not len(path) or lattice.time[-1] < len(best.scores[0].matrix):
+            continue
+        features = {name: float(column[path].sum()) for name, column in columns.items()}
+        if matched:
+            chain = second.chain_over(first, lattice, matched, path)
+            features = second.chain_features(lattice, matched, chain)
+        cost = float(fixed[path].sum()) + lattice.closing_cost(path)
+        found[words] = NBestEntry(words, count_errors(reference, words).errors, cost, features)
+    return list(found.values())
+
+
+def _drawn_paths(
+    lattice: Lattice, fixed: np.ndarray, columns: Mapping[str, np.ndarray], config: Config
+) -> Iterator[np.ndarray]:
+    features = np.column_stack(list(columns.values())).astype(np.float64)
+    random = np.random.default_rng(len(fixed))
+    for draw in range(_DRAWS):
+        costs = fixed + features @ _moved(config, list(columns), random.normal(size=len(columns)))
+        # Noise on the words brings out paths that no weights favour, but that are close.
+        yield best_path(
+            lattice, costs + (draw % 2) * random.normal(0, 2, len(costs)) * (lattice.word != NONE)
+        )
+
+
+def fit_weights(
+    start: Config, tried: Config, pools: Sequence[Sequence[NBestEntry]], usual_weight: float
+) -> Config:
+    """``pools`` holds each utterance's entries. Where they say little, the weights stay near ``start``.
+
+    The entries say nothing of weights far from those ``tried``, so the result stays within reach of them.
+    A positive weight that starts at 0 stays there.
+    """
+    from scipy.optimize import minimize
+
+    pools = [pool for pool in pools if len({entry.errors for entry in pool}) > 1]
+    if not pools:
+        return start
+    names = list(pools[0][0].features)
+    owner = np.repeat(np.arange(len(pools)), [len(pool) for pool in pools])
+    first = np.flatnonzero(np.diff(owner, prepend=-1))
+    table = np.array([[r.errors, r.fixed, *(r.features[n] for n in names)] for pool in pools for r in pool])
+    errors, fixed, features = table[:, 0], table[:, 1], table[:, 2:] - table[first[owner], 2:]
+
+    def config_at(steps: np.ndarray) -> Config:
+        return start.changed(dict(zip(names, _moved(start, names, steps).tolist(), strict=True)))
+
+    def risk(steps: np.ndarray) -> float:
+        # Scaling all weights up would lower the risk by hardening the choice, with no path changing.
+        scale = _SHARPNESS * 2 / (1 + config_at(steps).acoustic_weight / usual_weight)
+        costs = scale * (fixed + features @ _moved(start, names, steps))
+        odds = np.exp(np.minimum.reduceat(costs, first)[owner] - costs)
+        expected = np.add.reduceat(odds * errors, first) / np.add.reduceat(odds, first)
+        return expected.sum() + np.square(steps).sum() / 2
+
+    now, then = (np.array([config.values[name] for name in names]) for config in (tried, start))
+    signed = np.array([name in _SIGNED for name in names])
+    here = np.where(
+        signed, (now - then) / _SIGNED_SPREAD, np.log((np.abs(now) + 1e-9) / (np.abs(then) + 1e-9)) / _SPREAD
+    )
+    reach = np.where(signed, _SIGNED_REACH, _REACH)
+    bounds = list(zip(here - reach, here + reach, strict=True))
+    fitted = config_at(minimize(risk, here, method="L-BFGS-B", bounds=bounds).x)
+    return fitted.changed({name: f"{fitted.values[name]:.3g}" for name in names})
+
+
+def _moved(config: Config, names: Sequence[str], steps: np.ndarray) -> np.ndarray:
+    values, signed = np.array([config.values[name] for name in names]), [name in _SIGNED for name in names]
+    return np.where(signed, values + _SIGNED_SPREAD * steps, values * np.exp(_SPREAD * steps))
