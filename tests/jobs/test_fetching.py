@@ -123,7 +123,7 @@ def test_a_model_is_fetched_once_before_any_work_and_an_outage_is_no_utterances_
         assert sum("safetensors" in request for request in hub.asked) == 1
     assert not (tmp_path / "second").exists()
     with pytest.raises(soundalike.ClusterError, match="a worker cannot get the encoder"):
-        front_end_named("tiny/model").extract(SOUND).values
+        front_end_named("tiny/model").extract(SOUND)
 
 
 def test_the_default_models_are_pinned(hub):
