@@ -1,8 +1,6 @@
 """Which files an output may replace: none of a corpus, a store or a recording, unless it is our own, unchanged."""
 
-import hashlib
 import os
-import posixpath
 import re
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -10,7 +8,6 @@ from functools import cache, cached_property
 from pathlib import Path
 
 from soundalike.audio.suffixes import AUDIO_SUFFIXES
-from soundalike.caches import CappedFolder
 from soundalike.corpus.columns import header_merit
 from soundalike.corpus.folder_tables import TABLE_NAME
 from soundalike.corpus.lhotse import manifest_kind
@@ -19,6 +16,7 @@ from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError
 from soundalike.files import locations
 from soundalike.files.listing import list_folder
+from soundalike.files.provenance import is_ours, note_as_ours, plain_name, real_name
 from soundalike.files.text import read_lines
 from soundalike.jobs.steps.load import Location
 from soundalike.storage.commits import OWN_FOLDERS
@@ -36,7 +34,6 @@ _KALDI_NAME = re.compile(r"text|segments|stm|glm|(utt|spk|reco)2\w+")
 _ANNOTATION_SUFFIXES = {".cha", ".eaf", ".lab", ".rttm", ".srt", ".stm", ".textgrid", ".trs", ".vtt"}
 _PAGE_SUFFIXES = (".html", ".htm")
 _STREAM = re.compile(r"/dev/(stdout|stderr|fd/\d+)")  # each is a link to whatever the shell has opened
-_ATTRIBUTE = "user.soundalike.sha256"
 
 
 class Guard:
@@ -50,7 +47,7 @@ class Guard:
     def check(self, *outputs: Location) -> None:
         """Refuse a file that cannot be written, or that would replace the user's data."""
         survey = _Survey(self._given, self._inputs)  # afresh: the user may have been at work since the last
-        for location in map(_plain, outputs):
+        for location in map(plain_name, outputs):
             if locations.is_folder(location):
                 raise InputError(f"{location} is a folder; name a file to write")
             if not _STREAM.fullmatch(location) and (what := survey.protected(location)):
@@ -64,12 +61,12 @@ class Guard:
         """If one is refused, none is written."""
         self.check(*files)
         for output, data in files.items():
-            if _STREAM.fullmatch(location := _plain(output)):
+            if _STREAM.fullmatch(location := plain_name(output)):
                 with locations.naming_failures(location, "write"), open(location, "ab") as stream:
                     stream.write(data)
             else:
                 locations.write_atomically(location, data)
-                _note_as_ours(location, data)
+                note_as_ours(location, data)
 
 
 class _Survey:
@@ -90,10 +87,10 @@ class _Survey:
         """What the file is, if it must stay. A link counts under its own name and its target's."""
         if locations.is_url(location):
             locations.filesystem(location)[0].invalidate_cache()
-        exists, names = locations.is_file(location), dict.fromkeys((location, _real(location)))
+        exists, names = locations.is_file(location), dict.fromkeys((location, real_name(location)))
         if _identity(location) in self._given or any(locations.suffix_of(n) in AUDIO_SUFFIXES for n in names):
             return "is an input or an audio file"
-        if exists and _is_ours(location):
+        if exists and is_ours(location):
             return None
         for name in names:
             for inner, folder in _ancestry(name):
@@ -165,52 +162,12 @@ def _is_store(folder: str) -> bool:
     return False
 
 
-def _is_ours(location: str) -> bool:
-    noted = set()
-    with suppress(OSError):
-        noted |= {note.read_bytes()} if (note := CappedFolder("outputs").find(_key(location))) else set()
-    with suppress(OSError, AttributeError):
-        noted.add(os.getxattr(location, _ATTRIBUTE))
-    with suppress(InputError):
-        return bool(noted) and _checksum(locations.read_bytes(location)) in noted
-    return False
-
-
-def _note_as_ours(location: str, data: bytes) -> None:
-    """In two places, since the cache may be deleted, and only some file systems have attributes."""
-    checksum = _checksum(data)
-    CappedFolder("outputs").put(_key(location), len(checksum), lambda file: file.write(checksum))
-    with suppress(OSError, AttributeError):
-        os.setxattr(location, _ATTRIBUTE, checksum)
-
-
-def _checksum(data: bytes) -> bytes:
-    return hashlib.sha256(data).hexdigest().encode()
-
-
-def _key(location: str) -> str:
-    return _checksum(os.fsencode(_real(location))).decode()
-
-
-def _plain(location: Location) -> str:
-    """Absolute, and a path if it is a URL of a local file."""
-    location = locations.absolute(location)
-    return re.sub(r"^(file|local)://", "", location)
-
-
-def _real(location: str) -> str:
-    if not locations.is_url(location := _plain(location)):
-        return os.path.realpath(location)
-    protocol, _, path = location.partition("://")
-    return f"{ {'s3a': 's3', 'gcs': 'gs'}.get(protocol, protocol) }://{posixpath.normpath(path)}"
-
-
 def _identity(location: str) -> Hashable:
     """Equal for all names of one file or folder."""
     with suppress(OSError):
-        if (status := os.stat(_plain(location))).st_ino:
+        if (status := os.stat(plain_name(location))).st_ino:
             return status.st_dev, status.st_ino
-    return _real(location)
+    return real_name(location)
 
 
 def _ancestry(location: str) -> Iterator[tuple[str, str]]:

@@ -14,9 +14,12 @@ _NOT_MPEG = re.compile(rb"\0*(?=RIF[FX]|RF64|BW64|riff|fLaC|OggS|FORM|caff|\.snd
 _CHUNK_NAME = re.compile(rb"[\w ]{4}")
 _METADATA = re.compile(rb"\0?(LIST|id3 |ID3|TAG|APETAGEX)")
 _FIRST_OGG_PAGE = re.compile(rb"OggS\0\x02\0{8}.{4}\0{4}", re.DOTALL)
+_FLAC = re.compile(rb"fLaC[\0\x80]\0\0\x22")  # with the header of its STREAMINFO block
+_AIFF = re.compile(rb"FORM.{4}AIF[FC]", re.DOTALL)
 _OGG_HEADER = 27  # bytes, the last of which counts the segments
 _UNKNOWN_SIZE = 0xFFFFFFFF
 _SCRAP = 0.1  # seconds; fewer stray bytes after a WAV's data are not worth taking for sound
+_SCRAP_BYTES = 3200  # the same for AIFF, at 16 kHz and 16 bits
 _MOST_CHUNKS = 1000
 _READ = 1 << 16  # bytes
 
@@ -70,6 +73,10 @@ def extents_of(file: BinaryIO, begin: int, end: int) -> list[Extent]:
     opening = _read(file, begin, 12)
     if opening.startswith(b"OggS"):
         return [Extent(*link) for link in pairwise([begin, *_later_ogg_links(file, begin, end), end])]
+    if _FLAC.match(opening):
+        return [Extent(*link) for link in pairwise([*_find(_FLAC, 8, file, begin, end), end])]
+    if _AIFF.match(opening):
+        return [_aiff(file, begin, end)]
     extents = []
     while _WAV.match(_read(file, begin, 12)):
         extents.append(_wav(file, begin, end))
@@ -94,15 +101,39 @@ def _read(file: BinaryIO, position: int, count: int) -> bytes:
     return data
 
 
+def _find(pattern: re.Pattern[bytes], length: int, file: BinaryIO, begin: int, end: int) -> Iterator[int]:
+    """The positions of a pattern of ``length`` bytes."""
+    for offset in range(begin, end, 16 * _READ):
+        for match in pattern.finditer(_read(file, offset, 16 * _READ + length - 1)):
+            yield offset + match.start()
+
+
 def _later_ogg_links(file: BinaryIO, begin: int, end: int) -> Iterator[int]:
     """Streams that play together have their first pages in a row. Any other first page starts a new link."""
     expected = begin
-    for offset in range(begin, end, 16 * _READ):
-        for page in _FIRST_OGG_PAGE.finditer(_read(file, offset, 16 * _READ + 21)):
-            if (position := offset + page.start()) != expected:
-                yield position
-            table = _read(file, position + _OGG_HEADER - 1, 256) or b"\0"
-            expected = position + _OGG_HEADER + table[0] + sum(table[1 : 1 + table[0]])
+    for position in _find(_FIRST_OGG_PAGE, 22, file, begin, end):
+        if position != expected:
+            yield position
+        table = _read(file, position + _OGG_HEADER - 1, 256) or b"\0"
+        expected = position + _OGG_HEADER + table[0] + sum(table[1 : 1 + table[0]])
+
+
+def _aiff(file: BinaryIO, begin: int, end: int) -> Extent:
+    """The AIFF file at ``begin``, with new sizes if its sound goes on past the one that it gives."""
+    sounds = ((body, size) for name, body, size in _chunks(file, begin + 12, ">") if name == b"SSND")
+    body, size = next(sounds, (end, 0))
+    after = body + size + size % 2
+    if (
+        end - after < _SCRAP_BYTES
+        or end - begin > _UNKNOWN_SIZE
+        or any(_after_chunks(file, at, end, ">") > at for at in (after, body + size))
+        or _holds_no_sound(file, after, end)
+    ):
+        return Extent(begin, end)
+    chunks = _read(file, begin + 8, body - begin - 12)
+    header = b"FORM" + struct.pack(">I", end - begin - 8) + chunks + struct.pack(">I", end - body)
+    fault = "the header understates the length, and the file holds more; using all of it"
+    return Extent(body, end, header, fault if size > 8 else "")
 
 
 def _wav(file: BinaryIO, begin: int, end: int) -> Extent:

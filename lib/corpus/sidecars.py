@@ -14,6 +14,7 @@ from soundalike.corpus.utterance import Utterance
 from soundalike.corpus.word_folders import PLAIN_FOLDERS
 from soundalike.errors import InputError
 from soundalike.files.locations import join, name_of, stem_of, suffix_of
+from soundalike.files.provenance import is_ours
 from soundalike.files.text import read_text
 from soundalike.language.spelling import normalise
 
@@ -77,6 +78,8 @@ def words_by_audio(utterances: Iterable[Utterance]) -> dict[str, list[str]]:
 
 
 def _from_best(whole: Utterance, sidecars: Sequence[str], warn: Callable[[str], None]) -> list[Utterance]:
+    if len(sidecars) > 1:  # an earlier run's output never hides the user's own text
+        sidecars = sorted(sidecars, key=is_ours)
     languages = [_language(whole.audio, sidecar) for sidecar in sidecars]
     if languages[0] and len(set(languages) - {None}) > 1:
         raise InputError(

@@ -20,6 +20,7 @@ _TAG = re.compile(
     | (?-x:\({_SOUND}\)|\*{_SOUND}\*) | (?<!\S)!sil\b
     | (?<=[^\W\d])\([0-9]\)  # Sphinx's number of a pronunciation
     | (?<!\S)\((?:[0-9]?\.[0-9]|[0-9]{{1,2}}(?::[0-9]{{2}}){{2}})\)  # the length of a pause, or a time
+    | (?<!\S)\([0-9]{{1,3}}:[0-9]{{2}}\)(?=:)  # the time in a speaker's label
     | (?<!\S)(?:&=\S+|%hesitation\b) | \x15[0-9_]+\x15  # CHAT's events and times
     | (?<!\S)(?:%|&[-+~]|&(?=(?:u[hm]|e[hr]m?|ah|[hm]m)\b))(?=[^\W\d])  # the mark on a filler or a fragment
     | (?<=[^\W\d])@(?-i:[a-z]{{1,2}}|s:[a-z]+)(?![\w-]|\.\w)  # CHAT's kind of word

@@ -100,6 +100,18 @@ def test_an_unrelated_file_is_replaced(work, output):
     assert (work / output).read_text().splitlines() == [transcript.text for transcript in heard]
 
 
+@pytest.mark.parametrize("format", ["textgrid", "srt"])
+def test_our_own_file_does_not_hide_the_users_text(work, format):
+    os.mkdir("pair")
+    shutil.copy("loose/b.opus", "pair")
+    shutil.copy("loose/b.txt", "pair")
+    first, files = call("align", "pair", "pair", format=format), files_of(work / "pair")
+    assert call("align", "pair", "pair", format=format) == first
+    assert files_of(work / "pair") == files and len(files) == 3
+    (work / "pair/b.txt").write_text("go")
+    assert [transcript.text for transcript in call("align", "pair", "pair", format=format)] == ["go"]
+
+
 @pytest.mark.parametrize(("source", "output"), [("loose/a.opus", "loose/a.vtt"), ("loose", "loose")])
 def test_our_own_file_is_replaced_until_it_is_corrected(work, source, output):
     call("transcribe", source, output, format="vtt")

@@ -112,9 +112,12 @@ def test_a_clock_that_is_set_anew_leaves_no_gap(read, format, codec):
 
 
 OPUS, VORBIS = {"format": "OGG", "subtype": "OPUS"}, {"format": "OGG", "subtype": "VORBIS"}
+FLAC = {"format": "FLAC"}
 
 
-@pytest.mark.parametrize(("first", "second"), [(OPUS, OPUS), (VORBIS, OPUS), ({}, {"subtype": "PCM_24"})])
+@pytest.mark.parametrize(
+    ("first", "second"), [(OPUS, OPUS), (VORBIS, OPUS), ({}, {"subtype": "PCM_24"}), (FLAC, FLAC)]
+)
 def test_joined_files_are_read_one_after_the_other(read, first, second):
     one, other = saved(sweep(), **first), saved(np.stack([sweep(3, 48000)] * 2, 1), 48000, **second)
     whole = np.concatenate([read(one), read(one), read(other)])
@@ -148,6 +151,25 @@ def test_a_wav_header_with_the_wrong_length(read, options, size, tail):
     np.testing.assert_array_equal(read(data + tail, warnings.append), read(clean))
     assert ["holds more" in warning for warning in warnings] == [True] * (size == 8000)
     np.testing.assert_array_equal(read(data + tail, start=1, end=1.5), read(clean, start=1, end=1.5))
+
+
+@pytest.mark.parametrize("frames", [0, 4000])
+@pytest.mark.parametrize(("format", "subtype"), [("AIFF", "PCM_16"), ("AIFF", "ULAW"), ("W64", "PCM_16")])
+def test_other_headers_with_the_wrong_length(read, format, subtype, frames):
+    clean, size = saved(sweep(), format=format, subtype=subtype), frames * (1 if subtype == "ULAW" else 2)
+    data = bytearray(clean)
+    if format == "AIFF":
+        struct.pack_into(">I", data, data.index(b"COMM") + 10, frames)
+        struct.pack_into(">I", data, data.index(b"SSND") + 4, 8 + size)
+    else:
+        struct.pack_into("<Q", data, data.index(b"data") + 16, 24 + size)
+    np.testing.assert_array_equal(read(data, lambda _: None), read(clean))
+
+
+@pytest.mark.parametrize("tail", [b"ANNO" + struct.pack(">I", 8000) + b"note" * 2000, ID3 * 30], ids=len)
+def test_what_follows_an_aiff_is_not_taken_for_sound(read, tail):
+    clean = saved(sweep(), format="AIFF")
+    np.testing.assert_array_equal(read(clean + tail), read(clean))
 
 
 @pytest.mark.parametrize("tail", [LIST, LIST[:6000], ID3 * 30, bytes(9000), b"stray"], ids=len)

@@ -42,6 +42,7 @@ from soundalike.language.text import is_english, normalise, read_sentences
         ("B52 R&D No. 9", "b fifty two r and d number nine"),
         ("... \u2014 ?", ""),
         ("SPEAKER 1: go. Speaker B: no SPEAKER_02: yes", "go no yes"),
+        ("Speaker 2 (00:12): go. Speaker 1 (1:02:03): no", "go no"),
         (">> MARY ANN: Go. Interviewer: Why? A: So.", "go why so"),
         ("*CHI:\tgo &=laughs b@l \x15100_900\x15", "go b"),
         ("Note: the speaker: loud. WARNING: STOP", "note the speaker loud warning stop"),
