@@ -1,15 +1,20 @@
-"""Find a pretrained encoder on the Hugging Face hub or in a folder, and convert it once."""
+"""Find a pretrained model on the Hugging Face hub or in a folder, and convert it once."""
 
 import hashlib
 import json
 import shutil
-from collections.abc import Sequence
+import tempfile
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from soundalike.caches import cache_folder, cache_root
 from soundalike.errors import InputError
 from soundalike.files import locations
-from soundalike.pretrained.hub import WEIGHTS, hub_file
+from soundalike.pretrained.hub import WEIGHTS, WEIGHTS_INDEX, hub_file
 
 FILES = ("config.json", "preprocessor_config.json", "vocab.json", WEIGHTS)
 _PINNED = {
@@ -23,12 +28,21 @@ def is_folder(model: str) -> bool:
     return locations.is_url(model) or Path(model).is_dir()
 
 
-def revision_of(model: str) -> str:
+def files_of(folder: str, names: Sequence[str] = FILES) -> list[str]:
+    """Those of ``names`` that a folder has, and the parts of its weights if they are in several files."""
+    present = [name for name in names if locations.is_file(locations.join(folder, name))]
+    parts = [] if WEIGHTS in present else _parts(folder, "")
+    return [*present, WEIGHTS_INDEX, *parts] if parts else present
+
+
+def revision_of(model: str, names: Sequence[str] = FILES) -> str:
     """What pins the weights: the hub's commit, or a checksum of the folder's files."""
     if is_folder(model):
         digest = hashlib.sha256()
-        for name in FILES:
-            digest.update(read_file(model, "", name) or b"")
+        for name in files_of(model, names):
+            with locations.open_binary(locations.join(model, name)) as file:
+                while block := file.read(1 << 24):
+                    digest.update(block)
         return digest.hexdigest()
     if model in _PINNED:
         return _PINNED[model]
@@ -39,7 +53,7 @@ def revision_of(model: str) -> str:
 
 
 def read_file(model: str, revision: str, name: str) -> bytes | None:
-    """One of the model's `FILES`, or None if it has none of that name."""
+    """One of the model's files, or None if it has none of that name."""
     if not is_folder(model):
         path = hub_file(model, revision, name)
         return path.read_bytes() if path else None
@@ -50,7 +64,7 @@ def read_file(model: str, revision: str, name: str) -> bytes | None:
 
 def read_config(model: str, revision: str) -> dict[str, Any]:
     """The model's settings, under wav2vec2's names, with ``letters`` if it spells its own output."""
-    config = _read_json(model, revision, "config.json")
+    config = read_json(model, revision, "config.json")
     if config.get("model_type") not in _FAMILY:
         kind = config.get("model_type") or "missing"
         raise InputError(f"{model}: its model type is {kind}, not one of {', '.join(_FAMILY)}")
@@ -61,9 +75,9 @@ def read_config(model: str, revision: str) -> dict[str, Any]:
             raise InputError(f"{model}: models with {key} are not supported")
     if {config.get("hidden_act", "gelu"), config.get("feat_extract_activation", "gelu")} != {"gelu"}:
         raise InputError(f"{model}: only models with GELU activations are supported")
-    config["do_normalize"] = _read_json(model, revision, "preprocessor_config.json").get("do_normalize", True)
+    config["do_normalize"] = read_json(model, revision, "preprocessor_config.json").get("do_normalize", True)
     spells = any(name.endswith("ForCTC") for name in config.get("architectures") or ())
-    vocabulary = _read_json(model, revision, "vocab.json") if spells else {}
+    vocabulary = read_json(model, revision, "vocab.json") if spells else {}
     config["letters"] = []
     if "|" in vocabulary:
         # "" is the blank, " " parts words, and "\0" stands for tokens that spell nothing.
@@ -88,10 +102,7 @@ def _whisper_config(model: str, config: dict[str, Any]) -> dict[str, Any]:
 def convert(
     model: str, revision: str, folder: Path, *, layers: Sequence[int], letters: bool, quantise: bool
 ) -> None:
-    """Write the graphs that an encoder runs. The folder appears whole or not at all."""
-    from safetensors import SafetensorError
-    from safetensors.numpy import load
-
+    """Write the graphs that an encoder runs."""
     from soundalike.pretrained import wav2vec2_graph, whisper_graph
 
     config = read_config(model, revision)
@@ -99,22 +110,77 @@ def convert(
         raise InputError(f"{model}: the store uses its letters, but its vocab.json cannot be had")
     config["letters"] = config["letters"] if letters else []
     kind = config["model_type"]
-    weights = read_file(model, revision, WEIGHTS)
-    if weights is None:
-        raise InputError(f"{model}: it has no model.safetensors; other weight formats are not read")
-    draft = folder.with_suffix(".draft")
-    shutil.rmtree(draft, ignore_errors=True)
-    draft.mkdir()
-    try:
-        write = whisper_graph.write if kind == "whisper" else wav2vec2_graph.write
-        write(draft, config, load(weights), layers, quantise)
-    except (SafetensorError, KeyError, StopIteration, TypeError) as error:
-        raise InputError(f"{model}: its weights cannot be read as a {kind} model: {error!r}") from error
-    (draft / "config.json").write_text(json.dumps(config))
-    draft.rename(folder)
+    write = whisper_graph.write if kind == "whisper" else wav2vec2_graph.write
+    with open_weights(model, revision, kind) as weights:
+        write(folder, config, weights, layers, quantise)
+    (folder / "config.json").write_text(json.dumps(config))
 
 
-def _read_json(model: str, revision: str, name: str) -> dict[str, Any]:
+def is_converted(key: str) -> bool:
+    return (cache_root() / "encoders" / key).exists()
+
+
+def converted(key: str, write: Callable[[Path], None]) -> Path:
+    """The cache's folder of this name. One process has it written, and it appears whole or not at all."""
+    from filelock import FileLock
+
+    folder = cache_folder("encoders") / key
+    if not folder.exists():
+        with FileLock(folder.with_suffix(".lock")):
+            if not folder.exists():
+                shutil.rmtree(draft := folder.with_suffix(".draft"), ignore_errors=True)
+                draft.mkdir()
+                try:
+                    write(draft)
+                    draft.rename(folder)
+                finally:
+                    shutil.rmtree(draft, ignore_errors=True)
+    return folder
+
+
+@contextmanager
+def open_weights(model: str, revision: str, kind: str) -> Iterator[Mapping[str, np.ndarray]]:
+    """The tensors by name. One that is missing or damaged, when it is used, is an `InputError`."""
+    from safetensors import SafetensorError
+
+    from soundalike.pretrained.tensors import Tensors
+
+    with tempfile.TemporaryDirectory() as scratch:
+        whole = _local_file(model, revision, WEIGHTS, Path(scratch))
+        paths = [whole] if whole else []
+        for name in [] if whole else _parts(model, revision):
+            if (part := _local_file(model, revision, name, Path(scratch))) is None:
+                raise InputError(f"{model}: {name}, a part of its weights, is missing")
+            paths.append(part)
+        if not paths:
+            raise InputError(f"{model}: it has no model.safetensors; other weight formats are not read")
+        try:
+            yield Tensors(paths)
+        except (SafetensorError, KeyError, StopIteration, TypeError) as error:
+            raise InputError(f"{model}: its weights cannot be read as a {kind} model: {error!r}") from error
+
+
+def _parts(model: str, revision: str) -> list[str]:
+    names = sorted(set(map(str, read_json(model, revision, WEIGHTS_INDEX).get("weight_map", {}).values())))
+    if any(Path(name).name != name for name in names):
+        raise InputError(f"{model}: {WEIGHTS_INDEX} names a file outside the model's folder")
+    return names
+
+
+def _local_file(model: str, revision: str, name: str, scratch: Path) -> Path | None:
+    if not is_folder(model):
+        return hub_file(model, revision, name)
+    if not locations.is_file(location := locations.join(model, name)):
+        return None
+    if not locations.is_url(location):
+        return Path(location)
+    with locations.open_binary(location) as source, (scratch / name).open("wb") as copy:
+        with locations.naming_failures(location):
+            shutil.copyfileobj(source, copy)
+    return scratch / name
+
+
+def read_json(model: str, revision: str, name: str) -> dict[str, Any]:
     try:
         return dict(json.loads(read_file(model, revision, name) or b"{}"))
     except (ValueError, TypeError) as error:

@@ -4,15 +4,15 @@ import hashlib
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from math import prod
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 from weakref import WeakValueDictionary
 
 import numpy as np
 
 from soundalike.audio.read import RATE
-from soundalike.caches import cache_folder
 from soundalike.decode.ctc import CtcPosteriors
 from soundalike.errors import ClusterError, InputError
 from soundalike.features.front_end import Features
@@ -96,21 +96,14 @@ def fetch_model(front_end: object) -> None:
 
 
 def _converted(front_end: Pretrained) -> Path:
-    from filelock import FileLock
-
-    folder = cache_folder("encoders") / front_end.key
-    if not folder.exists():
-        with FileLock(folder.with_suffix(".lock")):
-            if not folder.exists():
-                checkpoints.convert(
-                    front_end.model,
-                    front_end.revision,
-                    folder,
-                    layers=front_end.layers,
-                    letters=bool(front_end.letters),
-                    quantise=front_end.quantise,
-                )
-    return folder
+    settings: dict[str, Any] = {
+        "layers": front_end.layers,
+        "letters": bool(front_end.letters),
+        "quantise": front_end.quantise,
+    }
+    return checkpoints.converted(
+        front_end.key, partial(checkpoints.convert, front_end.model, front_end.revision, **settings)
+    )
 
 
 def _encoder(front_end: Pretrained, threads: int) -> _Encoder:

@@ -10,6 +10,7 @@ from tqdm import tqdm
 from soundalike.errors import InputError
 
 WEIGHTS = "model.safetensors"
+WEIGHTS_INDEX = WEIGHTS + ".index.json"  # where the weights are in several files
 _OPTIONAL = ("preprocessor_config.json", "vocab.json")
 _LINE_EVERY = 20.0  # seconds, where there is no terminal
 _log = logging.getLogger("soundalike")
@@ -23,9 +24,10 @@ def hub_file(model: str, revision: str | None, name: str) -> Path | None:
     try:
         if known := try_to_load_from_cache(model, name, revision=revision):
             return Path(known) if isinstance(known, str) else None
-        if name == WEIGHTS:
-            _log.info("Downloading %s (revision %.8s) from %s, once", model, revision, constants.ENDPOINT)
-        progress: Any = _Progress if name == WEIGHTS else _Silent
+        if large := name.endswith(".safetensors"):
+            what = model if name == WEIGHTS else f"{name} of {model}"
+            _log.info("Downloading %s (revision %.8s) from %s, once", what, revision, constants.ENDPOINT)
+        progress: Any = _Progress if large else _Silent
         return Path(hf_hub_download(model, name, revision=revision, tqdm_class=progress))
     except Exception as error:  # the hub's client raises its HTTP library's errors too
         if revision and name != "config.json" and _is_absent(error):

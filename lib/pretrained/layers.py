@@ -1,4 +1,4 @@
-"""What the encoders' graphs share: a checkpoint's weights, and the layers of a transformer."""
+"""What the graphs share: a checkpoint's weights, and the layers of a transformer."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -14,13 +14,13 @@ class Checkpoint:
     def __init__(self, config: Mapping[str, Any], weights: Mapping[str, np.ndarray], first: str) -> None:
         self.config = config
         prefix = next(name for name in weights if first in name).partition(first)[0]
-        self._weights = {name.removeprefix(prefix): value for name, value in weights.items()}
+        self._weights, self._names = weights, {name.removeprefix(prefix): name for name in weights}
 
     def __contains__(self, name: str) -> bool:
-        return name in self._weights
+        return name in self._names
 
     def __getitem__(self, name: str) -> np.ndarray:
-        return self._weights[name].astype(np.float32, copy=False)
+        return self._weights[self._names[name]].astype(np.float32, copy=False)
 
     def get(self, name: str) -> np.ndarray | None:
         return self[name] if name in self else None  # noqa: SIM401
@@ -29,8 +29,8 @@ class Checkpoint:
 class Layers:
     """Adds a checkpoint's modules, by name, to one graph."""
 
-    def __init__(self, model: Checkpoint, quantise: bool) -> None:
-        self.model, self.quantise, self.graph = model, quantise, OnnxGraph()
+    def __init__(self, model: Checkpoint, quantise: bool, graph: OnnxGraph | None = None) -> None:
+        self.model, self.quantise, self.graph = model, quantise, graph or OnnxGraph()
         self.width = model.config["hidden_size"]
 
     def linear(self, x: str, *names: str, exact: bool = False) -> str:
@@ -60,6 +60,11 @@ class Layers:
         gain, shift = self.model[name + ".weight"], self.model[name + ".bias"]
         epsilon = float(self.model.config.get("layer_norm_eps", 1e-5))
         return self.graph.op("LayerNormalization", x, gain, shift, epsilon=epsilon)
+
+    def feed_forward(self, x: str, name: str) -> str:
+        """The last third of one of Whisper's layers, with its residual."""
+        inner = self.graph.op("Gelu", self.linear(self.norm(x, name + "final_layer_norm"), name + "fc1"))
+        return self.graph.op("Add", x, self.linear(inner, name + "fc2"))
 
     def projections(self, x: str, name: str) -> list[str]:
         """An attention module's queries, keys and values."""

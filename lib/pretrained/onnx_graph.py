@@ -1,6 +1,6 @@
 """A small builder of ONNX graphs over [rows, channels] matrices, with float and 8-bit products."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ from onnx import external_data_helper, helper, numpy_helper
 Operand = str | np.ndarray
 _CONTRIBUTED = {"DynamicQuantizeMatMul", "Gelu", "MultiHeadAttention"}
 _END = np.iinfo(np.int64).max
+_MAPPED = 1024  # bytes; smaller constants stay in the graph
 
 
 class OnnxGraph:
@@ -53,11 +54,19 @@ class OnnxGraph:
         product = self.op("DynamicQuantizeMatMul", self.op("Div", x, peak), codes, step.astype(np.float32))
         return self.op("Mul", product, peak)
 
-    def serialise(self, inputs: Sequence[str], outputs: Mapping[str, str]) -> bytes:
-        """The model's bytes. ``outputs`` maps each public name to a result; all are float matrices."""
+    def serialise(
+        self, inputs: Sequence[str], outputs: Mapping[str, str], cubes: Container[str] = ()
+    ) -> bytes:
+        """The model's bytes. ``outputs`` maps each public name to a result.
+
+        All are float matrices, but for the names in ``cubes``, which have three axes.
+        """
         nodes = self._nodes + [helper.make_node("Identity", [x], [name]) for name, x in outputs.items()]
         ends = [
-            [helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, [None, None]) for name in names]
+            [
+                helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, [None] * (2 + (name in cubes)))
+                for name in names
+            ]
             for names in (inputs, outputs)
         ]
         graph = helper.make_graph(nodes, "encoder", ends[0], ends[1], self._constants)
@@ -68,8 +77,37 @@ class OnnxGraph:
         if isinstance(operand, str):
             return operand
         name = f"constant_{len(self._constants)}"
-        self._constants.append(numpy_helper.from_array(np.ascontiguousarray(operand), name))
+        self._constants.append(self._constant(np.ascontiguousarray(operand), name))
         return name
+
+    def _constant(self, value: np.ndarray, name: str) -> onnx.TensorProto:
+        return numpy_helper.from_array(value, name)
+
+
+class MappedGraph(OnnxGraph):
+    """Writes its weights to a file beside ``path`` as they come, so it may pass protobuf's limit of 2 GB."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__()
+        self._path, self._weights = path, path.with_suffix(".weights")
+
+    def save(self, inputs: Sequence[str], outputs: Mapping[str, str], cubes: Container[str] = ()) -> None:
+        self._path.write_bytes(self.serialise(inputs, outputs, cubes))
+
+    def _constant(self, value: np.ndarray, name: str) -> onnx.TensorProto:
+        if value.nbytes < _MAPPED:
+            return super()._constant(value, name)
+        with self._weights.open("ab") as file:
+            file.write(bytes(-file.tell() % 64))
+            place = {"location": self._weights.name, "offset": file.tell(), "length": value.nbytes}
+            file.write(value.data)
+        return onnx.TensorProto(
+            name=name,
+            dims=value.shape,
+            data_type=helper.np_dtype_to_tensor_dtype(value.dtype),
+            data_location=onnx.TensorProto.EXTERNAL,
+            external_data=[{"key": key, "value": str(entry)} for key, entry in place.items()],
+        )
 
 
 def save_mapped(model: bytes, path: Path) -> None:
@@ -78,7 +116,7 @@ def save_mapped(model: bytes, path: Path) -> None:
     for (
         tensor
     ) in parsed.graph.initializer:  # `save_as_external_data` looks for the name in the working folder
-        if len(tensor.raw_data) >= 1024:
+        if len(tensor.raw_data) >= _MAPPED:
             external_data_helper.set_external_data(tensor, "weights")
     onnx.save(parsed, str(path))
 

@@ -31,11 +31,16 @@ class Encoder:
 
     def __call__(self, samples: np.ndarray) -> list[np.ndarray]:
         """Each of the graph's outputs, float32 [frames, width]; at least one frame."""
-        frames = max(1, len(samples) // HOP)
-        padded = np.pad(samples, (0, (frames + _TAIL) * HOP - len(samples)))
-        return [
-            output[:frames] for output in self._transformer.run(None, {"mel": log_mel(padded, self._bands)})
-        ]
+        outputs = self._transformer.run(None, {"mel": log_mel(with_tail(samples), self._bands)})
+        return [output[: frames_of(samples)] for output in outputs]
+
+
+def frames_of(samples: np.ndarray) -> int:
+    return max(1, len(samples) // HOP)
+
+
+def with_tail(samples: np.ndarray) -> np.ndarray:
+    return np.pad(samples, (0, (frames_of(samples) + _TAIL) * HOP - len(samples)))
 
 
 def log_mel(samples: np.ndarray, bands: int) -> np.ndarray:

@@ -1,0 +1,216 @@
+"""A loaded Whisper: from a segment's samples to its words, checked against the audio."""
+
+import json
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from scipy.special import softmax
+
+from soundalike.audio.read import RATE
+from soundalike.audio.segmentation import cut_at_pauses
+from soundalike.audio.vad import speech_spans
+from soundalike.errors import InputError, unknown
+from soundalike.pretrained.runtime import open_graph
+from soundalike.pretrained.whisper import HOP, frames_of, log_mel, with_tail
+from soundalike.pretrained.whisper_decoder import Decoder, Memory, TokenTree
+from soundalike.pretrained.whisper_search import Hypothesis, Rules, beam_search, forced, loop_of
+from soundalike.pretrained.whisper_timing import frame_levels, token_starts, without_pauses
+from soundalike.pretrained.whisper_tokens import TokenWord, Vocabulary
+
+LONGEST = 28.0  # seconds in a segment
+BEAM = 5
+MARGIN = 3.0  # in nats; a hypothesis this far behind the best is dropped
+_WINDOW = 30 * RATE
+_FRAME = HOP / RATE
+_TOKENS_AT_LEAST, _TOKENS_A_SECOND = 16, 40  # some scripts take three tokens a letter
+_NO_SPEECH, _UNSURE = 0.6, 1.0  # Whisper's own thresholds: a probability, and a cost per token
+_SKIPPED = 2.0  # seconds of speech that no one token can hold
+_CROWD, _CROWDED = 5, 0.25  # so many words in so few seconds were not said
+_SHORTEST_CUT = 3.0  # seconds; a shorter segment is not cut in two
+
+
+@dataclass(frozen=True)
+class DecodedWord:
+    written: str  # with its capitals and punctuation
+    start: float  # seconds from the start of the segment
+    end: float
+    probability: float  # of its spoken tokens together
+    spaced: bool = True  # whether a space comes before it
+
+
+@dataclass(frozen=True, eq=False)
+class Encoded:
+    """One segment after the encoder. It takes tens of megabytes: use it and let it go."""
+
+    samples: np.ndarray
+    features: np.ndarray  # float16 [frames, layers * width]: what the front end of those layers extracts
+    memory: Memory
+
+
+def text_of(words: Iterable[DecodedWord]) -> str:
+    return "".join(" " * word.spaced + word.written for word in words).lstrip()
+
+
+class WhisperRecogniser:
+    """What `Whisper.load` gives. No call changes it, so threads may share one."""
+
+    def __init__(self, folder: Path, threads: int) -> None:
+        self._config = json.loads((folder / "config.json").read_text())
+        self._encoder = open_graph(folder / "encoder.onnx", threads)
+        self._padding = np.load(folder / "encoder_padding.npy")
+        self._decoder = Decoder(folder, threads)
+        self._vocabulary = Vocabulary(folder / "tokenizer.json")
+
+    def encode(self, samples: np.ndarray, layers: Sequence[int] = ()) -> Encoded:
+        """One pass over at most `LONGEST` seconds at 16 kHz, which gives the hidden ``layers`` too."""
+        samples = np.asarray(samples, np.float32)
+        if samples.ndim != 1 or frames_of(samples) > round(LONGEST / _FRAME):
+            raise InputError(
+                f"a segment is one channel of at most {LONGEST:g} s, not samples of shape {samples.shape}"
+            )
+        if not np.isfinite(samples).all():
+            raise InputError("a segment holds samples that are not numbers")
+        states, *hidden = self._hidden(with_tail(samples), self._padding, layers)
+        frames = frames_of(samples)
+        features = np.concatenate([x[:frames] for x in hidden or [states[:, :0]]], axis=1, dtype=np.float16)
+        return Encoded(samples, features, self._decoder.memory(states, frames))
+
+    def language_of(self, encoded: Encoded) -> dict[str, float]:
+        """The probability of each language, the likeliest first."""
+        prompts = self._config["prompts"]
+        if len(prompts) == 1:
+            return dict.fromkeys(prompts, 1.0)
+        starts, tokens, *_ = zip(*prompts.values(), strict=True)
+        logits, _ = TokenTree(self._decoder, encoded.memory).grow([starts[:1]])
+        shares = softmax(logits[0, list(tokens)].astype(np.float64)).tolist()
+        return dict(sorted(zip(prompts, shares, strict=True), key=lambda pair: -pair[1]))
+
+    def decode(self, encoded: Encoded, language: str, *, beam: int = BEAM) -> list[DecodedWord]:
+        """The segment's words."""
+        return self._checked(encoded, self._rules(language), beam, MARGIN, 1)[0]
+
+    def alternatives(
+        self, encoded: Encoded, language: str, *, beam: int = BEAM, margin: float = MARGIN
+    ) -> list[list[DecodedWord]]:
+        """What `decode` gives, then the rest of the beam. A wider ``margin`` leaves more in it, and takes longer."""
+        return self._checked(encoded, self._rules(language), beam, margin, beam)
+
+    def costs(self, encoded: Encoded, language: str, texts: Sequence[str]) -> np.ndarray:
+        """The negative log probability of each text as it is written, with its end; infinite if it is too long."""
+        rules, sequences = self._rules(language), [self._vocabulary.tokens(text) for text in texts]
+        fitting = [tokens for tokens in sequences if len(tokens) <= self._room(rules)]
+        found = forced(TokenTree(self._decoder, encoded.memory), rules, fitting)
+        costs = {hypothesis.tokens: hypothesis.cost for hypothesis in found}
+        return np.array([costs.get(tokens, np.inf) for tokens in sequences])
+
+    def align(self, encoded: Encoded, language: str, words: Sequence[str]) -> list[DecodedWord]:
+        """The time and probability of each of the given words."""
+        rules, (tokens, places) = self._rules(language), self._vocabulary.given(words)
+        if len(tokens) > self._room(rules):
+            raise InputError(
+                f"{len(words)} words take {len(tokens)} tokens, and a segment holds {self._room(rules)}"
+            )
+        (hypothesis,) = forced(TokenTree(self._decoder, encoded.memory), rules, [tokens])
+        return _timed(places, hypothesis, token_starts(hypothesis.attention), encoded.samples)
+
+    def _checked(
+        self, encoded: Encoded, rules: Rules, beam: int, margin: float, count: int
+    ) -> list[list[DecodedWord]]:
+        """Search; if that fails its checks, search as Whisper was trained; if that does too, cut the segment."""
+        if beam < 1:
+            raise InputError(f"the beam must be 1 or more, not {beam}")
+        samples = encoded.samples
+        if not samples.any():
+            return [[]]
+        found, silent = self._search(encoded.memory, rules, beam, margin)
+        if silent:
+            return [[]]
+        words, sound = self._words(found[0], samples)
+        if not sound:
+            (states,) = self._hidden(np.pad(samples, (0, _WINDOW - len(samples))), self._padding[:, :0], ())
+            memory = self._decoder.memory(states, encoded.memory.frames)
+            found, _ = self._search(memory, rules, max(beam, BEAM), 2 * margin)
+            words, sound = self._words(found[0], samples)
+            del memory
+        if sound:
+            others = (self._words(other, samples) for other in found[1:count])
+            return [words, *(other for other, sound in others if sound)]
+        if (seconds := len(samples) / RATE) < _SHORTEST_CUT:
+            return [_without_crowds(words)]
+        words = []
+        for first, piece in cut_at_pauses([samples], longest=0.75 * seconds, aim=seconds / 2):
+            if speech_spans(piece):
+                own, shift = self._checked(self.encode(piece), rules, beam, margin, 1)[0], first / RATE
+                words += [replace(word, start=word.start + shift, end=word.end + shift) for word in own]
+        return [words]
+
+    def _search(
+        self, memory: Memory, rules: Rules, beam: int, margin: float
+    ) -> tuple[list[Hypothesis], bool]:
+        """The hypotheses, and whether the model takes the segment for one without speech."""
+        longest = min(self._room(rules), _TOKENS_AT_LEAST + int(_TOKENS_A_SECOND * memory.frames * _FRAME))
+        tree = TokenTree(self._decoder, memory)
+        found, opening = beam_search(tree, rules, beam=beam, margin=margin, longest=longest)
+        return found, softmax(opening)[self._config["no_speech"]] > _NO_SPEECH and found[
+            0
+        ].mean_cost > _UNSURE
+
+    def _words(self, hypothesis: Hypothesis, samples: np.ndarray) -> tuple[list[DecodedWord], bool]:
+        """Its words but for a loop at the end, and whether they account for the speech, no more and no less."""
+        starts, tokens = token_starts(hypothesis.attention), hypothesis.tokens
+        words = _timed(
+            self._vocabulary.words(tokens[: len(tokens) - loop_of(tokens)]), hypothesis, starts, samples
+        )
+        whole = hypothesis.ended and len(_without_crowds(words)) == len(words)
+        return words, whole and not _skips_speech(starts, samples)
+
+    def _hidden(self, samples: np.ndarray, padding: np.ndarray, layers: Sequence[int]) -> list[np.ndarray]:
+        """The last layer, then ``layers``."""
+        names = [f"hidden_{layer}" for layer in (self._config["num_hidden_layers"], *layers)]
+        inputs = {f"padding_{i}": part for i, part in enumerate(padding)}
+        inputs["mel"] = log_mel(samples, self._config["num_mel_bins"])
+        distinct = sorted(set(names))
+        outputs = self._encoder.run(distinct, inputs)
+        return [outputs[distinct.index(name)] for name in names]
+
+    def _rules(self, language: str) -> Rules:
+        config = self._config
+        if language not in config["prompts"]:
+            raise InputError(unknown("language", language, config["prompts"]))
+        prompt = tuple(config["prompts"][language])
+        return Rules(prompt, config["end"], config["suppressed"], config["suppressed_first"])
+
+    def _room(self, rules: Rules) -> int:
+        return len(self._decoder.positions) - len(rules.prompt)
+
+
+def _timed(
+    words: Sequence[TokenWord], hypothesis: Hypothesis, starts: np.ndarray, samples: np.ndarray
+) -> list[DecodedWord]:
+    levels, timed = frame_levels(samples), []
+    for written, tokens, spaced in words:
+        start, stop = without_pauses(int(starts[tokens.start]), int(starts[tokens.stop]), levels)
+        probability = math.exp(-sum(hypothesis.costs[tokens.start : tokens.stop]))
+        timed.append(DecodedWord(written, start * HOP / RATE, stop * HOP / RATE, probability, spaced))
+    return timed
+
+
+def _skips_speech(starts: np.ndarray, samples: np.ndarray) -> bool:
+    """Whether one token, or the end, has to stand for a whole passage."""
+    if np.diff(starts).max() * _FRAME < _SKIPPED:
+        return False
+    speech = np.zeros(starts[-1] + 1)
+    for start, stop in speech_spans(samples):
+        speech[start // HOP + 1 : stop // HOP + 1] = _FRAME
+    return bool(np.diff(speech.cumsum()[starts]).max() >= _SKIPPED)
+
+
+def _without_crowds(words: Sequence[DecodedWord]) -> list[DecodedWord]:
+    """Invented and repeated words have no frames of their own, so warping piles them up."""
+    crowded = np.zeros(len(words), bool)
+    for first in range(len(words) - _CROWD + 1):
+        crowded[first : first + _CROWD] |= words[first + _CROWD - 1].end - words[first].start < _CROWDED
+    return [word for word, piled in zip(words, crowded, strict=True) if not piled]
