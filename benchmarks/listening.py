@@ -29,5 +29,5 @@ def listening(location: Path, method: str = "best") -> Iterator[tuple[Model, Con
 
 def speech_of(model: Model, utterance: Utterance) -> tuple[Speech, Extract]:
     """With the front end behind the cache."""
-    audio, speech = probe_audio(utterance), detect_speech(model, read_audio(utterance, print), 0.0)
-    return speech, caching(model.front_end, Segment(utterance, audio.checksum, audio.duration), (), "")
+    audio, speech = probe_audio(utterance), detect_speech(read_audio(utterance, print), 0.0)
+    return speech, caching(model.front_end, Segment(utterance, audio.checksum, audio.duration), ())

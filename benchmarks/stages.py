@@ -99,7 +99,7 @@ def _profile(bench: Bench, store: Path) -> None:
         pipeline.recognise(model, config, speech_of(model, utterances[0])[0], model.front_end.extract)
         for utterance in utterances:
             samples, reading = _timed(read_audio, utterance, print)
-            speech, detecting = _timed(pipeline.detect_speech, model, samples, 0.0)
+            speech, detecting = _timed(pipeline.detect_speech, samples, 0.0)
             spent.update({"audio": reading, "speech detection": detecting})
             timing(pipeline.recognise, model, config, speech, model.front_end.extract, timing)
             frames, weights = (

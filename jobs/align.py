@@ -8,6 +8,7 @@ from soundalike.cluster.runner import Runner, stream
 from soundalike.corpus.segment import Failure, Segment, in_batches
 from soundalike.errors import InputError
 from soundalike.jobs.steps import load
+from soundalike.jobs.steps.choose import Wanted, choosing
 from soundalike.jobs.steps.decode import transcript_of
 from soundalike.jobs.steps.features import caching, speech_of
 from soundalike.jobs.steps.load import Location
@@ -17,9 +18,10 @@ from soundalike.jobs.steps.progress import progress
 from soundalike.jobs.steps.vocabulary import pronounced
 from soundalike.jobs.steps.workers import model_of
 from soundalike.language.lexicon import Lexicon
-from soundalike.pretrained.encoder import fetch_model
+from soundalike.language.text import is_english
 from soundalike.recognition import pipeline
-from soundalike.storage.store import Store, open_store
+from soundalike.recognition.pretrained import PretrainedModel
+from soundalike.storage.store import Store
 from soundalike.transcripts.transcript import Transcript
 
 _BATCH_SECONDS = 60
@@ -28,7 +30,9 @@ _BATCH_SECONDS = 60
 def align(
     corpus: Location,
     *,
-    store: Location,
+    store: Location | None = None,
+    model: Location | None = None,
+    language: str | None = None,
     format: str = "jsonl",
     output: Location | None = None,
     channel: int | None = None,
@@ -42,16 +46,19 @@ def align(
     """
     utterances = load.read_transcribed(corpus, channel)
     with (
-        open_store(store) as opened,
+        choosing(Wanted(store, model, language), workers, address) as chosen,
         closing(Output(output, format, [*load.listed(corpus), store], utterances, None)) as written,
     ):
-        check_alignable(opened)
-        fetch_model(opened.front_end)
+        opened = check_alignable(chosen.source)
+        english = opened.manifest.english if opened else is_english(one.text or "" for one in utterances)
         with connect(address, workers, lambda: is_small(utterances)) as runner:
-            segments, problems = load.take_in(runner, utterances, opened.manifest.english)
-            lexicon = pronounced(opened, {word for segment in segments for word in segment.words})
-            segments, unspeakable = load.pronounceable(segments, lexicon)
-            aligned = _aligned(runner, opened, segments, lexicon)
+            segments, problems = load.take_in(runner, utterances, english)
+            words = {word for segment in segments for word in segment.words}
+            lexicon = pronounced(opened, words) if opened else None
+            segments, unspeakable = load.pronounceable(segments, lexicon) if lexicon else (segments, [])
+            aligned = _aligned(
+                runner, opened.changed(shards=()) if opened else chosen.source, segments, lexicon
+            )
             results = {one.id: one for one in (*problems, *unspeakable, *aligned)}
         transcripts = [
             Transcript.of(u, error=result.cause) if isinstance(result := results[u.id], Failure) else result
@@ -64,28 +71,30 @@ def align(
 
 
 def _aligned(
-    runner: Runner, store: Store, segments: Sequence[Segment], lexicon: Lexicon
+    runner: Runner, source: Store | PretrainedModel, segments: Sequence[Segment], lexicon: Lexicon | None
 ) -> Iterator[Transcript | Failure]:
     batches = in_batches(segments, _BATCH_SECONDS)
     with progress("Aligning", len(segments)) as advance:
-        for outcome in stream(
-            runner, _align_batch, batches, runner.put(store.changed(shards=())), runner.put(lexicon)
-        ):
+        for outcome in stream(runner, _align_batch, batches, runner.put(source), runner.put(lexicon)):
             advance(len(outcome.batch))
             first = outcome.batch[0].utterance.id
             yield from [Failure(first, DIED)] if outcome.died else load.warned(outcome.result)
 
 
 def _align_batch(
-    batch: Sequence[Segment], store: Store, lexicon: Lexicon
+    batch: Sequence[Segment], source: Store | PretrainedModel, lexicon: Lexicon | None
 ) -> tuple[None, tuple[list[Transcript | Failure], list[str]]]:
-    model, results, warnings = model_of(store), list[Transcript | Failure](), []
+    results, warnings = list[Transcript | Failure](), []
     for segment in batch:
         utterance, own = segment.utterance, list[str]()
         try:
-            speech = speech_of(model, segment, own)
-            extract = caching(model.front_end, segment, own)
-            words, doubt = pipeline.align(model, segment.words, lexicon, speech, extract)
+            speech = speech_of(segment, own)
+            if isinstance(source, PretrainedModel):
+                words, doubt = source.align(utterance.text or "", speech)
+            else:
+                assert lexicon is not None
+                extract = caching(source.front_end, segment, own)
+                words, doubt = pipeline.align(model_of(source), segment.words, lexicon, speech, extract)
             results.append(transcript_of(utterance, segment.duration, words))
             own += [f"{utterance.id}: {doubt}"] if doubt else []
         except InputError as error:
@@ -94,6 +103,8 @@ def _align_batch(
     return None, (results, warnings)
 
 
-def check_alignable(store: Store) -> None:
-    if store.isolated:
+def check_alignable(source: Store | PretrainedModel) -> Store | None:
+    """Gives the store, if it is one."""
+    if isinstance(source, Store) and source.isolated:
         raise InputError("a store of isolated words has no phones to align with")
+    return source if isinstance(source, Store) else None

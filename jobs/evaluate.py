@@ -11,17 +11,17 @@ from soundalike.cluster.connect import connect
 from soundalike.corpus.segment import Failure, Segment
 from soundalike.corpus.utterance import Utterance
 from soundalike.decode.lattice import oracle_errors
+from soundalike.errors import InputError
 from soundalike.files import locations
 from soundalike.jobs.steps import load
+from soundalike.jobs.steps.choose import Chosen, Wanted, choosing
 from soundalike.jobs.steps.decode import Condition, Decoded, Request, decode
 from soundalike.jobs.steps.load import Location
-from soundalike.jobs.steps.on_demand import open_for
 from soundalike.jobs.steps.overwriting import Guard
 from soundalike.jobs.steps.probe import is_small, survey
-from soundalike.jobs.steps.resolve import MethodRequest, mixing_of, resolve
+from soundalike.jobs.steps.resolve import MethodRequest, mixing_of
 from soundalike.jobs.steps.workers import serving
-from soundalike.language.text import normalise
-from soundalike.recognition.config import Config
+from soundalike.language.text import is_english, normalise
 from soundalike.recognition.model import Model
 from soundalike.scoring.evaluation import Evaluation, ScoredUtterance
 from soundalike.storage.shards import find_segments
@@ -31,7 +31,9 @@ from soundalike.storage.store import Store
 def evaluate(
     corpus: Location,
     *,
-    store: Location,
+    store: Location | None = None,
+    model: Location | None = None,
+    language: str | None = None,
     method: str = "best",
     report: Location | None = None,
     oracle: bool = False,
@@ -48,7 +50,7 @@ def evaluate(
 
     Args:
         corpus: Transcribed recordings that the store does not hold.
-        store: What `build` made.
+        store, model, language: As for `transcribe`.
         method: One of docs/methods.md.
         report: An HTML page to write.
         oracle: Also find the lattices' density and their best paths' word error rate, as ``details``.
@@ -61,24 +63,32 @@ def evaluate(
     if report is not None:
         Guard(given).check(report)
     mixing = mixing_of(noise, snr, seed)
-    with open_for(store, wanted := MethodRequest(method, settings, grammar), workers, address) as opened:
-        chosen = resolve(opened, wanted)
-        utterances = read_references(corpus, channel)
+    if oracle and store is None:
+        raise InputError("the oracle is of a store's lattices: give --store")
+    utterances, wanted = (
+        read_references(corpus, channel),
+        Wanted(store, model, language, MethodRequest(method, settings, grammar)),
+    )
+    with choosing(wanted, workers, address) as chosen:
         with (
             connect(address, workers, lambda: is_small(utterances)) as runner,
-            serving(runner, opened) as served,
+            serving(runner, chosen.source) as served,
         ):
-            held = warn_of_held(opened, found := survey(runner, utterances))
-            request = Request([Condition(chosen, mixing)], lattices=oracle)
+            found = survey(runner, utterances)
+            held = warn_of_held(chosen.store, found) if chosen.store else {}
+            request = Request([Condition(chosen.config, mixing)], lattices=oracle, longest=chosen.longest)
             results = [one for (one,) in decode(runner, served, found, request)]
-        result = scored(opened, method, chosen, utterances, found, results)
+        result = scored(chosen, method, utterances, found, results)
         result = replace(result, details={**result.details, **held})
     if report is not None:
         from soundalike.report.evaluation import evaluation_page
 
         run = {"grammar": grammar and str(grammar), **(mixing._asdict() if mixing.noise else {})}
         run = {name: value for name, value in run.items() if value is not None}
-        shown = {"store": opened.location, "method": method, **run, **chosen.values}
+        if isinstance(source := chosen.source, Store):
+            shown = {"store": source.location, "method": method, **run, **chosen.config.values}
+        else:
+            shown = {"model": source.whisper.model, "language": source.language or "detected", **run}
         page = evaluation_page(result, title=locations.name_of(locations.absolute(corpus)), settings=shown)
         Guard(given, utterances).write({report: page.encode()})
     return result
@@ -91,19 +101,20 @@ def read_references(corpus: Location, channel: int | None) -> list[Utterance]:
 
 
 def scored(
-    store: Store,
+    chosen: Chosen,
     method: str,
-    config: Config,
     utterances: Sequence[Utterance],
     found: Sequence[Segment | Failure],
     results: Sequence[Decoded],
 ) -> Evaluation:
+    store = chosen.store
+    english = store.manifest.english if store else is_english(one.text or "" for one in utterances)
     rows = tuple(
         ScoredUtterance(
             utterance.id,
             utterance.speaker,
             utterance.gender,
-            tuple(normalise(utterance.text or "", english=store.manifest.english)),
+            tuple(normalise(utterance.text or "", english=english)),
             tuple(word.word for word in result.words),
             result.error,
         )
@@ -111,8 +122,8 @@ def scored(
     )
     seconds = sum(one.duration for one in found if isinstance(one, Segment))
     details = {}
-    if any(result.lattices for result in results):
-        details = _lattice_figures(config.first_pass.language(Model(store)).ids, rows, results)
+    if store and any(result.lattices for result in results):
+        details = _lattice_figures(chosen.config.first_pass.language(Model(store)).ids, rows, results)
     genders = [[gender for word in result.words for gender in word.genders if gender] for result in results]
     if runs := sum(len(list(groupby(own))) for own in genders):
         details |= {"same_gender_runs": runs, "same_gender_run": sum(map(len, genders)) / runs}

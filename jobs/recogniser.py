@@ -18,36 +18,52 @@ from soundalike.errors import InputError
 from soundalike.files.locations import absolute, stem_of
 from soundalike.jobs.align import check_alignable
 from soundalike.jobs.steps import load
+from soundalike.jobs.steps.choose import Chosen, Wanted, choosing
 from soundalike.jobs.steps.decode import transcript_of
 from soundalike.jobs.steps.load import Location, warn
-from soundalike.jobs.steps.on_demand import open_for
-from soundalike.jobs.steps.resolve import MethodRequest, resolve
+from soundalike.jobs.steps.resolve import MethodRequest
 from soundalike.jobs.steps.vocabulary import pronounced
 from soundalike.language.text import normalise
 from soundalike.pretrained.encoder import Pretrained
 from soundalike.recognition import pipeline
-from soundalike.recognition.config import Config
+from soundalike.recognition.hypothesis import WordHypothesis
 from soundalike.recognition.model import Model
+from soundalike.recognition.pretrained import PretrainedModel
 from soundalike.scorers.acoustic_model import Served
-from soundalike.storage.store import Store
 from soundalike.transcripts.transcript import Transcript
 
 
 class _Loaded(NamedTuple):
-    store: Store
-    model: Model
-    config: Config
-    encoder: object  # it stays loaded while it is held
+    chosen: Chosen
+    model: Model | PretrainedModel
+    network: object  # the pretrained one stays loaded while it is held
+
+    def recognise(self, samples: np.ndarray, start: float) -> list[WordHypothesis]:
+        if isinstance(self.model, PretrainedModel):
+            return self.model.recognise(pipeline.detect_speech(samples, start))
+        speech = pipeline.detect_speech(samples, start, trim=self.model.parts.isolated)
+        return pipeline.recognise(self.model, self.chosen.config, speech, self.model.front_end.extract).words
+
+    def align(self, samples: np.ndarray, text: str) -> tuple[list[WordHypothesis], str | None]:
+        store, speech = check_alignable(self.chosen.source), pipeline.detect_speech(samples, 0.0)
+        words = normalise(text, english=store.manifest.english if store else False)
+        if cause := load.unusable(words, len(samples) / RATE):
+            raise InputError(cause)
+        if isinstance(self.model, PretrainedModel):
+            return self.model.align(text, speech)
+        assert store is not None
+        if cause := load.unspeakable(words, lexicon := pronounced(store, words, self.model.lexicon)):
+            raise InputError(cause)
+        return pipeline.align(self.model, words, lexicon, speech, self.model.front_end.extract)
 
 
 class Recogniser:
-    """A store in memory. Any number of threads may use it, each on one core; it starts no Ray and caches no features.
+    """A store, or a pretrained model alone, in memory. Any number of threads may use it, each on one core.
 
-    It holds no lock, and does not see changes to the store until `reload`.
+    It starts no Ray, caches no features, holds no lock, and does not see changes to the store until `reload`.
 
     Args:
-        store: What `build` made.
-        method, settings, grammar: As for `transcribe`.
+        store, model, language, method, settings, grammar: As for `transcribe`.
 
     Example:
         >>> with soundalike.Recogniser("my-store") as recogniser:
@@ -56,17 +72,25 @@ class Recogniser:
 
     def __init__(
         self,
-        store: Location,
+        store: Location | None = None,
         *,
+        model: Location | None = None,
+        language: str | None = None,
         method: str = "best",
         settings: Mapping[str, float | str] | None = None,
         grammar: Location | None = None,
     ) -> None:
-        if not (isinstance(method, str) and isinstance(settings, Mapping | None)):
-            raise InputError("method must be a name, and settings a mapping from names to values")
-        self._location, self._reloading = _path("store", store), threading.Lock()
-        self._request = MethodRequest(
-            method, dict(settings or {}), None if grammar is None else _path("grammar", grammar)
+        if not (
+            isinstance(method, str)
+            and isinstance(language, str | None)
+            and isinstance(settings, Mapping | None)
+        ):
+            raise InputError("method and language must be names, and settings a mapping from names to values")
+        name = model if isinstance(model, str) and not os.path.isdir(model) else _path("model", model)
+        request = MethodRequest(method, dict(settings or {}), _path("grammar", grammar))
+        self._wanted, self._reloading = (
+            Wanted(_path("store", store), name, language, request),
+            threading.Lock(),
         )
         self._loaded: _Loaded | None = None
         self.reload()
@@ -82,11 +106,10 @@ class Recogniser:
         Raises:
             InputError: The audio cannot be used; the message names the cause.
         """
-        with self._using() as (_, model, config, _):
+        with self._using() as loaded:
             words, end, blocks = [], 0, stream_given(audio, sample_rate, warn)
-            for first, samples in cut_at_pauses(blocks, longest=pipeline.LONGEST_SEGMENT):
-                speech = pipeline.detect_speech(model, samples, first / RATE)
-                words += pipeline.recognise(model, config, speech, model.front_end.extract).words
+            for first, samples in cut_at_pauses(blocks, longest=loaded.chosen.longest):
+                words += loaded.recognise(samples, first / RATE)
                 end = first + len(samples)
         return transcript_of(_utterance(audio), end / RATE, words)
 
@@ -94,28 +117,27 @@ class Recogniser:
         """The words of ``text`` with their times, and low confidence where they do not fit. Audio is as for `transcribe`."""
         if not isinstance(text, str):
             raise InputError(f"text must be a string, not {type(text).__name__}")
-        with self._using() as (store, model, _, _):
-            check_alignable(store)
-            words, utterance = normalise(text, english=store.manifest.english), _utterance(audio)
-            samples = np.concatenate(list(stream_given(audio, sample_rate, warn)))
-            lexicon = pronounced(store, words, model.lexicon)
-            if cause := load.unusable(words, len(samples) / RATE) or load.unspeakable(words, lexicon):
-                raise InputError(cause)
-            timed, doubt = pipeline.align(
-                model, words, lexicon, pipeline.detect_speech(model, samples, 0), model.front_end.extract
+        with self._using() as loaded:
+            samples, utterance = (
+                np.concatenate(list(stream_given(audio, sample_rate, warn))),
+                _utterance(audio),
             )
+            timed, doubt = loaded.align(samples, text)
         if doubt:
             warn(f"{utterance.id or 'the audio'}: {doubt}")
         return transcript_of(utterance, len(samples) / RATE, timed)
 
     def reload(self) -> None:
         """Take up the store as it now is. Calls that have begun finish with the old one, which also stays if this fails."""
-        with self._reloading, open_for(self._location, self._request, None, "none") as opened, one_core():
-            store, config = opened.in_memory(), resolve(opened, self._request)
+        with self._reloading, choosing(self._wanted, None, "none") as (source, config), one_core():
+            if isinstance(source, PretrainedModel):
+                self._loaded = _Loaded(Chosen(source), source, source.whisper.load())
+                return
+            store = source.in_memory()
             model = Model(store).serving(Served.of(ShardHolder(store), store.fitted.states))
             pipeline.warm_up(model, config)
             encoder = model.front_end.load() if isinstance(model.front_end, Pretrained) else None
-            self._loaded = _Loaded(store, model, config, encoder)
+            self._loaded = _Loaded(Chosen(store, config), model, encoder)
 
     def close(self) -> None:
         """Free its memory. `reload` opens it again."""
@@ -136,10 +158,10 @@ class Recogniser:
             yield loaded
 
 
-def _path(what: str, location: object) -> str:
-    if not isinstance(location, str | os.PathLike):
+def _path(what: str, location: object) -> str | None:
+    if not isinstance(location, str | os.PathLike | None):
         raise InputError(f"{what} must be a path or URL, not {type(location).__name__}")
-    return absolute(location)
+    return None if location is None else absolute(location)
 
 
 def _utterance(audio: Audio) -> Utterance:

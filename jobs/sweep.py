@@ -16,6 +16,7 @@ from soundalike.errors import InputError, SoundalikeError
 from soundalike.files import locations
 from soundalike.jobs.build import Plan, carry_out, plan_build
 from soundalike.jobs.evaluate import read_references, scored, warn_of_held
+from soundalike.jobs.steps.choose import Chosen
 from soundalike.jobs.steps.decode import Condition, Request, decode
 from soundalike.jobs.steps.load import Location, leave_out
 from soundalike.jobs.steps.on_demand import open_trained
@@ -142,7 +143,7 @@ def _evaluate(
             by_cell = zip(*decode(runner, served, found, Request(group)), strict=True)
             for condition, results in zip(group, by_cell, strict=True):
                 memory = max(result.peak_memory_mb for result in results)
-                score = _Score(scored(store, "", condition.config, test, found, results), memory)
+                score = _Score(scored(Chosen(store, condition.config), "", test, found, results), memory)
                 scores[condition] = score
                 if len(score.evaluation.failed) == sum(isinstance(one, Failure) for one in found):
                     saved = json.dumps([score.evaluation.to_dict(), score.peak_memory_mb])

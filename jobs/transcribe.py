@@ -12,16 +12,14 @@ from soundalike.cluster.runner import Runner
 from soundalike.corpus.read import read_inputs
 from soundalike.corpus.segment import Failure, Segment
 from soundalike.jobs.steps import load
+from soundalike.jobs.steps.choose import Chosen, Wanted, choosing
 from soundalike.jobs.steps.decode import Condition, Request, cut, decode_pieces, flat, transcript_of
 from soundalike.jobs.steps.load import Location, Locations
-from soundalike.jobs.steps.on_demand import open_for
 from soundalike.jobs.steps.outputs import Output
 from soundalike.jobs.steps.probe import is_small, survey
-from soundalike.jobs.steps.resolve import MethodRequest, resolve
+from soundalike.jobs.steps.resolve import MethodRequest
 from soundalike.jobs.steps.workers import serving
 from soundalike.recognition import pipeline
-from soundalike.recognition.config import Config
-from soundalike.storage.store import Store
 from soundalike.transcripts.transcript import Transcript
 
 _LONE_SECONDS = 12  # of audio, which one worker takes whole, with all the cores
@@ -30,7 +28,9 @@ _LONE_SECONDS = 12  # of audio, which one worker takes whole, with all the cores
 def transcribe(
     inputs: Locations,
     *,
-    store: Location,
+    store: Location | None = None,
+    model: Location | None = None,
+    language: str | None = None,
     method: str = "best",
     format: str = "jsonl",
     output: Location | None = None,
@@ -44,7 +44,9 @@ def transcribe(
 
     Args:
         inputs: Audio files, folders of them, or corpora, with or without text.
-        store: What `build` made.
+        store: What `build` made. With none, a pretrained model recognises alone.
+        model: That model: a Whisper's hub name or folder; by default ``openai/whisper-small``.
+        language: Its code for the language, such as ``en``; by default it is detected.
         method: One of docs/methods.md; ``best`` is the mix that tuning chose for this store.
         format: Of ``output``: text, jsonl, ctm, stm, trn, srt, vtt or textgrid.
         output: Where to write the transcripts too. An interrupted call with one goes on from where it was.
@@ -54,34 +56,29 @@ def transcribe(
         workers: How many cores to use; by default all.
         address: A Ray cluster's; ``local`` forces a local Ray, and ``none`` runs in this process.
     """
-    return list(
-        transcripts(inputs, store, method, format, output, settings, grammar, channel, workers, address)
-    )
+    wanted = Wanted(store, model, language, MethodRequest(method, settings, grammar))
+    return list(transcripts(inputs, wanted, format, output, channel, workers, address))
 
 
 def transcripts(
     inputs: Locations,
-    store: Location,
-    method: str,
+    wanted: Wanted,
     format: str,
     output: Location | None,
-    settings: Mapping[str, object] | None,
-    grammar: Location | None,
     channel: int | None,
     workers: int | None,
     address: str | None,
 ) -> Iterator[Transcript]:
     """Each transcript as soon as it and those before it are ready."""
-    with open_for(store, wanted := MethodRequest(method, settings, grammar), workers, address) as opened:
-        chosen = resolve(opened, wanted)
-        given = load.listed(inputs)
-        utterances = load.on_channel(read_inputs(given, load.warn), channel)
-        job = opened.identity, repr(chosen)
-        written = Output(output, format, [*given, store, grammar], utterances, job)
+    given = load.listed(inputs)
+    utterances = load.on_channel(read_inputs(given, load.warn), channel)
+    with choosing(wanted, workers, address) as chosen:
+        read = [*given, wanted.store, wanted.request.grammar]
+        written = Output(output, format, read, utterances, chosen.identity)
         with connect(address, workers, lambda: is_small(utterances)) as runner, closing(written):
             found = survey(runner, utterances)
-            pieces = cut(runner, found)
-            recognised = _recognised(runner, opened, chosen, flat(pieces), written)
+            pieces = cut(runner, found, chosen.longest)
+            recognised = _recognised(runner, chosen, flat(pieces), written)
             with closing(recognised):
                 for utterance, whole, own in zip(utterances, found, pieces, strict=True):
                     parts = [next(recognised) for _ in flat([own])]
@@ -98,18 +95,19 @@ def transcripts(
 
 
 def _recognised(
-    runner: Runner, store: Store, config: Config, pieces: Sequence[Segment], written: Output
+    runner: Runner, chosen: Chosen, pieces: Sequence[Segment], written: Output
 ) -> Generator[Transcript, None, None]:
     """Each piece is journalled by itself, so that an interrupted long recording goes on from where it was."""
     known = written.recall(pieces)
     todo = [piece for piece, done in zip(pieces, known, strict=True) if not done]
     lone = isinstance(runner, ThreadRunner) and 0 < sum(piece.duration for piece in todo) < _LONE_SECONDS
-    request = Request([Condition(config)], cite=True, threads=runner.workers if lone else 1)
-    if lone:  # the encoder loads beside the shards, and the decoder beside its run. A fault recurs in the job
-        runner.submit(store.front_end.extract, np.ones(RATE // 10, np.float32), request.threads)
-    with serving(runner, store) as served:
-        if lone:
-            runner.submit(lambda ready: pipeline.warm_up(ready.model, config), served)
+    request = Request([Condition(chosen.config)], cite=True, threads=runner.workers if lone else 1)
+    # The encoder loads beside the shards, and the decoder beside its run. A fault recurs in the job.
+    if lone and chosen.store:
+        runner.submit(chosen.store.front_end.extract, np.ones(RATE // 10, np.float32), request.threads)
+    with serving(runner, chosen.source) as served:
+        if lone and chosen.store:
+            runner.submit(lambda ready: pipeline.warm_up(ready.model, chosen.config), served)
         results = decode_pieces(runner, served, todo, request)
         for piece, transcript in zip(pieces, known, strict=True):
             if not transcript:

@@ -83,10 +83,10 @@ def parser() -> argparse.ArgumentParser:
         help="with --isolated: a store to hear phones with (default: the encoder)",
     )
 
-    add = command("transcribe", "turn audio into words", "store", "method", "format", "channel", "where")
+    add = command("transcribe", "turn audio into words", "model", "method", "format", "channel", "where")
     add("inputs", nargs="+", metavar="INPUT", help="an audio file, a folder or a corpus")
 
-    add = command("evaluate", "count word errors on a corpus", "store", "method", "json", "channel", "where")
+    add = command("evaluate", "count word errors on a corpus", "model", "method", "json", "channel", "where")
     add("corpus", metavar="CORPUS")
     add("--report", metavar="FILE.html", help="also write a page with intervals, confusions and transcripts")
     add("--oracle", action="store_true", help="also give the lattices' oracle error and density")
@@ -116,7 +116,7 @@ def parser() -> argparse.ArgumentParser:
     add("--output", required=True, metavar="FILE.html")
 
     add = command(
-        "align", "find when each word of a known text was said", "store", "format", "channel", "where"
+        "align", "find when each word of a known text was said", "model", "format", "channel", "where"
     )
     add("corpus", metavar="CORPUS")
 
@@ -148,6 +148,18 @@ def _add_shared(sub: argparse.ArgumentParser, group: str) -> None:
     add = sub.add_argument
     if group == "store":
         add("--store", required=True, metavar="DIR", help="the store's folder or URL")
+    elif group == "model":
+        add(
+            "--store",
+            metavar="DIR",
+            help="the store's folder or URL (default: none, a pretrained model alone)",
+        )
+        add(
+            "--model",
+            metavar="NAME",
+            help="with no store: a Whisper's hub name or folder (default: openai/whisper-small)",
+        )
+        add("--language", metavar="CODE", help="with no store: such as en (default: detected)")
     elif group == "where":
         add("--workers", type=int, metavar="N", help="cores to use (default: all)")
         add("--address", help="a Ray cluster's HOST:PORT; 'local' forces a local Ray, 'none' runs in-process")

@@ -6,7 +6,11 @@ from inspect import getmodule
 
 EXAMPLES = {
     "build": ["recordings.tsv --store my-store", "train/ --store books --front-end mfcc --lm-text books/"],
-    "transcribe": ["a.mp3 --store my-store", "calls/ --store my-store --format srt --output subtitles/"],
+    "transcribe": [
+        "a.mp3",
+        "a.mp3 --store my-store",
+        "calls/ --store my-store --format srt --output subtitles/",
+    ],
     "evaluate": [
         "held-out.tsv --store my-store --report report.html",
         "dev/ --store s --method hmm --set beam=16",

@@ -41,10 +41,16 @@ build, add, forget, refit = (partial(_changing, name) for name in ("build", "add
 
 
 def transcribe(format: str | None, output: str | None, **options: Any) -> int:
+    from soundalike.jobs.steps.choose import Wanted
+    from soundalike.jobs.steps.resolve import MethodRequest
     from soundalike.jobs.transcribe import transcripts
 
     format = _format_for(options["inputs"], format, output, default="text")
-    return _printed(transcripts(format=format, output=output, **options), None if output else format)
+    request = MethodRequest(*map(options.pop, ("method", "settings", "grammar")))
+    wanted = Wanted(options.pop("store"), options.pop("model"), options.pop("language"), request)
+    return _printed(
+        transcripts(wanted=wanted, format=format, output=output, **options), None if output else format
+    )
 
 
 def evaluate(as_json: bool, **options: Any) -> int:

@@ -1,6 +1,6 @@
 """The decoder workers: inputs are cut into pieces, and each piece is recognised under one or more settings."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import NamedTuple
@@ -21,7 +21,8 @@ from soundalike.jobs.steps.workers import ServedStore
 from soundalike.recognition.config import Config
 from soundalike.recognition.hypothesis import WordHypothesis
 from soundalike.recognition.model import Model
-from soundalike.recognition.pipeline import LONGEST_SEGMENT, recognise
+from soundalike.recognition.pipeline import LONGEST_SEGMENT, Recognition, Speech, recognise
+from soundalike.recognition.pretrained import PretrainedModel
 from soundalike.stages import Run, Sharing, directly
 from soundalike.transcripts.transcript import Exemplar, Transcript, Word
 
@@ -38,6 +39,7 @@ class Request(NamedTuple):
     cite: bool = False  # find each word's sources
     lattices: bool = False  # send the lattices back
     threads: int = 1  # of the encoder
+    longest: float = LONGEST_SEGMENT  # seconds in a piece
 
 
 @dataclass
@@ -62,7 +64,7 @@ def decode(
     runner: Runner, served: Handle, inputs: Sequence[Segment | Failure], request: Request
 ) -> Iterator[list[Decoded]]:
     """For each input, in order, a result for each of the request's conditions."""
-    pieces = cut(runner, inputs)
+    pieces = cut(runner, inputs, request.longest)
     results = decode_pieces(runner, served, flat(pieces), request)
     for own in pieces:
         totals = [Decoded(error=own.cause if isinstance(own, Failure) else None) for _ in request.conditions]
@@ -98,23 +100,23 @@ def flat(pieces: Sequence[list[Segment] | Failure]) -> list[Segment]:
     return [piece for own in pieces if isinstance(own, list) for piece in own]
 
 
-def cut(runner: Runner, inputs: Sequence[Segment | Failure]) -> list[list[Segment] | Failure]:
+def cut(runner: Runner, inputs: Sequence[Segment | Failure], longest: float) -> list[list[Segment] | Failure]:
     pieces = [one if isinstance(one, Failure) else [one] for one in inputs]
-    long = {
-        n: one for n, one in enumerate(inputs) if isinstance(one, Segment) and one.duration > LONGEST_SEGMENT
-    }
-    for n, outcome in zip(long, stream(runner, _cut_one, ([one] for one in long.values())), strict=True):
+    long = {n: one for n, one in enumerate(inputs) if isinstance(one, Segment) and one.duration > longest}
+    for n, outcome in zip(
+        long, stream(runner, _cut_one, ([one] for one in long.values()), longest), strict=True
+    ):
         pieces[n] = Failure(long[n].utterance.id, DIED) if outcome.died else warned(outcome.result)
     return pieces
 
 
-def _cut_one(batch: Sequence[Segment]) -> tuple[None, tuple[list[Segment] | Failure, list[str]]]:
+def _cut_one(
+    batch: Sequence[Segment], longest: float
+) -> tuple[None, tuple[list[Segment] | Failure, list[str]]]:
     (whole,), pieces, warnings = batch, [], list[str]()
     utterance = whole.utterance
     try:
-        for first, samples in cut_at_pauses(
-            stream_audio(utterance, warnings.append), longest=LONGEST_SEGMENT
-        ):
+        for first, samples in cut_at_pauses(stream_audio(utterance, warnings.append), longest=longest):
             start, end = ((utterance.start or 0) + sample / RATE for sample in (first, first + len(samples)))
             pieces.append(Segment(replace(utterance, start=start, end=end), whole.checksum, end - start))
     except InputError as error:
@@ -123,32 +125,50 @@ def _cut_one(batch: Sequence[Segment]) -> tuple[None, tuple[list[Segment] | Fail
 
 
 def decode_batch(
-    batch: Sequence[Segment], served: ServedStore, request: Request
+    batch: Sequence[Segment], served: ServedStore | PretrainedModel, request: Request
 ) -> tuple[None, tuple[list[list[Decoded]], list[str]]]:
-    results, warnings = [], list[str]()
+    model, results, warnings = served.model if isinstance(served, ServedStore) else served, [], list[str]()
     for piece in batch:
         own = list[str]()
-        results.append(list(_decoded(served.model, piece, request, own)))
+        results.append(list(_decoded(model, piece, request, own)))
         warnings += own
     return None, (results, warnings)
 
 
-def _decoded(model: Model, piece: Segment, request: Request, warnings: list[str]) -> Iterator[Decoded]:
+def _decoded(
+    model: Model | PretrainedModel, piece: Segment, request: Request, warnings: list[str]
+) -> Iterator[Decoded]:
     """The pipeline, with what a batch adds to it: reading, noise, the cache, sharing between conditions, and the bill."""
-    started = clock.cpu_seconds()
+    started, isolated = clock.cpu_seconds(), isinstance(model, Model) and model.parts.isolated
     try:
-        speech = speech_of(model, piece, warnings)
+        speech = speech_of(piece, warnings, trim=isolated)
     except InputError as error:
         yield from (Decoded(error=str(error)) for _ in request.conditions)
         return
     reading = clock.cpu_seconds() - started
     for mixing, alike in groupby(request.conditions, lambda condition: condition.mixing):
         run: Run = Sharing() if len(request.conditions) > 1 else directly
-        variant = WORD_VARIANT * model.parts.isolated + mixing.variant
-        extract = caching(model.front_end, piece, warnings, variant, request.threads)
+        recognition = _recognition(
+            model, piece, request, WORD_VARIANT * isolated + mixing.variant, warnings, run
+        )
         for config, _ in alike:
             started = clock.cpu_seconds()
-            noisy = speech._replace(samples=run(Mixing.apply, mixing, speech.samples))
-            words, lattice = recognise(model, config, noisy, extract, run, request.cite)
+            words, lattice = recognition(
+                config, speech._replace(samples=run(Mixing.apply, mixing, speech.samples))
+            )
             lattices = [lattice] if lattice and request.lattices else []
             yield Decoded(words, lattices, reading + clock.cpu_seconds() - started, clock.peak_memory_mb())
+
+
+def _recognition(
+    model: Model | PretrainedModel,
+    piece: Segment,
+    request: Request,
+    variant: str,
+    warnings: list[str],
+    run: Run,
+) -> Callable[[Config, Speech], Recognition]:
+    if isinstance(model, PretrainedModel):
+        return lambda _, speech: Recognition(model.recognise(speech, request.threads), None)
+    extract = caching(model.front_end, piece, warnings, variant, request.threads)
+    return lambda config, speech: recognise(model, config, speech, extract, run, request.cite)

@@ -12,7 +12,6 @@ from soundalike.corpus.segment import Segment
 from soundalike.corpus.utterance import Utterance
 from soundalike.features.cache import cached_features
 from soundalike.features.front_end import Features, FrontEnd
-from soundalike.recognition.model import Model
 from soundalike.recognition.pipeline import Extract, Speech, detect_speech
 
 WORD_VARIANT = "+word"  # of a segment that was trimmed and padded as an isolated word
@@ -35,10 +34,8 @@ class Mixing(NamedTuple):
         return samples if noise is None else mixed(samples, noise, self.snr, self.seed)
 
 
-def speech_of(model: Model, segment: Segment, warnings: list[str]) -> Speech:
-    return detect_speech(
-        model, read_audio(segment.utterance, warnings.append), segment.utterance.start or 0.0
-    )
+def speech_of(segment: Segment, warnings: list[str], trim: bool = False) -> Speech:
+    return detect_speech(read_audio(segment.utterance, warnings.append), segment.utterance.start or 0.0, trim)
 
 
 def features_of(segment: Segment, front_end: FrontEnd, warnings: list[str] | None = None) -> Features:

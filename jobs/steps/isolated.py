@@ -89,7 +89,7 @@ def whole_word(model: Model, segment: Segment, lexicon: Lexicon, warnings: list[
 def _spoken(model: Model, segment: Segment, warnings: list[str]) -> tuple[float, Features]:
     """The seconds of pause before the word, and its features."""
     known = len(warnings)
-    speech = pipeline.detect_speech(model, read_audio(segment.utterance, warnings.append), 0.0)
+    speech = pipeline.detect_speech(read_audio(segment.utterance, warnings.append), 0.0, trim=True)
     if not speech.spans:
         raise InputError("it holds no speech")
     extract = caching(model.front_end, segment, warnings[known:], WORD_VARIANT)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from soundalike.cluster.runner import Runner
 from soundalike.parallel import Handle
 from soundalike.recognition.model import Model
+from soundalike.recognition.pretrained import PretrainedModel
 from soundalike.scorers.acoustic_model import Served
 from soundalike.storage.store import Store
 
@@ -28,8 +29,11 @@ class ServedStore(NamedTuple):
 
 
 @contextmanager
-def serving(runner: Runner, store: Store) -> Iterator[Handle]:
+def serving(runner: Runner, store: Store | PretrainedModel) -> Iterator[Handle]:
     """Load the shards, and give a handle to a `ServedStore`. A shard that cannot be read fails here, by name."""
+    if isinstance(store, PretrainedModel):
+        yield runner.put(store)
+        return
     with runner.serve(store) as shards:
         served = Served.of(shards, store.fitted.states)
         yield runner.put(ServedStore(store.changed(shards=()), store.identity, served))

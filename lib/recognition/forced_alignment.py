@@ -67,16 +67,16 @@ def timed_words(aligned: Aligned, text: Sequence[str]) -> tuple[list[WordHypothe
     return words, ratio(0, len(frame_words)) <= _LIMIT
 
 
-def doubt(words: Sequence[WordHypothesis], fits: bool) -> str | None:
+def doubt(words: Sequence[WordHypothesis], fits: bool, unsure: float) -> str | None:
     """Why a user should look at this text again, if at all. The words' times are seconds."""
-    runs = (list(run) for unsure, run in groupby(words, lambda word: word.confidence < 0.5) if unsure)
+    runs = (list(run) for low, run in groupby(words, lambda word: word.confidence < unsure) if low)
     passages = [f"{run[0].start:.1f} to {run[-1].end:.1f} s" for run in runs if len(run) >= _PASSAGE]
     if not any(word.confidence for word in words):
         return "its audio holds no speech where its text should be"
     if fits and not passages:
         return None
     where = f" from {', '.join(passages)}" if fits else ""
-    return f"its text does not fit its audio{where}, or the speech is too unlike the store's to tell"
+    return f"its text does not fit its audio{where}, or the speech is too unfamiliar to tell"
 
 
 def _shortfalls(aligned: Aligned) -> np.ndarray:

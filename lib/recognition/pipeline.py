@@ -1,6 +1,7 @@
 """From samples to words, one line a stage. A stage takes values and gives values.
 
 ``run(stage, *arguments)`` only calls the stage. Sweeps and tuning pass a `Sharing`, to reuse results across settings.
+With no store, `pretrained` takes the place of all that follows speech detection.
 """
 
 from collections.abc import Callable, Sequence
@@ -49,9 +50,10 @@ class Recognition(NamedTuple):
     lattice: Lattice | None  # none without speech
 
 
-def detect_speech(model: Model, samples: np.ndarray, start: float) -> Speech:
+def detect_speech(samples: np.ndarray, start: float, trim: bool = False) -> Speech:
+    """An isolated word is trimmed of the pauses around it."""
     spans = [(start + first / RATE, start + last / RATE) for first, last in speech_spans(samples)]
-    first, last = spoken_span(samples) if model.parts.isolated else (0, len(samples))
+    first, last = spoken_span(samples) if trim else (0, len(samples))
     return Speech(samples[first:last], start + first / RATE, spans)
 
 
@@ -95,7 +97,7 @@ def align(
     words, fits = timed_words(force_align(model, text, lexicon, extract(speech.samples)), text)
     words = [word.in_seconds(speech.start, model.front_end.frame_seconds) for word in words]
     words = [word if speech.covers(word) else word._replace(confidence=0.0) for word in words]
-    return words, doubt(words, fits)
+    return words, doubt(words, fits, unsure=0.5)
 
 
 def warm_up(model: Model, config: Config) -> None:

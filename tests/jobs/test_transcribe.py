@@ -13,6 +13,7 @@ import soundalike
 from soundalike.audio.read import read_audio
 from soundalike.corpus.utterance import Utterance
 from soundalike.jobs.steps import decode
+from soundalike.jobs.steps.choose import Wanted
 from soundalike.jobs.transcribe import transcripts
 
 ROWS = rows_of(TEST)
@@ -110,7 +111,7 @@ def test_an_interrupted_job_goes_on_and_notices_changed_inputs(
 ):
     rows = [ROWS[0] | {"audio": str(shutil.copy(ROWS[0]["audio"], tmp_path / "first.opus"))}, *ROWS[1:]]
     corpus, output = write_table(tmp_path / "corpus.tsv", rows), tmp_path / "out.txt"
-    job = transcripts(corpus, demo_store, "best", "text", output, None, None, None, None, "none")
+    job = transcripts(corpus, Wanted(demo_store, None, None), "text", output, None, None, "none")
     assert len([next(job) for _ in range(10)]) == 10
     job.close()
     assert not output.exists()

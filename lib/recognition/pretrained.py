@@ -1,0 +1,86 @@
+"""Recognise and align with a pretrained model and no store."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from statistics import median
+
+import numpy as np
+
+from soundalike.audio.read import RATE
+from soundalike.audio.segmentation import cut_at_pauses
+from soundalike.language.spoken import counterparts, spoken_words
+from soundalike.pretrained.whisper_model import Whisper
+from soundalike.pretrained.whisper_recogniser import LONGEST, DecodedWord, Encoded
+from soundalike.recognition.forced_alignment import doubt
+from soundalike.recognition.hypothesis import WordHypothesis
+from soundalike.recognition.pipeline import Speech, detect_speech
+
+_LEAST_FIT = 0.02  # the median probability of the words of a text that was said
+_LETTERS = 3  # what a word's length counts for beyond its letters, when words share a written one's time
+
+
+@dataclass(frozen=True)
+class PretrainedModel:
+    whisper: Whisper
+    language: str | None  # with none, each segment's is detected
+
+    def recognise(self, speech: Speech, threads: int = 1) -> list[WordHypothesis]:
+        """Of a segment of at most `LONGEST` seconds. Its words cite nothing."""
+        if not speech.spans:
+            return []
+        model = self.whisper.load(threads)
+        encoded = model.encode(speech.samples)
+        language = self._language_of(encoded, threads)
+        return list(filter(speech.covers, _spoken(model.decode(encoded, language), speech.start, language)))
+
+    def align(self, text: str, speech: Speech) -> tuple[list[WordHypothesis], str | None]:
+        """As `pipeline.align`, for text as it is written."""
+        model, timed = self.whisper.load(), list[DecodedWord]()
+        written, language = (text.lower() if text.isupper() else text).split(), None
+        for first, samples, own in self._shared_out(written, speech.samples):
+            encoded, shift = model.encode(samples), first / RATE
+            language = language or self._language_of(encoded, 1)
+            found = model.align(encoded, language, own)
+            timed += (DecodedWord(w.written, w.start + shift, w.end + shift, w.probability) for w in found)
+        words = _spoken(timed, speech.start, language)
+        words = [word if speech.covers(word) else word._replace(confidence=0.0) for word in words]
+        fits = median(word.confidence for word in words) >= _LEAST_FIT if words else True
+        return words, doubt(words, fits, unsure=_LEAST_FIT)
+
+    def _shared_out(
+        self, written: Sequence[str], samples: np.ndarray
+    ) -> Iterator[tuple[int, np.ndarray, list[str]]]:
+        """Segments with their part of the text. A long recording is first recognised, to find which that is."""
+        pieces, owners = list(cut_at_pauses([samples], longest=LONGEST)), [0] * len(written)
+        if len(pieces) > 1:
+            heard = [
+                (word.word, n)
+                for n, (_, own) in enumerate(pieces)
+                for word in self.recognise(detect_speech(own, 0.0))
+            ]
+            said = spoken_words(written, english=self.language in (None, "en"))
+            for (_, place), n in zip(
+                said, counterparts([w for w, _ in said], [w for w, _ in heard]), strict=True
+            ):
+                owners[place] = heard[n][1] if heard else 0
+        for n, own in groupby(zip(np.maximum.accumulate(owners), written, strict=True), lambda pair: pair[0]):
+            yield pieces[n][0], pieces[n][1], [word for _, word in own]
+
+    def _language_of(self, encoded: Encoded, threads: int) -> str:
+        return self.language or next(iter(self.whisper.load(threads).language_of(encoded)))
+
+
+def _spoken(words: Sequence[DecodedWord], origin: float, language: str | None) -> list[WordHypothesis]:
+    """Normalised, in seconds from the start of the file. Those of one written word share its time by their lengths."""
+    found = []
+    for place, pairs in groupby(
+        spoken_words([word.written for word in words], language == "en"), lambda pair: pair[1]
+    ):
+        own, whole = [word for word, _ in pairs], words[place]
+        shares = np.cumsum([0, *(len(word) + _LETTERS for word in own)])
+        times = np.round(origin + whole.start + (whole.end - whole.start) * shares / shares[-1], 3).tolist()
+        found += [
+            WordHypothesis(word, times[n], times[n + 1], whole.probability) for n, word in enumerate(own)
+        ]
+    return found

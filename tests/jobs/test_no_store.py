@@ -1,0 +1,22 @@
+"""What needs a store, or contradicts one, is refused before any download."""
+
+import pytest
+from speech import TEST
+
+import soundalike
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"method": "knn"}, "need a store"),
+        ({"settings": {"beam": 3}}, "need a store"),
+        ({"grammar": "a.gram"}, "need a store"),
+        ({"oracle": True}, "give --store"),
+        ({"store": "s", "language": "en"}, "its own model and language"),
+        ({"store": "s", "model": "whisper"}, "its own model and language"),
+    ],
+)
+def test_refusals(options, message):
+    with pytest.raises(soundalike.InputError, match=message):
+        soundalike.evaluate(TEST, **options)
