@@ -66,7 +66,7 @@ def explain(
 
 def _explained(word: WordHypothesis) -> explanation.ExplainedWord:
     sources = tuple(
-        explanation.Source(
+        explanation.CitedSpan(
             s.utterance.id, s.utterance.speaker, s.utterance.gender, s.spelling, s.start, s.end, _sound(s)
         )
         for s in word.citations

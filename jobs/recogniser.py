@@ -41,7 +41,7 @@ class _Loaded(NamedTuple):
     def recognise(self, samples: np.ndarray, start: float) -> list[WordHypothesis]:
         if isinstance(self.model, PretrainedModel):
             return self.model.recognise(pipeline.detect_speech(samples, start))
-        speech = pipeline.detect_speech(samples, start, trim=self.model.parts.isolated)
+        speech = pipeline.detect_speech(samples, start, trim=self.model.trims)
         return pipeline.recognise(self.model, self.chosen.config, speech, self.model.front_end.extract).words
 
     def align(self, samples: np.ndarray, text: str) -> tuple[list[WordHypothesis], str | None]:
@@ -136,7 +136,7 @@ class Recogniser:
             store = source.in_memory()
             model = Model(store).serving(Served.of(ShardHolder(store), store.fitted.states))
             pipeline.warm_up(model, config)
-            encoder = model.front_end.load() if isinstance(model.front_end, Pretrained) else None
+            encoder = store.front_end.load() if isinstance(store.front_end, Pretrained) else None
             self._loaded = _Loaded(Chosen(store, config), model, encoder)
 
     def close(self) -> None:

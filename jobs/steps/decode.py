@@ -13,7 +13,7 @@ from soundalike.corpus.segment import Failure, Segment, in_batches
 from soundalike.corpus.utterance import Utterance
 from soundalike.decode.lattice import Lattice
 from soundalike.errors import InputError
-from soundalike.jobs.steps.features import WORD_VARIANT, Mixing, caching, speech_of
+from soundalike.jobs.steps.features import Mixing, caching, speech_of
 from soundalike.jobs.steps.load import warned
 from soundalike.jobs.steps.probe import DIED
 from soundalike.jobs.steps.progress import progress
@@ -139,18 +139,16 @@ def _decoded(
     model: Model | PretrainedModel, piece: Segment, request: Request, warnings: list[str]
 ) -> Iterator[Decoded]:
     """The pipeline, with what a batch adds to it: reading, noise, the cache, sharing between conditions, and the bill."""
-    started, isolated = clock.cpu_seconds(), isinstance(model, Model) and model.parts.isolated
+    started = clock.cpu_seconds()
     try:
-        speech = speech_of(piece, warnings, trim=isolated)
+        speech = speech_of(piece, warnings, trim=isinstance(model, Model) and model.trims)
     except InputError as error:
         yield from (Decoded(error=str(error)) for _ in request.conditions)
         return
     reading = clock.cpu_seconds() - started
     for mixing, alike in groupby(request.conditions, lambda condition: condition.mixing):
         run: Run = Sharing() if len(request.conditions) > 1 else directly
-        recognition = _recognition(
-            model, piece, request, WORD_VARIANT * isolated + mixing.variant, warnings, run
-        )
+        recognition = _recognition(model, piece, request, mixing.variant, warnings, run)
         for config, _ in alike:
             started = clock.cpu_seconds()
             words, lattice = recognition(

@@ -14,8 +14,6 @@ from soundalike.features.cache import cached_features
 from soundalike.features.front_end import Features, FrontEnd
 from soundalike.recognition.pipeline import Extract, Speech, detect_speech
 
-WORD_VARIANT = "+word"  # of a segment that was trimmed and padded as an isolated word
-
 
 class Mixing(NamedTuple):
     """The noise that an evaluation mixes into its input. With no ``noise``, none."""

@@ -13,14 +13,13 @@ from soundalike.corpus.segment import Failure, Segment, columns_of
 from soundalike.errors import InputError
 from soundalike.features.front_end import Features
 from soundalike.jobs.steps import load
-from soundalike.jobs.steps.features import WORD_VARIANT, caching
+from soundalike.jobs.steps.features import caching
 from soundalike.jobs.steps.shards import split, write_shards
 from soundalike.jobs.steps.trainer import Trainer
 from soundalike.jobs.steps.vocabulary import WHOLE_WORD, pronounced, with_added_words, with_fitted_words
 from soundalike.language.lexicon import Lexicon
 from soundalike.recognition import pipeline
 from soundalike.recognition.config import Config
-from soundalike.recognition.isolated import between_pauses
 from soundalike.recognition.methods import ISOLATED
 from soundalike.recognition.model import Model
 from soundalike.scorers.acoustic_model import POSTERIORS
@@ -92,8 +91,7 @@ def _spoken(model: Model, segment: Segment, warnings: list[str]) -> tuple[float,
     speech = pipeline.detect_speech(read_audio(segment.utterance, warnings.append), 0.0, trim=True)
     if not speech.spans:
         raise InputError("it holds no speech")
-    extract = caching(model.front_end, segment, warnings[known:], WORD_VARIANT)
-    return speech.start, between_pauses(extract, speech.samples, model.front_end.frame_seconds)
+    return speech.start, caching(model.front_end, segment, warnings[known:])(speech.samples)
 
 
 def _posteriorgram(sample: Sequence[Segment], store: Store) -> dict[str, bytes]:

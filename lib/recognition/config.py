@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from pkgutil import resolve_name
 from typing import Any
 
 from soundalike.errors import InputError, unknown
@@ -14,19 +15,19 @@ from soundalike.recognition.isolated import WholeWords
 from soundalike.recognition.model import Model
 from soundalike.recognition.rescoring import COLUMN, Rescoring
 from soundalike.recognition.template_search import TemplateSearch
-from soundalike.scorers import gmm, hybrid, kl_hmm, knn, sparse, tdnn
 from soundalike.scorers.base import ModelSpec, Scorer
 from soundalike.search.labels import Labelling
 from soundalike.settings import assigned, setting, walk
 
-SCORERS: tuple[Scorer, ...] = (
-    knn.KnnScorer(),
-    gmm.GmmScorer(),
-    sparse.SparseScorer(),
-    hybrid.HybridScorer(),
-    kl_hmm.KlScorer(),
-    tdnn.TdnnScorer(),
+_SCORERS = (  # in the order in which they are summed
+    "knn:KnnScorer",
+    "gmm:GmmScorer",
+    "sparse:SparseScorer",
+    "hybrid:HybridScorer",
+    "kl_hmm:KlScorer",
+    "tdnn:TdnnScorer",
 )
+SCORERS: tuple[Scorer, ...] = tuple(resolve_name(f"soundalike.scorers.{name}")() for name in _SCORERS)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """Recognise one isolated word or phrase, by DTW and sparse word posteriors (Bahaadini et al. 2014, section 3)."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import chain, pairwise
 from typing import NamedTuple
@@ -8,10 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from soundalike.arrays import group_by, offsets_of
-from soundalike.audio.read import RATE
 from soundalike.decode.lattice import best_path, nbest_lattice
 from soundalike.divergence import SCALE, divergences
-from soundalike.features.front_end import Features
 from soundalike.recognition.hypothesis import Hypothesis
 from soundalike.recognition.model import Model
 from soundalike.scorers.acoustic_model import per_model
@@ -24,7 +21,6 @@ from soundalike.templates.table import template_table
 from soundalike.templates.whole_words import whole_costs
 
 _SHARPNESS = 20.0  # turns scores from 0 to 1 into costs like a language model's, for confidence
-_PAUSE_SECONDS, _PAUSE_LEVEL = 0.3, 0.02
 
 
 @dataclass(frozen=True)
@@ -50,16 +46,6 @@ class _Examples(NamedTuple):
     each: list[_Example]
     phrase: np.ndarray  # [examples]: the same number for the same text
     frames: np.ndarray  # of all, end to end
-
-
-def between_pauses(
-    extract: Callable[[np.ndarray], Features], samples: np.ndarray, frame_seconds: float
-) -> Features:
-    """A front end expects pauses around speech. Every word gets the same faint ones, whose frames are dropped."""
-    frames = round(_PAUSE_SECONDS / frame_seconds)
-    hiss = np.random.default_rng(0).standard_normal((2, round(frames * frame_seconds * RATE)), np.float32)
-    before, after = hiss * (_PAUSE_LEVEL * samples.std())
-    return Features(extract(np.concatenate([before, samples, after])).values[frames:-frames])
 
 
 def nearest_phrase(model: Model, own: WholeWords, frames: np.ndarray, run: Run) -> Hypothesis:

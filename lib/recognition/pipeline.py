@@ -23,7 +23,7 @@ from soundalike.recognition.config import Config
 from soundalike.recognition.first_pass import first_pass
 from soundalike.recognition.forced_alignment import doubt, force_align, timed_words
 from soundalike.recognition.hypothesis import Hypothesis, WordHypothesis
-from soundalike.recognition.isolated import between_pauses, nearest_phrase
+from soundalike.recognition.isolated import nearest_phrase
 from soundalike.recognition.model import Model
 from soundalike.recognition.rescoring import match_templates, rescore
 from soundalike.recognition.template_search import search_templates
@@ -51,7 +51,7 @@ class Recognition(NamedTuple):
 
 
 def detect_speech(samples: np.ndarray, start: float, trim: bool = False) -> Speech:
-    """An isolated word is trimmed of the pauses around it."""
+    """With ``trim``, it is one word or phrase, and the pauses around it are dropped."""
     spans = [(start + first / RATE, start + last / RATE) for first, last in speech_spans(samples)]
     first, last = spoken_span(samples) if trim else (0, len(samples))
     return Speech(samples[first:last], start + first / RATE, spans)
@@ -107,8 +107,6 @@ def warm_up(model: Model, config: Config) -> None:
 
 
 def features_of(model: Model, denoising: Denoising, extract: Extract, samples: np.ndarray) -> Features:
-    if model.parts.isolated:
-        return between_pauses(extract, samples, model.front_end.frame_seconds)
     return model.denoiser(denoising).extract(samples) if denoising.parts else extract(samples)
 
 

@@ -18,7 +18,7 @@ _MARGIN = 0.25  # seconds of such a stretch that stay with the words on either s
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class CitedSpan:
     """A span of a stored utterance, in seconds, and the stored words that it lies in.
 
     ``samples`` holds just that span (float32, 16 kHz), or is None if the recording has moved.
@@ -42,7 +42,7 @@ class ExplainedWord:
     end: float
     confidence: float
     rivals: tuple[tuple[str, float], ...] = ()  # other words, each with its probability
-    sources: tuple[Source, ...] = ()
+    sources: tuple[CitedSpan, ...] = ()
     changes: tuple[float, ...] = ()  # when the chain of templates moves to another recording
 
 
@@ -66,7 +66,7 @@ class _Clip:
 class _Card:
     word: ExplainedWord
     audio: str
-    sources: list[tuple[Source, _Clip | None]]
+    sources: list[tuple[CitedSpan, _Clip | None]]
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from soundalike.acoustics.mlp import Hybrid
 from soundalike.acoustics.states import States
 from soundalike.divergence import as_frames
 from soundalike.features.front_end import Features, FrontEnd
+from soundalike.features.padded import Padded
 from soundalike.features.projection import Projection
 from soundalike.search.exemplars import Exemplars, Shards
 from soundalike.search.index import load_index
@@ -81,7 +82,9 @@ class AcousticModel:
     served: Served
 
     def __init__(self, parts: Parts) -> None:
-        self.parts, self.front_end, self.has_posteriors = parts, parts.front_end, parts.has(POSTERIORS)
+        self.parts, self.has_posteriors = parts, parts.has(POSTERIORS)
+        self.trims = parts.isolated  # its input is cut out of the pauses around it
+        self.front_end: FrontEnd = cast(FrontEnd, Padded(parts.front_end)) if self.trims else parts.front_end
         self.kept: dict[object, tuple[threading.RLock, dict[Hashable, Any]]] = {}
 
     def serving(self, served: Served) -> Self:

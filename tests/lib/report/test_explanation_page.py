@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from soundalike.report.explanation import ExplainedWord, Explanation, Source, explanation_page
+from soundalike.report.explanation import CitedSpan, ExplainedWord, Explanation, explanation_page
 
 # The pitch of each embedded clip in Hz, from the browser's own decoder.
 PITCHES = """buttons => Promise.all(buttons.map(async button => {
@@ -27,8 +27,8 @@ def tone(hertz, seconds):
 
 def test_words_show_and_play_their_sources(show, markup):
     sources = (
-        Source("ann-1", "ann", "f", "enter", 0.2, 0.5, tone(900, 0.3)),
-        Source(markup, markup, markup, markup, 1.0, 1.3, None),
+        CitedSpan("ann-1", "ann", "f", "enter", 0.2, 0.5, tone(900, 0.3)),
+        CitedSpan(markup, markup, markup, markup, 1.0, 1.3, None),
     )
     words = (
         ExplainedWord("enter", 0.0, 0.4, 0.97, ((markup, 0.02),), sources, (0.25,)),
@@ -65,7 +65,7 @@ def test_words_show_and_play_their_sources(show, markup):
 
 def test_empty_input_and_empty_spans_still_play(show):
     nothing = np.zeros(0, np.float32)
-    word = ExplainedWord("a", 0, 0, 0.5, sources=(Source("u", None, None, "", 0, 0, nothing),))
+    word = ExplainedWord("a", 0, 0, 0.5, sources=(CitedSpan("u", None, None, "", 0, 0, nothing),))
     page = show(explanation_page(Explanation("empty", nothing, "knn", (word,))))
     page.evaluate(RECORD_PLAYED)
     page.click(".source button")
