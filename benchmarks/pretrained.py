@@ -42,12 +42,13 @@ def peer_batched(bench: Bench) -> None:
 
 def ours(bench: Bench) -> None:
     from soundalike.pretrained.whisper_model import Whisper
+    from soundalike.pretrained.whisper_recogniser import text_of
 
     model = Whisper.named(MODEL).load()
 
     def transcribe(samples: np.ndarray) -> str:
         segments = (model.encode(piece) for _, piece in cut_at_pauses([samples], longest=28))
-        return " ".join(word.written for encoded in segments for word in model.decode(encoded, "en"))
+        return " ".join(text_of(model.decode(encoded, "en")) for encoded in segments)
 
     _measure(bench, "ours", transcribe, again=True)
 

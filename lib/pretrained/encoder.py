@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from math import prod
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import ClassVar
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -50,10 +50,7 @@ class Pretrained:
         revision = checkpoints.revision_of(model)
         config = checkpoints.read_config(model, revision)
         kind = "whisper" if config["model_type"] == "whisper" else "wav2vec2"
-        depth = config["num_hidden_layers"]
-        layers = layers or tuple(sorted({round(depth * share / 12) for share in _DEPTHS[kind]}))
-        if not all(0 <= layer <= depth for layer in layers):
-            raise InputError(f"{model} has layers 0 to {depth}, not {', '.join(map(str, layers))}")
+        layers = layers_of(model, kind, config["num_hidden_layers"], layers)
         spelling = tuple(config["letters"]) if letters else ()
         return cls(model, revision, layers, spelling, prod(config["conv_stride"]), quantise, kind)
 
@@ -66,6 +63,18 @@ class Pretrained:
         settings = ("graph-3", self.revision, self.layers, bool(self.letters), self.quantise)
         return f"{self.kind}-" + hashlib.sha256(repr(settings).encode()).hexdigest()[:16]
 
+    def fetch(self) -> Path:
+        """The folder of its graphs, made if this machine lacks it."""
+        convert = partial(
+            checkpoints.convert,
+            self.model,
+            self.revision,
+            layers=self.layers,
+            letters=bool(self.letters),
+            quantise=self.quantise,
+        )
+        return checkpoints.converted(self.key, convert)
+
     def load(self, threads: int = 1) -> _Encoder:
         """The encoder stays loaded while somebody holds it, and the latest one anyway."""
         with _loading:
@@ -74,7 +83,11 @@ class Pretrained:
             return encoder
 
     def extract(self, samples: np.ndarray, threads: int = 1) -> Features:
-        encoder, frames, window = self.load(threads), len(samples) // self.hop, _WINDOWS[self.kind]
+        encoder, frames, window = (
+            self.load(threads),
+            len(samples) // self.hop,
+            _WINDOWS[self.kind.partition("-")[0]],
+        )
         pieces, step = [] if frames > window else [encoder(samples)], window - 2 * _MARGIN
         for start in range(0, frames, step) if frames > window else ():
             left = max(0, start - _MARGIN)
@@ -89,28 +102,25 @@ class Pretrained:
         return values.astype(np.float32)
 
 
+def layers_of(model: str, kind: str, depth: int, given: tuple[int, ...]) -> tuple[int, ...]:
+    """The given layers, checked, or else the usual ones."""
+    layers = given or tuple(sorted({round(depth * share / 12) for share in _DEPTHS[kind]}))
+    if not all(0 <= layer <= depth for layer in layers):
+        raise InputError(f"{model} has layers 0 to {depth}, not {', '.join(map(str, layers))}")
+    return layers
+
+
 def fetch_model(front_end: object) -> None:
     """Download and convert the front end's model, if it has one that this machine lacks. Call it before any work."""
     if isinstance(front_end, Pretrained):
-        _converted(front_end)
-
-
-def _converted(front_end: Pretrained) -> Path:
-    settings: dict[str, Any] = {
-        "layers": front_end.layers,
-        "letters": bool(front_end.letters),
-        "quantise": front_end.quantise,
-    }
-    return checkpoints.converted(
-        front_end.key, partial(checkpoints.convert, front_end.model, front_end.revision, **settings)
-    )
+        front_end.fetch()
 
 
 def _encoder(front_end: Pretrained, threads: int) -> _Encoder:
     from soundalike.pretrained import wav2vec2, whisper
 
     try:
-        folder = _converted(front_end)
+        folder = front_end.fetch()
     except InputError as error:  # which would be blamed on the utterance, and met again with the next
         raise ClusterError(f"a worker cannot get the encoder: {error}") from error
     return (whisper.Encoder if front_end.kind == "whisper" else wav2vec2.Encoder)(folder, threads)

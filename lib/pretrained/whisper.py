@@ -6,6 +6,7 @@ padding is encoded once, when the model is converted, and every input attends to
 """
 
 import json
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from soundalike.pretrained.runtime import open_graph
 
 HOP = 320  # samples
 PADDING_STEP = 6  # one frame of the padding is kept in so many, and counts for them all
+PADDING_START = 100  # frames at the start that are seldom padding
 FLOOR = -0.6  # what padding is in the model's input
 _FFT = 400
 _TAIL = 25  # frames of real padding after the audio
@@ -33,6 +35,33 @@ class Encoder:
         """Each of the graph's outputs, float32 [frames, width]; at least one frame."""
         outputs = self._transformer.run(None, {"mel": log_mel(with_tail(samples), self._bands)})
         return [output[: frames_of(samples)] for output in outputs]
+
+
+class WholeEncoder:
+    """The graph that `whisper_graph.write_whole` left, with every layer.
+
+    Audio attends only to the padding that would follow it, which keeps the last layer near what the decoder knows.
+    """
+
+    def __init__(self, folder: Path, threads: int) -> None:
+        self._transformer = open_graph(folder / "encoder.onnx", threads)
+        self._padding = np.load(folder / "encoder_padding.npy")
+        config = json.loads((folder / "config.json").read_text())
+        self._bands, self.depth = config["num_mel_bins"], config["num_hidden_layers"]
+
+    def __call__(self, samples: np.ndarray, layers: Sequence[int]) -> list[np.ndarray]:
+        """Each of the hidden ``layers``, float32 [frames, width], for samples that end in some padding."""
+        passed = max(0, len(samples) // HOP - PADDING_START)
+        inputs = {f"padding_{i}": part[-(-passed // PADDING_STEP) :] for i, part in enumerate(self._padding)}
+        distinct = sorted(set(layers))
+        outputs = self._transformer.run(
+            [f"hidden_{layer}" for layer in distinct], inputs | {"mel": log_mel(samples, self._bands)}
+        )
+        return [outputs[distinct.index(layer)] for layer in layers]
+
+    def features(self, samples: np.ndarray, layers: Sequence[int]) -> list[np.ndarray]:
+        """As `Encoder` gives them."""
+        return [np.hstack(self(with_tail(samples), layers))[: frames_of(samples)]]
 
 
 def frames_of(samples: np.ndarray) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 
 from soundalike.pretrained.runtime import open_graph
 
-PADDING_STEP = 6  # the decoder attends to one frame of the padding in so many, which counts for them all
+PADDING_STEP = 16  # the decoder attends to one frame of the padding in so many, which counts for them all
 Tokens = tuple[int, ...]
 _HIDDEN = -1e9
 

@@ -9,9 +9,7 @@ import numpy as np
 from soundalike.pretrained.layers import Checkpoint, Layers
 from soundalike.pretrained.onnx_graph import MappedGraph, Operand, save_mapped
 from soundalike.pretrained.runtime import open_graph
-from soundalike.pretrained.whisper import FLOOR, PADDING_STEP
-
-_SPOKEN = 100  # frames at the start that are seldom padding
+from soundalike.pretrained.whisper import FLOOR, PADDING_START, PADDING_STEP
 
 
 def write(
@@ -24,7 +22,7 @@ def write(
     """``mel`` to ``features``: the hidden ``layers`` side by side."""
     model = Checkpoint(config, weights, "conv1.")
     plain = open_graph(_Transformer(model, quantise).build(layers, []), 1)
-    padding = [part[_SPOKEN::PADDING_STEP] for part in plain.run(None, {"mel": _silence(config)})[1:]]
+    padding = [part[PADDING_START::PADDING_STEP] for part in plain.run(None, {"mel": _silence(config)})[1:]]
     save_mapped(_Transformer(model, quantise).build(layers, padding), folder / "transformer.onnx")
 
 
@@ -41,7 +39,7 @@ def write_whole(
     *padding, last = open_graph(folder / "encoder.onnx", 1).run(
         [*outputs, f"hidden_{depth}"], nothing | {"mel": _silence(config)}
     )
-    np.save(folder / "encoder_padding.npy", [part[_SPOKEN::PADDING_STEP] for part in padding])
+    np.save(folder / "encoder_padding.npy", [part[PADDING_START::PADDING_STEP] for part in padding])
     return last
 
 

@@ -3,15 +3,20 @@
 import hashlib
 import json
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from math import prod
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from weakref import WeakValueDictionary
 
-from soundalike.errors import InputError
+import numpy as np
+
+from soundalike.errors import ClusterError, InputError
 from soundalike.files import locations
 from soundalike.pretrained import checkpoints
-from soundalike.pretrained.encoder import MODELS
+from soundalike.pretrained.encoder import MODELS, Pretrained, layers_of
 
 if TYPE_CHECKING:
     from tokenizers import Tokenizer
@@ -66,6 +71,14 @@ class Whisper:
             _latest[:], _loaded[self, threads] = [loaded], loaded
             return loaded
 
+    def front_end(self, layers: tuple[int, ...] = ()) -> "SharedEncoder":
+        """The front end whose features `encode` gives in the same pass."""
+        config = self._config()
+        layers = layers_of(self.model, "whisper", config["num_hidden_layers"], layers)
+        return SharedEncoder(
+            self.model, self.revision, layers, (), prod(config["conv_stride"]), self.quantise
+        )
+
     def _config(self) -> dict[str, Any]:
         config = checkpoints.read_config(self.model, self.revision)
         if config["model_type"] != "whisper":
@@ -91,3 +104,23 @@ class Whisper:
             whisper_decoder_graph.write(folder, config, weights, silence, self.quantise)
         tokenizer.save(str(folder / "tokenizer.json"), pretty=False)
         (folder / "config.json").write_text(json.dumps(config))
+
+
+@dataclass(frozen=True)
+class SharedEncoder(Pretrained):
+    """Hidden layers of the recogniser's own encoder, which attends to less padding than the ``whisper`` kind."""
+
+    kind: str = "whisper-shared"
+
+    @property
+    def whisper(self) -> Whisper:
+        return Whisper(self.model, self.revision, self.quantise)
+
+    def fetch(self) -> Path:
+        return self.whisper.fetch()
+
+    def load(self, threads: int = 1) -> Callable[[np.ndarray], list[np.ndarray]]:
+        try:
+            return partial(self.whisper.load(threads).encoder.features, layers=self.layers)
+        except InputError as error:  # which would be blamed on the utterance, and met again with the next
+            raise ClusterError(f"a worker cannot get the encoder: {error}") from error

@@ -13,8 +13,7 @@ from soundalike.audio.read import RATE
 from soundalike.audio.segmentation import cut_at_pauses
 from soundalike.audio.vad import speech_spans
 from soundalike.errors import InputError, unknown
-from soundalike.pretrained.runtime import open_graph
-from soundalike.pretrained.whisper import HOP, frames_of, log_mel, with_tail
+from soundalike.pretrained.whisper import HOP, WholeEncoder, frames_of, with_tail
 from soundalike.pretrained.whisper_decoder import Decoder, Memory, TokenTree
 from soundalike.pretrained.whisper_search import Hypothesis, Rules, beam_search, forced, loop_of
 from soundalike.pretrained.whisper_timing import frame_levels, token_starts, without_pauses
@@ -22,12 +21,14 @@ from soundalike.pretrained.whisper_tokens import TokenWord, Vocabulary
 
 LONGEST = 28.0  # seconds in a segment
 BEAM = 5
-MARGIN = 3.0  # in nats; a hypothesis this far behind the best is dropped
+MARGIN = 2.0  # in nats; a hypothesis this far behind the best is dropped
 _WINDOW = 30 * RATE
 _FRAME = HOP / RATE
 _TOKENS_AT_LEAST, _TOKENS_A_SECOND = 16, 40  # some scripts take three tokens a letter
 _NO_SPEECH, _UNSURE = 0.6, 1.0  # Whisper's own thresholds: a probability, and a cost per token
-_SKIPPED = 2.0  # seconds of speech that no one token can hold
+_SKIPPED = 1.5  # seconds of speech that no one token can hold
+_ABOVE_FLOOR = 10.0  # dB
+_ECHO = 3  # tokens in the shortest phrase that is checked when it comes twice
 _CROWD, _CROWDED = 5, 0.25  # so many words in so few seconds were not said
 _SHORTEST_CUT = 3.0  # seconds; a shorter segment is not cut in two
 
@@ -46,7 +47,7 @@ class Encoded:
     """One segment after the encoder. It takes tens of megabytes: use it and let it go."""
 
     samples: np.ndarray
-    features: np.ndarray  # float16 [frames, layers * width]: what the front end of those layers extracts
+    features: np.ndarray  # float16 [frames, layers * width]: what `Whisper.front_end` extracts
     memory: Memory
 
 
@@ -59,8 +60,7 @@ class WhisperRecogniser:
 
     def __init__(self, folder: Path, threads: int) -> None:
         self._config = json.loads((folder / "config.json").read_text())
-        self._encoder = open_graph(folder / "encoder.onnx", threads)
-        self._padding = np.load(folder / "encoder_padding.npy")
+        self.encoder = WholeEncoder(folder, threads)
         self._decoder = Decoder(folder, threads)
         self._vocabulary = Vocabulary(folder / "tokenizer.json")
 
@@ -73,7 +73,7 @@ class WhisperRecogniser:
             )
         if not np.isfinite(samples).all():
             raise InputError("a segment holds samples that are not numbers")
-        states, *hidden = self._hidden(with_tail(samples), self._padding, layers)
+        states, *hidden = self.encoder(with_tail(samples), [self.encoder.depth, *layers])
         frames = frames_of(samples)
         features = np.concatenate([x[:frames] for x in hidden or [states[:, :0]]], axis=1, dtype=np.float16)
         return Encoded(samples, features, self._decoder.memory(states, frames))
@@ -130,11 +130,8 @@ class WhisperRecogniser:
             return [[]]
         words, sound = self._words(found[0], samples)
         if not sound:
-            (states,) = self._hidden(np.pad(samples, (0, _WINDOW - len(samples))), self._padding[:, :0], ())
-            memory = self._decoder.memory(states, encoded.memory.frames)
-            found, _ = self._search(memory, rules, max(beam, BEAM), 2 * margin)
+            found, _ = self._search(self._padded(samples), rules, max(beam, BEAM), 2 * margin)
             words, sound = self._words(found[0], samples)
-            del memory
         if sound:
             others = (self._words(other, samples) for other in found[1:count])
             return [words, *(other for other, sound in others if sound)]
@@ -165,16 +162,12 @@ class WhisperRecogniser:
             self._vocabulary.words(tokens[: len(tokens) - loop_of(tokens)]), hypothesis, starts, samples
         )
         whole = hypothesis.ended and len(_without_crowds(words)) == len(words)
-        return words, whole and not _skips_speech(starts, samples)
+        return words, whole and not _echoes(hypothesis) and not _skips_speech(starts, samples)
 
-    def _hidden(self, samples: np.ndarray, padding: np.ndarray, layers: Sequence[int]) -> list[np.ndarray]:
-        """The last layer, then ``layers``."""
-        names = [f"hidden_{layer}" for layer in (self._config["num_hidden_layers"], *layers)]
-        inputs = {f"padding_{i}": part for i, part in enumerate(padding)}
-        inputs["mel"] = log_mel(samples, self._config["num_mel_bins"])
-        distinct = sorted(set(names))
-        outputs = self._encoder.run(distinct, inputs)
-        return [outputs[distinct.index(name)] for name in names]
+    def _padded(self, samples: np.ndarray) -> Memory:
+        """From a whole window, as Whisper was trained."""
+        (states,) = self.encoder(np.pad(samples, (0, _WINDOW - len(samples))), [self.encoder.depth])
+        return self._decoder.memory(states, frames_of(samples))
 
     def _rules(self, language: str) -> Rules:
         config = self._config
@@ -202,10 +195,25 @@ def _skips_speech(starts: np.ndarray, samples: np.ndarray) -> bool:
     """Whether one token, or the end, has to stand for a whole passage."""
     if np.diff(starts).max() * _FRAME < _SKIPPED:
         return False
-    speech = np.zeros(starts[-1] + 1)
+    levels, speech = frame_levels(samples), np.zeros(starts[-1], bool)
     for start, stop in speech_spans(samples):
-        speech[start // HOP + 1 : stop // HOP + 1] = _FRAME
-    return bool(np.diff(speech.cumsum()[starts]).max() >= _SKIPPED)
+        speech[start // HOP : stop // HOP] = True
+    floor, peak = np.percentile(levels, [10, 95])
+    speech &= levels > min(floor + _ABOVE_FLOOR, (floor + peak) / 2)  # the spans hold short pauses too
+    return bool(np.diff(np.append(0, speech.cumsum())[starts]).max() * _FRAME >= _SKIPPED)
+
+
+def _echoes(hypothesis: Hypothesis) -> bool:
+    """Whether a phrase is written twice running while the attention stays on one saying of it."""
+    tokens = np.array(hypothesis.tokens)
+    peaks = np.array([heads.sum(axis=0).argmax() for heads in hypothesis.attention[: len(tokens)]])
+    for period in range(_ECHO, len(tokens) // 2 + 1):
+        again = np.convolve(tokens[period:] == tokens[:-period], np.ones(period, int), "valid") == period
+        for first in np.flatnonzero(again):
+            once, twice = peaks[first : first + 2 * period].reshape(2, -1)
+            if np.median(twice - once) < period:  # no token is said in less than a frame
+                return True
+    return False
 
 
 def _without_crowds(words: Sequence[DecodedWord]) -> list[DecodedWord]:
