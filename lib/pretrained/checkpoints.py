@@ -174,9 +174,12 @@ def _local_file(model: str, revision: str, name: str, scratch: Path) -> Path | N
         return None
     if not locations.is_url(location):
         return Path(location)
-    with locations.open_binary(location) as source, (scratch / name).open("wb") as copy:
-        with locations.naming_failures(location):
-            shutil.copyfileobj(source, copy)
+    with (
+        locations.open_binary(location) as source,
+        (scratch / name).open("wb") as copy,
+        locations.naming_failures(location),
+    ):
+        shutil.copyfileobj(source, copy)
     return scratch / name
 
 

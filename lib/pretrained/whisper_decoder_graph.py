@@ -11,6 +11,8 @@ from soundalike.pretrained.onnx_graph import MappedGraph
 from soundalike.pretrained.runtime import open_graph
 from soundalike.pretrained.whisper_decoder import PADDING_STEP
 
+_MOST_HEADS = 32  # with more alignment heads, as when a checkpoint names none, each layer gives their mean
+
 
 def write(
     folder: Path,
@@ -62,7 +64,9 @@ class _Step(Layers):
             heard, attention = self.cross_attention(self.norm(x, name + "encoder_attn_layer_norm"), layer)
             x = self.feed_forward(graph.op("Add", x, heard), name)
             if heads := [head for at, head in config["alignment_heads"] if at == layer]:
-                aligning.append(graph.op("Gather", attention, np.array(heads, np.int64)))
+                chosen = graph.op("Gather", attention, np.array(heads, np.int64))
+                many = len(config["alignment_heads"]) > _MOST_HEADS
+                aligning.append(graph.op("ReduceMean", chosen, axes=[0]) if many else chosen)
         table = self.model["proj_out.weight" if "proj_out.weight" in self.model else "embed_tokens.weight"]
         outputs = {
             "logits": graph.linear(self.norm(x, "layer_norm"), table.T, None, quantise=self.quantise),

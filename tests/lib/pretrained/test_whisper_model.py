@@ -1,4 +1,4 @@
-"""Whisper as a recogniser: a random model against ``transformers``, and whisper-tiny on synthetic speech."""
+"""Whisper as a recogniser: a random model against ``transformers``, and whisper-tiny on speech."""
 
 import json
 import os
@@ -74,6 +74,12 @@ def reference(model, samples):
     return following
 
 
+def assert_heard(said, words):
+    """So small a model mishears some words, but none is lost or added."""
+    counts = count_errors(said, normalise(text_of(words)))
+    assert counts.deletions == counts.insertions == 0 and counts.substitutions < len(said) / 4
+
+
 def padded_tree(ours, samples):
     return whisper_decoder.TokenTree(ours._decoder, ours._padded(samples))
 
@@ -110,7 +116,7 @@ def tiny():
 @pytest.mark.parametrize(
     ("options", "prompt"),
     [
-        ({}, (257, 258, 261, 263)),
+        ({"d_model": 80, "decoder_attention_heads": 40}, (257, 258, 261, 263)),
         ({"languages": ("de", "yue", "en"), "num_mel_bins": 128, "decoder_layers": 1}, (257, 260, 262, 264)),
         ({"languages": ("en",), "dtype": torch.float16}, (257, 262)),
         ({"dtype": torch.bfloat16, "shard": "50KB", "tie_word_embeddings": False}, (257, 258, 261, 263)),
@@ -170,7 +176,7 @@ def test_a_folder_at_a_url_with_the_older_tokenizer_files(tmp_path, clips):
     [
         ("tokenizer.json", None, "no tokenizer.json"),
         ("tokenizer.json", '{"model": 1}', "tokenizer cannot be read"),
-        ("model-00001*", None, "a part of its weights, is missing"),
+        ("model-00001*", None, "model-00001.*no such file"),
         ("model-00001*", "cut off", "weights cannot be read"),
         ("*.index.json", None, "no model.safetensors"),
         ("config.json", '{"model_type": "wav2vec2"}', "not whisper"),
@@ -187,7 +193,7 @@ def test_a_damaged_folder_is_refused(tmp_path, name, content, message):
 def test_words_times_and_language(tiny, passage):
     samples, said, spans = passage
     words = tiny.decode(encoded := tiny.encode(samples), "en")
-    assert count_errors(said, normalise(text_of(words))).errors <= 2
+    assert_heard(said, words)
     assert words[0].written.istitle() and 0 < min(word.probability for word in words) <= 1
     assert all(a.start < a.end <= b.start for a, b in pairwise(words))
     for word in words:
@@ -274,14 +280,14 @@ def test_a_search_that_does_not_fit_the_audio_is_done_again(tiny, passage, monke
 
     monkeypatch.setattr(whisper_recogniser, "beam_search", search)
     words = tiny.decode(encoded, "en")
-    assert count_errors(said, normalise(text_of(words))).errors <= 2
+    assert_heard(said, words)
     assert all(a.end <= b.start for a, b in pairwise(words))
 
 
 def test_what_is_really_repeated_is_kept(tiny, sentences):
     samples, text = sentences[0]
     words = tiny.decode(tiny.encode(np.tile(np.pad(samples, RATE // 4), 5)), "en")
-    assert count_errors(text.split() * 5, normalise(text_of(words))).errors <= 5
+    assert_heard(text.split() * 5, words)
 
 
 @pytest.mark.parametrize("length", [0, 5, 3 * RATE])
