@@ -25,8 +25,9 @@ class Sharing:
     The clock is charged for it all the same, so that each run shows what it would cost alone.
     """
 
-    def __init__(self) -> None:
-        self._kept: dict[object, dict[object, tuple[Any, float, object]]] = {}
+    def __init__(self, kept: dict[object, dict[object, tuple[Any, float, object]]] | None = None) -> None:
+        """``kept`` has a place for the results of each stage that are to outlive this object."""
+        self._kept = kept or {}
 
     def __call__(self, stage: Callable[[*Arguments], Result], /, *arguments: *Arguments) -> Result:
         kept, key = self._kept.setdefault(stage, {}), _key(arguments)

@@ -8,7 +8,7 @@ from typing import Any
 from soundalike.cluster.runner import Runner
 from soundalike.corpus.segment import Segment, in_batches
 from soundalike.jobs.steps.progress import progress
-from soundalike.jobs.steps.workers import ServedStore, serving
+from soundalike.jobs.steps.workers import ServedStore, drop_models, serving
 from soundalike.parallel import each
 from soundalike.search.exemplars import Mask
 from soundalike.storage.store import Store
@@ -37,6 +37,7 @@ def tuning(runner: Runner, store: Store, held_out: HeldOut) -> Iterator[Tuner]:
 
     with serving(runner, store) as served:
         yield Tuner(gather, store.front_end.frame_seconds, store.fitted.words, store.given.cost_columns)
+    drop_models()  # the held-out one holds these shards, with all their searches
 
 
 def with_tuned(store: Store, tuner: Tuner) -> Store:

@@ -46,3 +46,8 @@ def model_of(store: Store, identity: str = "") -> Model:
             _models.clear()
             _models[key] = Model(store)
         return _models[key]
+
+
+def drop_models() -> None:
+    with _lock:
+        _models.clear()

@@ -16,6 +16,7 @@ from soundalike.audio.read import RATE
 from soundalike.decode.ctc import CtcPosteriors
 from soundalike.errors import ClusterError, InputError
 from soundalike.features.front_end import Features
+from soundalike.features.halves import widened
 from soundalike.pretrained import checkpoints
 
 MODELS = {"wav2vec2": "facebook/wav2vec2-base-960h", "whisper": "openai/whisper-small"}  # one of each kind
@@ -99,7 +100,7 @@ class Pretrained:
         return Features(values, CtcPosteriors(self.letters, *ctc) if ctc else None)
 
     def expand(self, values: np.ndarray) -> np.ndarray:
-        return values.astype(np.float32)
+        return widened(values)
 
 
 def layers_of(model: str, kind: str, depth: int, given: tuple[int, ...]) -> tuple[int, ...]:

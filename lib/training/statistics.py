@@ -14,6 +14,7 @@ from soundalike.acoustics.tree import ContextSums
 from soundalike.arrays import sum_by
 from soundalike.corpus.segment import Segment
 from soundalike.features.front_end import FrontEnd
+from soundalike.features.halves import widened
 from soundalike.features.projection import Projection, Scatter
 from soundalike.training.flat_start import loud_frames
 from soundalike.training.hybrid import TrainingExample
@@ -84,11 +85,14 @@ def flat_start(parts: int, *batches: Batch) -> Alignments:
     return [flat_alignment(one.graph, loud_frames(one.features), parts) for one in chain(*batches)]
 
 
-def realign(aligner: Aligner, *batches: Batch) -> Alignments:
-    return [
-        align(one.graph, aligner.frames(one.features), aligner.states, aligner.mixtures)
-        for one in chain(*batches)
-    ]
+def projected(front_end: FrontEnd, projection: Projection, *batches: Batch) -> Batch:
+    """With frames in place of their features, as the steps below need them, apart from `state_sums`."""
+    frames = (projection(front_end.expand(one.features)).astype(np.float16) for one in chain(*batches))
+    return [one._replace(features=own) for one, own in zip(chain(*batches), frames, strict=True)]
+
+
+def realign(aligner: Aligner, batch: Batch) -> Alignments:
+    return [align(one.graph, widened(one.features), aligner.states, aligner.mixtures) for one in batch]
 
 
 def state_sums(
@@ -104,29 +108,19 @@ def state_sums(
     return counts, sums
 
 
-def context_sums(aligner: Aligner, alignments: Alignments, *batches: Batch) -> ContextSums | None:
-    pairs = [(a.cells(aligner.states), aligner.frames(e.features)) for e, a in _aligned(alignments, batches)]
+def context_sums(states: States, alignments: Alignments, batch: Batch) -> ContextSums | None:
+    pairs = [(own.cells(states), widened(one.features)) for one, own in _aligned(alignments, [batch])]
     return ContextSums.of(*map(np.concatenate, zip(*pairs, strict=True))) if pairs else None
 
 
-def labelled(
-    front_end: FrontEnd, projection: Projection, states: States, alignments: Alignments, *batches: Batch
-) -> Labelled:
-    none = Labelled(np.empty((0, projection.matrix.shape[1]), np.float16), np.empty(0, np.int32))
-    parts = (
-        Labelled(projection(front_end.expand(example.features)).astype(np.float16), alignment.labels(states))
-        for example, alignment in _aligned(alignments, batches)
-    )
-    return Labelled.join(none, *parts)
+def labelled(states: States, alignments: Alignments, batch: Batch) -> Labelled:
+    parts = (Labelled(one.features, own.labels(states)) for one, own in _aligned(alignments, [batch]))
+    return Labelled.join(Labelled(batch[0].features[:0], np.empty(0, np.int32)), *parts)
 
 
-def examples(aligner: Aligner, alignments: Alignments, *batches: Batch) -> list[TrainingExample]:
-    return [
-        TrainingExample(
-            one.segment.utterance, aligner.frames(one.features).astype(np.float16), one.graph, own
-        )
-        for one, own in _aligned(alignments, batches)
-    ]
+def examples(alignments: Alignments, batch: Batch) -> list[TrainingExample]:
+    aligned = _aligned(alignments, [batch])
+    return [TrainingExample(one.segment.utterance, one.features, one.graph, own) for one, own in aligned]
 
 
 def fit_mixtures(states: range, most: int, sample: Labelled) -> Mixtures:
@@ -134,11 +128,9 @@ def fit_mixtures(states: range, most: int, sample: Labelled) -> Mixtures:
     return Mixtures.join([fit_mixture(sample.frames[start:end], most) for start, end in pairwise(first)])
 
 
-def misfits(aligner: Aligner, alignments: Alignments, *batches: Batch) -> list[float]:
-    return [
-        aligner.misfit(aligner.frames(example.features), alignment.labels(aligner.states))
-        for example, alignment in _aligned(alignments, batches)
-    ]
+def misfits(aligner: Aligner, alignments: Alignments, batch: Batch) -> list[float]:
+    aligned = _aligned(alignments, [batch])
+    return [aligner.misfit(widened(one.features), own.labels(aligner.states)) for one, own in aligned]
 
 
 def _aligned(alignments: Alignments, batches: Sequence[Batch]) -> Iterator[tuple[Transcribed, Alignment]]:

@@ -46,7 +46,7 @@ def fit(
     """``guided`` are the first `START_GROUPS` of the ``groups``, with the flat start's features. ``advance`` gets shares of 1."""
     step = 1 / (len(guided) * len(_START_COMPONENTS) + 2 * len(groups) * len(_TIED_COMPONENTS))
     training = _Training(pool, flat_start.AS_GIVEN, guided)
-    training.alignments = training.map(statistics.flat_start, states.parts)
+    training.alignments = [pool.submit(statistics.flat_start, states.parts, *group) for group in guided]
     for components in _START_COMPONENTS:
         training.realign(training.estimate(states, components))
         advance(step * len(guided))
@@ -57,14 +57,14 @@ def fit(
     training.extend(groups, aligner)
     most = int(min(seconds / _SECONDS_PER_STATE, _MOST_STATES))
     for components in _TIED_COMPONENTS:
-        sums = ContextSums.merge([part for part in training.gather(statistics.context_sums, aligner) if part])
+        sums = ContextSums.merge([part for part in training.gather(statistics.context_sums, states) if part])
         states = tie(states, sums, most=most, least_frames=_LEAST_SECONDS / front_end.frame_seconds)
         aligner = training.estimate(states, components, decorrelate=True)
         training.realign(aligner)
         advance(step * 2 * len(groups))
     misfits = np.concatenate(list(training.gather(statistics.misfits, aligner)))
-    limit, sample = _misfit_limit(float(np.median(misfits))), training.labelled(aligner.projection, states)
-    return Trained(aligner, limit, sample, lambda: training.examples(aligner))
+    limit, sample = _misfit_limit(float(np.median(misfits))), training.labelled(states)
+    return Trained(aligner, limit, sample, lambda: training.map(statistics.examples))
 
 
 def fit_mixtures(pool: Pool, sample: Handle, states: int, components: int) -> Mixtures:
@@ -84,6 +84,7 @@ class _Training:
     def __init__(self, pool: Pool, front_end: FrontEnd, groups: Groups) -> None:
         self.pool, self.front_end, self.groups = pool, front_end, groups
         self.alignments: list[Handle] = []
+        self.frames: list[Handle] = []  # each group under the latest projection, which is costly to apply
         self.scatter = self._scatter_of(groups)
         self.discriminant = Discriminant(self.scatter)
 
@@ -91,41 +92,48 @@ class _Training:
         if further := groups[len(self.groups) :]:
             self.scatter, self.groups = self.scatter.plus(self._scatter_of(further)), groups
             self.discriminant = Discriminant(self.scatter)
+            self.frames += self._projected(aligner.projection, further)
         self.realign(aligner)
 
     def realign(self, aligner: Aligner) -> None:
-        self.alignments = self.map(statistics.realign, self.pool.put(aligner))
+        shared = self.pool.put(aligner)
+        self.alignments = [self.pool.submit(statistics.realign, shared, frames) for frames in self.frames]
 
     def estimate(self, states: States, components: int, *, decorrelate: bool = False) -> Aligner:
         front_end, pool = self.front_end, self.pool
-        parts = self.gather(statistics.state_sums, front_end, states)
+        shared, aligned = (
+            (pool.put(front_end), pool.put(states)),
+            zip(self.alignments, self.groups, strict=True),
+        )
+        parts = each(pool, statistics.state_sums, ((*shared, own, *group) for own, group in aligned))
         counts, sums = reduce(lambda a, b: (a[0] + b[0], a[1] + b[1]), parts)
         if not counts.any():
             raise InputError("no utterance can be aligned: each has more text than fits its audio")
         projection = self.discriminant.solve(counts, sums, front_end.dimensions, front_end.unit_length)
+        self.frames = self._projected(projection, self.groups)
         if decorrelate and not front_end.unit_length:
-            rotation = pool.submit(_rotation, self.labelled(projection, states))
-            projection = projection.rotated(pool.get(rotation))
-        mixtures = fit_mixtures(pool, self.labelled(projection, states), states.count, components)
-        return Aligner(front_end, projection, states, mixtures)
+            projection = projection.rotated(pool.get(pool.submit(_rotation, self.labelled(states))))
+            self.frames = self._projected(projection, self.groups)
+        return Aligner(
+            front_end, projection, states, fit_mixtures(pool, self.labelled(states), states.count, components)
+        )
 
-    def labelled(self, projection: Projection, states: States) -> Handle:
-        rows = self._rows(self.front_end, projection, states)
-        parts = [self.pool.submit(statistics.labelled, *row) for row in rows]
-        return self.pool.submit(Labelled.join, *parts)
-
-    def examples(self, aligner: Aligner) -> list[Handle]:
-        return [self.pool.submit(statistics.examples, *row) for row in self._rows(aligner)]
+    def labelled(self, states: States) -> Handle:
+        return self.pool.submit(Labelled.join, *self.map(statistics.labelled, states))
 
     def map(self, function: Callable[..., Any], *shared: Any) -> list[Handle]:
-        return [self.pool.submit(function, *shared, *group) for group in self.groups]
+        return [self.pool.submit(function, *row) for row in self._rows(*shared)]
 
     def gather(self, function: Callable[..., Any], *shared: Any) -> Iterator[Any]:
         return each(self.pool, function, self._rows(*shared))
 
     def _rows(self, *shared: Any) -> list[tuple[Any, ...]]:
         handles = [self.pool.put(value) for value in shared]
-        return [(*handles, own, *group) for own, group in zip(self.alignments, self.groups, strict=True)]
+        return [(*handles, *own) for own in zip(self.alignments, self.frames, strict=True)]
+
+    def _projected(self, projection: Projection, groups: Groups) -> list[Handle]:
+        shared = self.pool.put(projection)
+        return [self.pool.submit(statistics.projected, self.front_end, shared, *group) for group in groups]
 
     def _scatter_of(self, groups: Groups) -> Scatter:
         tasks = ((self.front_end, *group) for group in groups)

@@ -10,6 +10,7 @@ from soundalike.recognition.model import Model
 from soundalike.search.exemplars import Mask
 from soundalike.search.neighbours import find_neighbours
 from soundalike.search.votes import posteriors, vote_weights
+from soundalike.stages import Run
 
 _TEMPERATURES = (1.0, 1.4, 2.0, 2.8, 4.0, 5.6, 8.0, 11.0)
 _SHARPNESSES = (0.0, 0.02, 0.05, 0.1, 0.2, 0.4)
@@ -23,11 +24,13 @@ class Chances(NamedTuple):
     voted: np.ndarray  # [sharpnesses, frames]
 
 
-def chances(model: Model, config: Config, frames: np.ndarray, labels: np.ndarray, mask: Mask) -> Chances:
+def chances(
+    model: Model, config: Config, frames: np.ndarray, labels: np.ndarray, mask: Mask, run: Run
+) -> Chances:
     rows = np.arange(0, len(labels), 3)
     scores, priors = model.mixtures.log_likelihoods(frames)[rows], model.log_priors
     k, probes = config.values["neighbours"], config.values["probes"]
-    found = find_neighbours(model.shards, model.quantiser, frames, k, probes, mask)
+    found = run(find_neighbours, model.shards, model.quantiser, frames, k, probes, mask)
     right = found.labels == labels[:, None]
     return Chances(
         np.array([posteriors(scores / t, priors)[np.arange(len(rows)), labels[rows]] for t in _TEMPERATURES]),

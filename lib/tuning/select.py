@@ -13,9 +13,11 @@ from soundalike.recognition import combination, confidence, methods
 from soundalike.recognition.config import Config
 from soundalike.recognition.model import Model, usual_weight
 from soundalike.recognition.pipeline import search, words_of
+from soundalike.scorers.acoustic_model import per_model
 from soundalike.scoring.edits import ErrorCounts, align_words, count_errors
 from soundalike.search.exemplars import Mask, stored_utterance
-from soundalike.stages import Sharing, directly
+from soundalike.search.neighbours import find_neighbours
+from soundalike.stages import Run, Sharing
 from soundalike.tuning import calibration, mwer
 
 _ONE_PASS_BATCHES = slice(4)  # one-pass DTW is slow, and only its kind of template and its confidence need it
@@ -102,15 +104,29 @@ class Tuner:
         return costly if self.rates and self.rates[costly] < _PAYS * self.rates[plain] else plain
 
 
+def _stored(model: Model, segment: Segment) -> tuple[np.ndarray, np.ndarray, Run]:
+    """Its frames and labels, so that tuning needs no audio; and a `Sharing` that has its neighbours from earlier passes."""
+    kept, name = _searches(model), segment.utterance.id
+    frames, labels, searches = kept.get(name) or kept.setdefault(
+        name, (*stored_utterance(model.shards, name), {})
+    )
+    return frames, labels, Sharing({find_neighbours: searches})
+
+
+@per_model
+def _searches(_: Model) -> dict[str, Any]:
+    return {}
+
+
 def _chances(model: Model, segment: Segment, mask: Mask, config: Config) -> calibration.Chances:
-    return calibration.chances(model, config, *stored_utterance(model.shards, segment.utterance.id), mask)
+    frames, labels, run = _stored(model, segment)
+    return calibration.chances(model, config, frames, labels, mask, run)
 
 
 def _try_methods(
     model: Model, segment: Segment, mask: Mask, tried: Mapping[Any, Config]
 ) -> dict[Any, _Trial]:
-    """From its stored frames, so that tuning needs no audio."""
-    frames, run, trials = stored_utterance(model.shards, segment.utterance.id)[0], Sharing(), {}
+    (frames, _, run), trials = _stored(model, segment), {}
     for name, config in tried.items():
         words = words_of(model, config, best := search(model, config, frames, mask, run))
         text, names = [word.word for word in words], model.language(None).words
@@ -123,8 +139,8 @@ def _try_methods(
 def _disagreements(
     model: Model, segment: Segment, mask: Mask, config: Config, extract: Callable[[Segment], Features]
 ) -> tuple[ErrorCounts, list[combination.Case]]:
-    frames, ctc = stored_utterance(model.shards, segment.utterance.id)[0], extract(segment).ctc
-    words = words_of(model, config, search(model, config, frames, mask, directly))
+    (frames, _, run), ctc = _stored(model, segment), extract(segment).ctc
+    words = words_of(model, config, search(model, config, frames, mask, run))
     found = combination.disagreements(words, ctc, model.language(None)) if ctc else []
     counts = count_errors(segment.words, [one.word for one in words])
     return counts, combination.cases(words, found, segment.words)
