@@ -1,7 +1,6 @@
 """Find when each word of a known text was said."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import closing
 
 from soundalike.cluster.connect import connect
 from soundalike.cluster.runner import Runner, stream
@@ -45,10 +44,8 @@ def align(
     The arguments are as for `transcribe`.
     """
     utterances = load.read_transcribed(corpus, channel)
-    with (
-        choosing(Wanted(store, model, language), workers, address) as chosen,
-        closing(Output(output, format, [*load.listed(corpus), store], utterances, None)) as written,
-    ):
+    written = Output(output, format, [*load.listed(corpus), store], utterances)
+    with choosing(Wanted(store, model, language), workers, address) as chosen, written:
         opened = check_alignable(chosen.source)
         english = opened.manifest.english if opened else is_english(one.text or "" for one in utterances)
         with connect(address, workers, lambda: is_small(utterances)) as runner:

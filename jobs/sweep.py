@@ -33,7 +33,6 @@ from soundalike.storage.store import Store, open_store
 from soundalike.training import splits
 
 _CELLS_AT_ONCE = 32  # decoded in one pass over the audio; an interruption loses at most these
-_BUILT = ("projection", "states", "mixtures", "lexicon", "language", "posteriors", "noise")  # parts
 
 
 class _Score(NamedTuple):
@@ -127,10 +126,7 @@ def _evaluate(
 ) -> list[_Score | str]:
     warn_of_held(store, found := survey(runner, test))
     contents = [one if isinstance(one, Failure) else (one.content, one.utterance.text) for one in found]
-    # What is trained on demand follows from the rest, so a new cell's needs do not outdate the finished ones.
-    parts = [store.manifest.parts.get(name) for name in _BUILT]
-    shards = [shard.name for shard in store.manifest.shards]
-    job = fingerprint([parts, store.manifest.front_end, shards, contents, versions()["soundalike"]])
+    job = fingerprint([store.contents(), contents, versions()["soundalike"]])
     wanted = [_condition(store, one) for one in decodes]
     names = {
         one: locations.join(folder, "cells", fingerprint([job, repr(one)])[:24] + ".json") for one in wanted

@@ -72,33 +72,33 @@ def transcripts(
     """Each transcript as soon as it and those before it are ready."""
     given = load.listed(inputs)
     utterances = load.on_channel(read_inputs(given, load.warn), channel)
-    with choosing(wanted, workers, address) as chosen:
-        read = [*given, wanted.store, wanted.request.grammar]
-        written = Output(output, format, read, utterances, chosen.identity)
-        with connect(address, workers, lambda: is_small(utterances)) as runner, closing(written):
-            found = survey(runner, utterances)
-            pieces = cut(runner, found, chosen.longest)
-            recognised = _recognised(runner, chosen, flat(pieces), written)
-            with closing(recognised):
-                for utterance, whole, own in zip(utterances, found, pieces, strict=True):
-                    parts = [next(recognised) for _ in flat([own])]
-                    error = (
-                        own.cause
-                        if isinstance(own, Failure)
-                        else next((p.error for p in parts if p.error), None)
-                    )
-                    words = () if error else tuple(word for part in parts for word in part.words)
-                    transcript = Transcript.of(utterance, words, getattr(whole, "duration", 0.0), error)
-                    written.add(transcript)
-                    yield transcript
-            written.finish()
+    written = Output(output, format, [*given, wanted.store, wanted.request.grammar], utterances)
+    with (
+        choosing(wanted, workers, address) as chosen,
+        connect(address, workers, lambda: is_small(utterances)) as runner,
+        written,
+    ):
+        found = survey(runner, utterances)
+        pieces = cut(runner, found, chosen.longest)
+        recognised = _recognised(runner, chosen, flat(pieces), written)
+        with closing(recognised):
+            for utterance, whole, own in zip(utterances, found, pieces, strict=True):
+                parts = [next(recognised) for _ in flat([own])]
+                error = (
+                    own.cause if isinstance(own, Failure) else next((p.error for p in parts if p.error), None)
+                )
+                words = () if error else tuple(word for part in parts for word in part.words)
+                transcript = Transcript.of(utterance, words, getattr(whole, "duration", 0.0), error)
+                written.add(transcript)
+                yield transcript
+        written.finish()
 
 
 def _recognised(
     runner: Runner, chosen: Chosen, pieces: Sequence[Segment], written: Output
 ) -> Generator[Transcript, None, None]:
     """Each piece is journalled by itself, so that an interrupted long recording goes on from where it was."""
-    known = written.recall(pieces)
+    known = written.recall(pieces, chosen.identity)
     todo = [piece for piece, done in zip(pieces, known, strict=True) if not done]
     lone = isinstance(runner, ThreadRunner) and 0 < sum(piece.duration for piece in todo) < _LONE_SECONDS
     request = Request([Condition(chosen.config)], cite=True, threads=runner.workers if lone else 1)

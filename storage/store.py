@@ -19,6 +19,7 @@ from soundalike.storage.manifest import MANIFEST, Fitted, Given, Manifest, finge
 
 ENCODER = "encoder"  # the folder, and the model's name, of an encoder that the store carries itself
 WORK = "unfinished"
+_BUILT = ("projection", "states", "mixtures", "lexicon", "language", "posteriors", "noise")  # parts
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,11 @@ class Store:
     @property
     def isolated(self) -> bool:
         return self.given.isolated
+
+    def contents(self, *optional: str) -> str:
+        """Like `identity`, but blind to methods, and to what was trained on demand apart from these parts."""
+        parts = [self.manifest.parts.get(name) for name in (*_BUILT, *optional)]
+        return fingerprint([parts, self.manifest.front_end, [shard.name for shard in self.manifest.shards]])
 
     def has(self, part: str) -> bool:
         return part in self.manifest.parts

@@ -8,8 +8,7 @@ from soundalike.errors import InputError, unknown
 from soundalike.jobs.steps.load import Location
 from soundalike.jobs.steps.on_demand import open_for
 from soundalike.jobs.steps.resolve import MethodRequest, resolve
-from soundalike.pretrained.whisper_model import Whisper
-from soundalike.pretrained.whisper_recogniser import LONGEST
+from soundalike.pretrained.whisper_model import LONGEST, Whisper
 from soundalike.recognition.config import Config
 from soundalike.recognition.methods import BEST
 from soundalike.recognition.pipeline import LONGEST_SEGMENT
@@ -38,9 +37,12 @@ class Chosen(NamedTuple):
         return LONGEST_SEGMENT if self.store else LONGEST
 
     @property
-    def identity(self) -> tuple[str, str]:
-        """Equal for those that give equal words."""
-        return self.store.identity if self.store else repr(self.source), repr(self.config)
+    def identity(self) -> object:
+        """Equal for those that give equal words, whatever has been trained for other methods meanwhile."""
+        if not (store := self.store):
+            return repr(self.source)
+        own = (*self.config.denoising.parts, *(spec.part for spec in self.config.specs))
+        return store.contents(*own), repr(self.config)
 
 
 @contextmanager

@@ -16,12 +16,13 @@ from soundalike.jobs.steps.progress import log
 from soundalike.jobs.steps.resolve import MethodRequest, config_of, resolve
 from soundalike.jobs.steps.trainer import HELD_OUT, Trainer, fitted_shards
 from soundalike.jobs.steps.tune import tuning, with_tuned
+from soundalike.jobs.steps.workers import drop_models
 from soundalike.pretrained.encoder import fetch_model
 from soundalike.recognition.methods import BASE, rests_on
 from soundalike.storage.commits import changing
 from soundalike.storage.files import arrays_bytes, arrays_from
 from soundalike.storage.manifest import MANIFEST, Manifest, fingerprint
-from soundalike.storage.store import Store, open_store
+from soundalike.storage.store import Store, open_store, read_store
 
 _SMALL_SECONDS = 3600
 
@@ -53,6 +54,7 @@ def open_trained(
             with connect(sum(shard.seconds for shard in store.manifest.shards) < _SMALL_SECONDS) as runner:
                 trained = _trained(runner, store, requests)
         _keep(trained)
+        drop_models()
 
 
 def drop_cached_parts(store: Store) -> None:
@@ -114,6 +116,8 @@ def _keep(trained: Store) -> None:
         files = {MANIFEST: trained.manifest.to_bytes(), **trained.unwritten}
         data = arrays_bytes({name: np.frombuffer(content, np.uint8) for name, content in files.items()})
         CappedFolder("trained").put(_fit(trained), len(data), lambda file: file.write(data))
+        if _fit(read_store(trained.location)) != _fit(trained):  # a speaker may have been forgotten meanwhile
+            drop_cached_parts(trained)
 
 
 def _cached(store: Store) -> Store | None:

@@ -34,13 +34,13 @@ class Output:
         format: str,
         given: Sequence[Location | None],
         inputs: Sequence[Utterance],
-        job: object,
     ) -> None:
-        """``given`` and ``inputs`` are as for `Guard`. ``job`` is all besides an input that decides its transcript."""
+        """``given`` and ``inputs`` are as for `Guard`."""
         if format not in FORMATS:
             raise InputError(unknown("format", format, FORMATS))
         self._location = None if output is None else locations.absolute(output).rstrip("/")
-        self._format, self._job, self._guard = format, job, Guard(given, inputs)
+        self._format, self._guard = format, Guard(given, inputs)
+        self._job: object = None
         self._journal: Journal | None = None
         self._transcripts: list[Transcript] = []
         is_folder = self._location is not None and locations.is_folder(self._location)
@@ -56,12 +56,15 @@ class Output:
             names = _file_names([utterance.id for utterance in inputs])
             self._files = [locations.join(self._location, name + SUFFIXES[format]) for name in names]
         self._guard.check(*self._files)
-        if not self._location.startswith("/dev/"):
+
+    def __enter__(self) -> None:
+        """Until now nothing has been written."""
+        if self._location is not None and not self._location.startswith("/dev/"):
             self._journal = Journal(self._location)
 
-    def recall(self, pieces: Sequence[Segment]) -> list[Transcript | None]:
-        """What an interrupted run found for each piece of audio, if neither it nor the job has changed."""
-        recalled = {}
+    def recall(self, pieces: Sequence[Segment], job: object) -> list[Transcript | None]:
+        """What an interrupted run found for each piece of audio, if neither it nor ``job`` has changed: all else that decides its words."""
+        recalled, self._job = {}, job
         for entry in self._journal.entries() if self._journal else ():
             with suppress(InputError, ValueError, TypeError):
                 key, duration, line = entry
@@ -93,7 +96,7 @@ class Output:
         if self._journal:
             self._journal.remove()
 
-    def close(self) -> None:
+    def __exit__(self, *_: object) -> None:
         if self._journal:
             self._journal.close()
 

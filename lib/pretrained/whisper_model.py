@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
     from soundalike.pretrained.whisper_recogniser import WhisperRecogniser
 
+LONGEST = 28.0  # seconds in a segment
 FILES = (*checkpoints.FILES, "generation_config.json", "tokenizer.json", "merges.txt", "added_tokens.json")
 _loading, _latest = threading.Lock(), list["WhisperRecogniser"]()
 _loaded = WeakValueDictionary[object, "WhisperRecogniser"]()

@@ -15,11 +15,11 @@ from soundalike.audio.vad import speech_spans
 from soundalike.errors import InputError, unknown
 from soundalike.pretrained.whisper import HOP, WholeEncoder, frames_of, with_tail
 from soundalike.pretrained.whisper_decoder import Decoder, Memory, TokenTree
+from soundalike.pretrained.whisper_model import LONGEST
 from soundalike.pretrained.whisper_search import Hypothesis, Rules, beam_search, forced, loop_of
 from soundalike.pretrained.whisper_timing import frame_levels, token_starts, without_pauses
 from soundalike.pretrained.whisper_tokens import TokenWord, Vocabulary
 
-LONGEST = 28.0  # seconds in a segment
 BEAM = 5
 MARGIN = 2.0  # in nats; a hypothesis this far behind the best is dropped
 _WINDOW = 30 * RATE

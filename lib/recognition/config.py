@@ -106,8 +106,8 @@ SETTINGS = {name: declared for name, declared, _ in walk(Config()) if declared.a
 
 
 def checked(name: str, value: object) -> Any:
-    if name not in SETTINGS and not name.startswith(COLUMN):
-        raise InputError(unknown("setting", name, SETTINGS))
+    if name not in SETTINGS and not str(name).startswith(COLUMN):
+        raise InputError(unknown("setting", str(name), SETTINGS))
     return SETTINGS.get(name, SETTINGS["speaker_cost"]).checked(name, value)
 
 

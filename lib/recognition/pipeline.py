@@ -31,6 +31,7 @@ from soundalike.search.exemplars import Mask
 from soundalike.stages import Run, directly
 
 LONGEST_SEGMENT = 36.0  # seconds; longer audio is first cut at its pauses
+_SPOKEN = 0.45  # seconds of a long word that must lie where somebody speaks
 Extract = Callable[[np.ndarray], Features]
 
 
@@ -42,7 +43,9 @@ class Speech(NamedTuple):
     spans: list[tuple[float, float]]  # where somebody speaks
 
     def covers(self, word: WordHypothesis) -> bool:
-        return any(word.start <= end and start <= word.end for start, end in self.spans)
+        """Noise beside speech gives long words, which end in a span's margin."""
+        least = min((word.end - word.start) / 2, _SPOKEN)
+        return any(min(end, word.end) - max(start, word.start) >= least for start, end in self.spans)
 
 
 class Recognition(NamedTuple):

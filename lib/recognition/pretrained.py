@@ -1,20 +1,23 @@
 """Recognise and align with a pretrained model and no store."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from statistics import median
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from soundalike.audio.read import RATE
 from soundalike.audio.segmentation import cut_at_pauses
 from soundalike.language.spoken import counterparts, spoken_words
-from soundalike.pretrained.whisper_model import Whisper
-from soundalike.pretrained.whisper_recogniser import LONGEST, DecodedWord, Encoded
+from soundalike.pretrained.whisper_model import LONGEST, Whisper
 from soundalike.recognition.forced_alignment import doubt
 from soundalike.recognition.hypothesis import WordHypothesis
 from soundalike.recognition.pipeline import Speech, detect_speech
+
+if TYPE_CHECKING:  # a job with a store need not import the decoder
+    from soundalike.pretrained.whisper_recogniser import DecodedWord, Encoded
 
 _LEAST_FIT = 0.02  # the median probability of the words of a text that was said
 _LETTERS = 3  # what a word's length counts for beyond its letters, when words share a written one's time
@@ -36,13 +39,13 @@ class PretrainedModel:
 
     def align(self, text: str, speech: Speech) -> tuple[list[WordHypothesis], str | None]:
         """As `pipeline.align`, for text as it is written."""
-        model, timed = self.whisper.load(), list[DecodedWord]()
+        model, timed = self.whisper.load(), list["DecodedWord"]()
         written, language = (text.lower() if text.isupper() else text).split(), None
         for first, samples, own in self._shared_out(written, speech.samples):
             encoded, shift = model.encode(samples), first / RATE
             language = language or self._language_of(encoded, 1)
             found = model.align(encoded, language, own)
-            timed += (DecodedWord(w.written, w.start + shift, w.end + shift, w.probability) for w in found)
+            timed += (replace(w, start=w.start + shift, end=w.end + shift) for w in found)
         words = _spoken(timed, speech.start, language)
         words = [word if speech.covers(word) else word._replace(confidence=0.0) for word in words]
         fits = median(word.confidence for word in words) >= _LEAST_FIT if words else True
@@ -67,11 +70,11 @@ class PretrainedModel:
         for n, own in groupby(zip(np.maximum.accumulate(owners), written, strict=True), lambda pair: pair[0]):
             yield pieces[n][0], pieces[n][1], [word for _, word in own]
 
-    def _language_of(self, encoded: Encoded, threads: int) -> str:
+    def _language_of(self, encoded: "Encoded", threads: int) -> str:
         return self.language or next(iter(self.whisper.load(threads).language_of(encoded)))
 
 
-def _spoken(words: Sequence[DecodedWord], origin: float, language: str | None) -> list[WordHypothesis]:
+def _spoken(words: Sequence["DecodedWord"], origin: float, language: str | None) -> list[WordHypothesis]:
     """Normalised, in seconds from the start of the file. Those of one written word share its time by their lengths."""
     found = []
     for place, pairs in groupby(

@@ -72,13 +72,14 @@ def test_one_bad_file_costs_no_other_its_result(demo_store, tmp_path):
         (["--set", "beam=wide"], "beam must be a number"),
         (["--format", "srt", ROWS[1]["audio"]], "a file for each input"),
         (["--output", "."], "is a folder"),
+        (["--output", ".", "--method", "knn"], "is a folder"),
         (["--output", ROWS[0]["audio"]], "would be overwritten"),
     ],
 )
 def test_refusals_exit_2(demo_store, tmp_path, arguments, message):
     result = run("transcribe", "--store", demo_store, *arguments, ROWS[0]["audio"], cwd=tmp_path)
     assert (result.returncode, result.stdout) == (2, "") and message in result.stderr
-    assert not list(tmp_path.iterdir())
+    assert not list(tmp_path.iterdir()) and soundalike.info(store=demo_store).version == 1
 
 
 def test_any_rate_and_a_chosen_channel(demo_store, tmp_path):
@@ -131,7 +132,7 @@ def test_an_interrupted_job_goes_on_and_notices_changed_inputs(
     assert sorted(path.name for path in tmp_path.iterdir()) == ["corpus.tsv", "first.opus", "out.txt"]
 
 
-def test_an_interrupted_long_recording_goes_on_from_its_finished_pieces(demo_store, tmp_path, monkeypatch):
+def test_an_interrupted_long_recording_goes_on_from_its_finished_pieces(store_copy, tmp_path, monkeypatch):
     def counting(batch, *rest):
         if len(decoded) == stop:
             raise KeyboardInterrupt
@@ -141,13 +142,14 @@ def test_an_interrupted_long_recording_goes_on_from_its_finished_pieces(demo_sto
     soundfile.write(
         audio := tmp_path / "long.flac", np.concatenate([samples_of(row) for row in ROWS * 2]), 16000
     )
-    options = {"store": demo_store, "output": tmp_path / "out.jsonl", "workers": 1}
-    whole, real, decoded, stop = soundalike.transcribe(audio, store=demo_store), decode.decode_batch, [], 2
+    options = {"store": store_copy, "output": tmp_path / "out.jsonl", "workers": 1}
+    whole, real, decoded, stop = soundalike.transcribe(audio, store=store_copy), decode.decode_batch, [], 2
     monkeypatch.setattr(decode, "_BATCH_SECONDS", 0)
     monkeypatch.setattr(decode, "decode_batch", counting)
     with pytest.raises(KeyboardInterrupt):
         soundalike.transcribe(audio, **options)
     stop = None
+    soundalike.Recogniser(store_copy, method="hmm")  # another job has a method tuned
     assert soundalike.transcribe(audio, **options) == whole
     assert len(decoded) == len(set(decoded)) > 3
 
