@@ -77,8 +77,10 @@ def _read_tokenizer(model: str, revision: str) -> tuple[Tokenizer, dict[str, int
             tokenizer.no_padding()
             tokenizer.no_truncation()
         else:
-            lines = merges.decode().removeprefix("#version").splitlines()[merges.startswith(b"#version") :]
-            tokenizer = Tokenizer(models.BPE(vocabulary, [tuple(line.split(" ")) for line in lines if line]))
+            lines = [line for line in merges.decode().splitlines() if not line.startswith("#version")]
+            tokenizer = Tokenizer(
+                models.BPE(vocabulary, [line.partition(" ")[::2] for line in lines if line])
+            )
             tokenizer.pre_tokenizer = pre_tokenizers.ByteLevel(add_prefix_space=False)
             tokenizer.decoder = decoders.ByteLevel()
     except Exception as error:  # the library raises nothing narrower
