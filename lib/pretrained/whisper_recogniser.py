@@ -90,13 +90,14 @@ class WhisperRecogniser:
 
     def decode(self, encoded: Encoded, language: str, *, beam: int = BEAM) -> list[DecodedWord]:
         """The segment's words."""
-        return self._checked(encoded, self._rules(language), beam, MARGIN, 1)[0]
+        return _spread(self._checked(encoded, self._rules(language), beam, MARGIN, 1)[0], encoded)
 
     def alternatives(
         self, encoded: Encoded, language: str, *, beam: int = BEAM, margin: float = MARGIN
     ) -> list[list[DecodedWord]]:
         """What `decode` gives, then the rest of the beam. A wider ``margin`` leaves more in it, and takes longer."""
-        return self._checked(encoded, self._rules(language), beam, margin, beam)
+        found = self._checked(encoded, self._rules(language), beam, margin, beam)
+        return [_spread(words, encoded) for words in found]
 
     def costs(self, encoded: Encoded, language: str, texts: Sequence[str]) -> np.ndarray:
         """The negative log probability of each text as it is written, with its end; infinite if it is too long."""
@@ -114,7 +115,9 @@ class WhisperRecogniser:
                 f"{len(words)} words take {len(tokens)} tokens, and a segment holds {self._room(rules)}"
             )
         (hypothesis,) = forced(TokenTree(self._decoder, encoded.memory), rules, [tokens])
-        return _timed(places, hypothesis, token_starts(hypothesis.attention), encoded.samples)
+        return _spread(
+            _timed(places, hypothesis, token_starts(hypothesis.attention), encoded.samples), encoded
+        )
 
     def _checked(
         self, encoded: Encoded, rules: Rules, beam: int, margin: float, count: int
@@ -189,6 +192,15 @@ def _timed(
         probability = math.exp(-sum(hypothesis.costs[tokens.start : tokens.stop]))
         timed.append(DecodedWord(written, start * HOP / RATE, stop * HOP / RATE, probability, spaced))
     return timed
+
+
+def _spread(words: Sequence[DecodedWord], encoded: Encoded) -> list[DecodedWord]:
+    """Warping can leave a word no time. Each gets a frame at least, if the segment has so many."""
+    edges = np.round(np.ravel([(word.start, word.end) for word in words]) / _FRAME)
+    least = (np.arange(len(edges)) + 1) // 2
+    slack = np.minimum(np.maximum.accumulate(edges - least), encoded.memory.frames - len(words))
+    spans = (np.maximum(slack + least, 0) * HOP / RATE).reshape(-1, 2).tolist()
+    return [replace(word, start=start, end=end) for word, (start, end) in zip(words, spans, strict=True)]
 
 
 def _skips_speech(starts: np.ndarray, samples: np.ndarray) -> bool:
