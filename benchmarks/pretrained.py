@@ -1,6 +1,6 @@
 """Whisper with no store against faster-whisper on the same weights: word errors, and audio per CPU second.
 
-Both run on one thread, in English. Loading the model and reading audio are not timed. The peer's hypotheses are
+Both run on one thread, and are told that it is English but for ``detected``. Loading the model and reading audio are not timed. The peer's hypotheses are
 kept in WORK and used again. Its parts need the ``peers`` extra.
 """
 
@@ -16,8 +16,8 @@ import numpy as np
 from harness import Bench, main, python
 from threadpoolctl import threadpool_limits
 
+import soundalike
 from soundalike.audio.read import RATE, read_audio
-from soundalike.audio.segmentation import cut_at_pauses
 from soundalike.corpus.utterance import Utterance
 from soundalike.language.text import normalise
 from soundalike.scoring.edits import ErrorCounts, count_errors
@@ -41,16 +41,18 @@ def peer_batched(bench: Bench) -> None:
 
 
 def ours(bench: Bench) -> None:
-    from soundalike.pretrained.whisper_model import Whisper
-    from soundalike.pretrained.whisper_recogniser import text_of
+    """Through `Recogniser`, so with speech detection."""
+    _ours(bench, "ours", "en")
 
-    model = Whisper.named(MODEL).load()
 
-    def transcribe(samples: np.ndarray) -> str:
-        segments = (model.encode(piece) for _, piece in cut_at_pauses([samples], longest=28))
-        return " ".join(text_of(model.decode(encoded, "en")) for encoded in segments)
+def detected(bench: Bench) -> None:
+    """With no flags at all."""
+    _ours(bench, "detected", None)
 
-    _measure(bench, "ours", transcribe, again=True)
+
+def _ours(bench: Bench, name: str, language: str | None) -> None:
+    with soundalike.Recogniser(model=MODEL, language=language) as recogniser:
+        _measure(bench, name, lambda samples: recogniser.transcribe(samples, RATE).text, again=True)
 
 
 def _peer(bench: Bench, name: str, **options: int) -> None:
@@ -116,4 +118,4 @@ def _timed(transcribe: Transcriber, utterances: list[Utterance]) -> Iterator[tup
 
 
 if __name__ == "__main__":
-    main(ours, peer, peer_greedy, peer_batched)
+    main(ours, detected, peer, peer_greedy, peer_batched)
