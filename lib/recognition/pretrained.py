@@ -19,7 +19,7 @@ from soundalike.recognition.pipeline import Speech, detect_speech
 if TYPE_CHECKING:  # a job with a store need not import the decoder
     from soundalike.pretrained.whisper_recogniser import DecodedWord, Encoded
 
-_LEAST_FIT = 0.02  # the median probability of the words of a text that was said
+_LEAST_FIT = 0.07  # the median probability of the words of a text that was said; chosen on training speech
 _LETTERS = 3  # what a word's length counts for beyond its letters, when words share a written one's time
 
 
