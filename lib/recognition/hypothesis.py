@@ -40,6 +40,8 @@ class WordHypothesis(NamedTuple):
     citations: tuple[Citation, ...] = ()
     changes: tuple[float, ...] = ()  # when its chain of templates jumps to another place
     genders: tuple[int, ...] = ()  # a code for that of each template
+    written: str | None = None  # if known. Of words that are written as one, all but the first have ""
+    spaced: bool = True  # whether a space comes before that
 
     def in_seconds(self, origin: float, frame_seconds: float) -> "WordHypothesis":
         times = self.start, self.end, *self.changes

@@ -83,7 +83,7 @@ def _spoken(words: Sequence["DecodedWord"], origin: float, language: str | None)
         own, whole = [word for word, _ in pairs], words[place]
         shares = np.cumsum([0, *(len(word) + _LETTERS for word in own)])
         times = np.round(origin + whole.start + (whole.end - whole.start) * shares / shares[-1], 3).tolist()
-        found += [
-            WordHypothesis(word, times[n], times[n + 1], whole.probability) for n, word in enumerate(own)
-        ]
+        for n, word in enumerate(own):
+            timed = WordHypothesis(word, times[n], times[n + 1], whole.probability)
+            found.append(timed._replace(written="" if n else whole.written, spaced=whole.spaced))
     return found
