@@ -20,6 +20,7 @@ from soundalike.language.lexicon import Lexicon
 from soundalike.language.text import is_english
 from soundalike.recognition import pipeline
 from soundalike.recognition.pretrained import PretrainedModel
+from soundalike.recognition.writing import as_written
 from soundalike.storage.store import Store
 from soundalike.transcripts.transcript import Transcript
 
@@ -92,6 +93,7 @@ def _align_batch(
                 assert lexicon is not None
                 extract = caching(source.front_end, segment, own)
                 words, doubt = pipeline.align(model_of(source), segment.words, lexicon, speech, extract)
+            words = as_written(words, utterance.text or "")
             results.append(transcript_of(utterance, segment.duration, words))
             own += [f"{utterance.id}: {doubt}"] if doubt else []
         except InputError as error:

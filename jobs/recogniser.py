@@ -29,6 +29,7 @@ from soundalike.recognition import pipeline
 from soundalike.recognition.hypothesis import WordHypothesis
 from soundalike.recognition.model import Model
 from soundalike.recognition.pretrained import PretrainedModel
+from soundalike.recognition.writing import as_written
 from soundalike.scorers.acoustic_model import Served
 from soundalike.transcripts.transcript import Transcript
 
@@ -125,7 +126,7 @@ class Recogniser:
             timed, doubt = loaded.align(samples, text)
         if doubt:
             warn(f"{utterance.id or 'the audio'}: {doubt}")
-        return transcript_of(utterance, len(samples) / RATE, timed)
+        return transcript_of(utterance, len(samples) / RATE, as_written(timed, text))
 
     def reload(self) -> None:
         """Take up the store as it now is. Calls that have begun finish with the old one, which also stays if this fails."""

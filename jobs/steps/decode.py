@@ -91,7 +91,8 @@ def transcript_of(
 ) -> Transcript:
     def public(one: WordHypothesis) -> Word:
         cited = tuple(Exemplar(c.utterance.id, c.utterance.speaker, c.start, c.end) for c in one.citations)
-        return Word(one.word, one.start, one.end, round(one.confidence, 3), cited)
+        written = one.word if one.written is None else one.written
+        return Word(one.word, one.start, one.end, round(one.confidence, 3), cited, written, one.spaced)
 
     return Transcript.of(utterance, tuple(map(public, words)), seconds, error)
 

@@ -31,6 +31,11 @@ def raw_sentences(locations: Iterable[str]) -> Iterator[str]:
                 yield from _split(paragraph)
 
 
+def ends_sentence(written: str) -> bool:
+    """Whether a word ends in a stop that is not a title's or an initial's."""
+    return written.rstrip(_CLOSERS + "」』").endswith(tuple(_STOPS)) and not _NOT_A_STOP.search(written)
+
+
 def _text_files(folder: str) -> list[str]:
     files = []
     for name in list_tree(folder):

@@ -25,9 +25,12 @@ def render_jsonl(transcript: Transcript) -> str:
                     {"utterance": exemplar.utterance, "speaker": exemplar.speaker, **_times(exemplar)}
                     for exemplar in word.exemplars
                 ],
+                "written": word.written,
+                **({} if word.spaced else {"spaced": False}),
             }
             for word in transcript.words
         ],
+        "written": transcript.written,
     }
     if transcript.error is not None:
         fields["error"] = transcript.error
@@ -62,7 +65,8 @@ def _word(fields: dict[str, Any]) -> Word:
         for one in fields.get("exemplars", ())
     )
     start, end, confidence = (float(fields[name]) for name in ("start", "end", "confidence"))
-    return Word(_text(fields["word"]), start, end, confidence, exemplars)
+    word, spaced = _text(fields["word"]), bool(fields.get("spaced", True))
+    return Word(word, start, end, confidence, exemplars, _text(fields.get("written", word)), spaced)
 
 
 def _text(value: Any) -> str:

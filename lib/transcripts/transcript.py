@@ -1,7 +1,8 @@
 """What recognition gives back. Times are seconds from the start of the audio file."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Self, cast
 
 from soundalike.corpus.utterance import Utterance
 
@@ -18,13 +19,23 @@ class Exemplar:
 
 @dataclass(frozen=True, slots=True)
 class Word:
-    """One recognised word, its probability of being right, and its sources, best first."""
+    """One recognised word, its probability of being right, and its sources, best first.
+
+    ``word`` is normalised. ``written`` has capitals, punctuation and digits; of several words that are
+    written as one, such as "$2.50", the first has it and the others have "".
+    """
 
     word: str
     start: float
     end: float
     confidence: float
     exemplars: tuple[Exemplar, ...] = ()
+    written: str = cast(str, None)  # by default, the word
+    spaced: bool = True  # whether a space comes before that, as it does not in Chinese
+
+    def __post_init__(self) -> None:
+        if self.written is None:
+            object.__setattr__(self, "written", self.word)
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,6 +52,8 @@ class Transcript:
     channel: str = field(default="1", compare=False)  # counted from 1, or the corpus's own name for it
     start: float = field(default=0.0, compare=False)
     speaker: str | None = field(default=None, compare=False)  # as the corpus gave it
+    gender: str | None = field(default=None, compare=False)
+    audio_channel: int | None = field(default=None, compare=False)  # counted from 0; None is a mix
 
     @classmethod
     def of(
@@ -61,8 +74,19 @@ class Transcript:
             channel=utterance.channel_name or str((utterance.channel or 0) + 1),
             start=utterance.start or 0.0,
             speaker=utterance.speaker,
+            gender=utterance.gender,
+            audio_channel=utterance.channel,
         )
 
     @property
     def text(self) -> str:
         return " ".join(word.word for word in self.words)
+
+    @property
+    def written(self) -> str:
+        """The text as a person would write it."""
+        return written_text(self.words)
+
+
+def written_text(words: Iterable[Word]) -> str:
+    return " ".join("".join(" " * word.spaced + word.written for word in words if word.written).split())

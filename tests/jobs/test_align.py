@@ -51,3 +51,11 @@ def test_a_wrong_passage_in_a_long_text_is_named_by_its_times(demo_store, tmp_pa
     )
     assert sum(map(len, clips[:9])) < start * RATE < end * RATE < sum(map(len, clips[:14]))
     assert all(word.confidence > 0.5 for word in timed.words[:10])
+
+
+def test_the_written_text_is_the_given_one(demo_store, tmp_path):
+    text = f'[noise] "{ROWS[0]["text"].title()}" -- 25!'
+    (timed,) = soundalike.align(write_table(tmp_path / "c.tsv", [ROWS[0] | {"text": text}]), store=demo_store)
+    assert (timed.written, timed.text) == (text, f"{ROWS[0]['text']} twenty five")
+    assert [word.written for word in timed.words[-2:]] == ["25!", ""]
+    assert soundalike.Recogniser(demo_store).align(ROWS[0]["audio"], text).words == timed.words

@@ -55,8 +55,8 @@ def test_one_bad_file_costs_no_other_its_result(demo_store, tmp_path):
     )
     gone, good, empty = map(json.loads, result.stdout.splitlines())
     assert result.returncode == 1
-    assert list(good) == ["id", "audio", "text", "words"] and good["text"] == ROWS[0]["text"]
-    assert list(good["words"][0]) == ["word", "start", "end", "confidence", "exemplars"]
+    assert list(good) == ["id", "audio", "text", "words", "written"] and good["text"] == ROWS[0]["text"]
+    assert list(good["words"][0]) == ["word", "start", "end", "confidence", "exemplars", "written"]
     assert list(good["words"][0]["exemplars"][0]) == ["utterance", "speaker", "start", "end"]
     assert "no such file" in gone["error"] and "empty" in empty["error"]
     assert "gone.wav: no such file" in result.stderr and "empty.wav: the file is empty" in result.stderr

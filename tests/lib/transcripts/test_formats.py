@@ -55,11 +55,13 @@ def test_line_formats():
 
 def test_jsonl_has_the_documented_fields():
     exemplar = {"utterance": "an12-fash-b", "speaker": "fash", "start": 0.22, "end": 0.61}
+    word = {"word": "enter", "start": 0.31, "end": 0.68, "confidence": 0.97, "exemplars": [exemplar]}
     assert json.loads(render(replace(CALL, words=WORDS[:1]), "jsonl")) == {
         "id": "call-17",
         "audio": "call-17.wav",
         "text": "enter",
-        "words": [{"word": "enter", "start": 0.31, "end": 0.68, "confidence": 0.97, "exemplars": [exemplar]}],
+        "words": [word | {"written": "enter"}],
+        "written": "enter",
     }
     assert from_json(render(CALL, "jsonl")) == replace(CALL, duration=0.0)
     assert from_json(render(FAILED, "jsonl")) == FAILED
@@ -67,7 +69,7 @@ def test_jsonl_has_the_documented_fields():
 
 @given(st.text(st.characters(codec="utf-8") | st.sampled_from("\u2028\x85\udcff")))
 def test_any_text_stays_on_one_json_line(text):
-    transcript = Transcript(text, text, (Word(text, 0.0, 1.0, 1.0),))
+    transcript = Transcript(text, text, (Word(text, 0.0, 1.0, 1.0, (), text[1:], False),))
     [line] = render(transcript, "jsonl").encode().decode().splitlines()
     assert from_json(line) == transcript
 
