@@ -11,7 +11,7 @@ from soundalike.jobs.steps.choose import Wanted, choosing
 from soundalike.jobs.steps.decode import transcript_of
 from soundalike.jobs.steps.features import caching, speech_of
 from soundalike.jobs.steps.load import Location
-from soundalike.jobs.steps.outputs import Output
+from soundalike.jobs.steps.outputs import Output, format_of
 from soundalike.jobs.steps.probe import DIED, is_small
 from soundalike.jobs.steps.progress import progress
 from soundalike.jobs.steps.vocabulary import pronounced
@@ -33,8 +33,9 @@ def align(
     store: Location | None = None,
     model: Location | None = None,
     language: str | None = None,
-    format: str = "jsonl",
+    format: str | None = None,
     output: Location | None = None,
+    written: bool = False,
     channel: int | None = None,
     workers: int | None = None,
     address: str | None = None,
@@ -45,8 +46,9 @@ def align(
     The arguments are as for `transcribe`.
     """
     utterances = load.read_transcribed(corpus, channel)
-    written = Output(output, format, [*load.listed(corpus), store], utterances)
-    with choosing(Wanted(store, model, language), workers, address) as chosen, written:
+    format = format_of(format, output, written or store is None)
+    saved = Output(output, format, [*load.listed(corpus), store], utterances)
+    with choosing(Wanted(store, model, language), workers, address) as chosen, saved:
         opened = check_alignable(chosen.source)
         english = opened.manifest.english if opened else is_english(one.text or "" for one in utterances)
         with connect(address, workers, lambda: is_small(utterances)) as runner:
@@ -63,8 +65,8 @@ def align(
             for u in utterances
         ]
         for transcript in transcripts:
-            written.add(transcript)
-        written.finish()
+            saved.add(transcript)
+        saved.finish()
     return transcripts
 
 

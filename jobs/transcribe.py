@@ -15,7 +15,7 @@ from soundalike.jobs.steps import load
 from soundalike.jobs.steps.choose import Chosen, Wanted, choosing
 from soundalike.jobs.steps.decode import Condition, Request, cut, decode_pieces, flat, transcript_of
 from soundalike.jobs.steps.load import Location, Locations
-from soundalike.jobs.steps.outputs import Output
+from soundalike.jobs.steps.outputs import Output, format_of
 from soundalike.jobs.steps.probe import is_small, survey
 from soundalike.jobs.steps.resolve import MethodRequest
 from soundalike.jobs.steps.workers import serving
@@ -32,8 +32,9 @@ def transcribe(
     model: Location | None = None,
     language: str | None = None,
     method: str = "best",
-    format: str = "jsonl",
+    format: str | None = None,
     output: Location | None = None,
+    written: bool = False,
     settings: Mapping[str, float | str] | None = None,
     grammar: Location | None = None,
     channel: int | None = None,
@@ -48,8 +49,9 @@ def transcribe(
         model: That model: a Whisper's hub name or folder; by default ``openai/whisper-small``.
         language: Its code for the language, such as ``en``; by default it is detected.
         method: One of docs/methods.md; ``best`` is the mix that tuning chose for this store.
-        format: Of ``output``: text, jsonl, ctm, stm, trn, srt, vtt or textgrid.
+        format: Of ``output``: text, jsonl, tsv, ctm, stm, trn, srt, vtt or textgrid. By default jsonl, or tsv by its suffix.
         output: Where to write the transcripts too. An interrupted call with one goes on from where it was.
+        written: Whether the format text has capitals, punctuation and digits, as it always has with no store.
         settings: Values to use in place of the tuned ones, such as ``{"beam": 10}``.
         grammar: A JSGF file whose sentences are the only ones to recognise.
         channel: The one to use, counted from 0; by default all are mixed.
@@ -57,6 +59,7 @@ def transcribe(
         address: A Ray cluster's; ``local`` forces a local Ray, and ``none`` runs in this process.
     """
     wanted = Wanted(store, model, language, MethodRequest(method, settings, grammar))
+    format = format_of(format, output, written or store is None)
     return list(transcripts(inputs, wanted, format, output, channel, workers, address))
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import soundalike
 from soundalike.jobs.cli.help import epilog
 
-_FORMATS = ("text", "jsonl", "ctm", "trn", "srt", "vtt", "textgrid", "stm")
+_FORMATS = ("text", "jsonl", "tsv", "ctm", "trn", "srt", "vtt", "textgrid", "stm")
 
 
 class _Setting(argparse.Action):
@@ -170,6 +170,11 @@ def _add_shared(sub: argparse.ArgumentParser, group: str) -> None:
     elif group == "format":
         add("--format", choices=_FORMATS, help="default: by the output's suffix, else text (align: ctm)")
         add("--output", metavar="PATH", help="a file, or a folder for several inputs' srt, vtt or textgrid")
+        add(
+            "--written",
+            action="store_true",
+            help="plain text with capitals, punctuation and digits, as with no store",
+        )
     elif group == "channel":
         add("--channel", type=int, metavar="N", help="the audio channel to use, from 0 (default: all, mixed)")
     elif group == "json":

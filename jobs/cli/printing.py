@@ -1,6 +1,7 @@
 """What each command prints, and its exit status. Results go to standard output, all else to the log."""
 
 import json
+import sys
 from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -40,17 +41,17 @@ def _changing(name: str, **options: Any) -> int:
 build, add, forget, refit = (partial(_changing, name) for name in ("build", "add", "forget", "refit"))
 
 
-def transcribe(format: str | None, output: str | None, **options: Any) -> int:
+def transcribe(format: str | None, output: str | None, written: bool, **options: Any) -> int:
     from soundalike.jobs.steps.choose import Wanted
     from soundalike.jobs.steps.resolve import MethodRequest
     from soundalike.jobs.transcribe import transcripts
 
-    format = _format_for(options["inputs"], format, output, default="text")
+    inputs = options["inputs"]
+    format = _format_for(inputs, format, output, "text", written or not options["store"])
     request = MethodRequest(*map(options.pop, ("method", "settings", "grammar")))
     wanted = Wanted(options.pop("store"), options.pop("model"), options.pop("language"), request)
-    return _printed(
-        transcripts(wanted=wanted, format=format, output=output, **options), None if output else format
-    )
+    found = transcripts(wanted=wanted, format=format, output=output, **options)
+    return _printed(found, None if output else format, inputs)
 
 
 def evaluate(as_json: bool, **options: Any) -> int:
@@ -79,9 +80,12 @@ def explain(**options: Any) -> int:
     return DONE
 
 
-def align(format: str | None, output: str | None, **options: Any) -> int:
-    format = _format_for([options["corpus"]], format, output, default="ctm")
-    return _printed(soundalike.align(format=format, output=output, **options), None if output else format)
+def align(format: str | None, output: str | None, written: bool, **options: Any) -> int:
+    inputs, default = [options["corpus"]], "text" if written else "ctm"
+    format = _format_for(inputs, format, output, default, written or not options["store"])
+    return _printed(
+        soundalike.align(format=format, output=output, **options), None if output else format, inputs
+    )
 
 
 def validate(**options: Any) -> int:
@@ -116,20 +120,29 @@ def _show(result: Any, as_json: bool) -> None:
     print(json.dumps(result.to_dict(), ensure_ascii=False) if as_json else result.summary())
 
 
-def _format_for(inputs: list[str], format: str | None, output: str | None, default: str) -> str:
-    from soundalike.corpus.read import read_inputs
+def _format_for(
+    inputs: list[str], format: str | None, output: str | None, default: str, written: bool
+) -> str:
+    from soundalike.jobs.steps.outputs import format_of
     from soundalike.transcripts.formats import ONE_FILE_PER_INPUT, SUFFIXES
 
-    if format in ONE_FILE_PER_INPUT and not output and len(read_inputs(inputs, lambda _: None)) > 1:
+    if format in ONE_FILE_PER_INPUT and not output and _are_several(inputs):
         raise soundalike.InputError(f"format {format} needs a file for each input: give --output FOLDER")
     by_suffix = (name for name, end in SUFFIXES.items() if (output or "").lower().endswith(end.lower()))
-    return format or next(by_suffix, default)
+    return format_of(format or next(by_suffix, default), output, written)
 
 
-def _printed(transcripts: Iterable["Transcript"], format: str | None) -> int:
+def _are_several(inputs: list[str]) -> bool:
+    from soundalike.corpus.read import read_inputs
+
+    return len(read_inputs(inputs, lambda _: None)) > 1
+
+
+def _printed(transcripts: Iterable["Transcript"], format: str | None, inputs: list[str]) -> int:
+    """On a terminal, plain lines start with their ids. A program that reads them gets the words alone."""
     from soundalike.transcripts.formats import ONE_FILE_PER_INPUT, render_all
 
-    failed = []
+    failed, named = [], format in ("text", "written") and sys.stdout.isatty() and _are_several(inputs)
 
     def shown() -> Iterator["Transcript"]:
         for transcript in transcripts:
@@ -137,6 +150,8 @@ def _printed(transcripts: Iterable["Transcript"], format: str | None) -> int:
                 log.error("%s: %s", transcript.id, transcript.error)
                 failed.append(transcript.id)
             if format and not (transcript.error and format in ONE_FILE_PER_INPUT):
+                if named:
+                    print(*filter(str.isprintable, transcript.id), sep="", end=": ")
                 yield transcript
 
     for text in render_all(shown(), format or "text"):

@@ -9,6 +9,7 @@ from soundalike.corpus.segment import Segment
 from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError, unknown
 from soundalike.files import locations
+from soundalike.files.spreadsheets import encoded
 from soundalike.jobs.steps.journal import Journal
 from soundalike.jobs.steps.load import Location
 from soundalike.jobs.steps.overwriting import Guard
@@ -23,6 +24,12 @@ from soundalike.transcripts.formats import (
     render_all,
 )
 from soundalike.transcripts.transcript import Transcript
+
+
+def format_of(format: str | None, output: Location | None, written: bool) -> str:
+    """What a function's arguments ask for. ``written`` is the plain format with written text."""
+    format = format or ("tsv" if str(output).lower().endswith(".tsv") else "jsonl")
+    return "written" if written and format == "text" else format
 
 
 class Output:
@@ -92,7 +99,8 @@ class Output:
             texts = {file: render(one, self._format) for file, one in pairs if not one.error}
         else:
             texts = {self._location: "".join(render_all(self._transcripts, self._format))}
-        self._guard.write({file: text.encode() for file, text in texts.items()})
+        encode = encoded if self._format == "tsv" else str.encode
+        self._guard.write({file: encode(text) for file, text in texts.items()})
         if self._journal:
             self._journal.remove()
 

@@ -13,9 +13,11 @@ from soundalike.corpus.ids import id_of_span, ids_of_files
 from soundalike.corpus.records import Record, as_text
 from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError
-from soundalike.files.locations import is_url, parent
+from soundalike.files.locations import is_url, parent, stem_of
+from soundalike.files.spreadsheets import unguarded
 
 _TIMES = ("start", "end", "duration", "start_ms", "end_ms")
+_TEXTS = ("id", "text", "speaker")
 _NO_VALUE = frozenset({"", "na", "n/a", "nan", "null", "none", "-", "#n/a"})  # in a column of times
 _EITHER_COMMA = re.compile(r"[1-9]\d{0,2},\d{3}")
 
@@ -66,6 +68,14 @@ class _Row:
         self.fields = {role: self.columns.pop(as_text(header), "") for role, header in roles.items()}
         if isinstance(audio := record.values.get(roles.get("audio", "")), dict):
             self.fields["audio"] = as_text(audio.get("path"))
+        self.fields |= {role: unguarded(self.fields[role]) for role in _TEXTS if role in self.fields}
+        stem = stem_of(self.fields.get("audio", ""))
+        if (
+            "confidence" in self.columns
+            and re.fullmatch("[0-9]{1,11}", stem)
+            and self.fields.get("id") == str(int(stem))
+        ):
+            self.fields["id"] = stem  # a draft, from which a spreadsheet has dropped the leading zeros
         self.is_nemo = roles.get("audio") == "audio_filepath"
         if "duration" in roles and "start" not in roles:
             # NeMo reads that much of the file. Other tables only describe it, often roughly.

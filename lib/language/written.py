@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 from soundalike.language.sentences import ends_sentence
 from soundalike.language.spoken import counterparts
@@ -25,9 +25,9 @@ def written_forms(text: str, words: Sequence[str]) -> list[tuple[str, bool]]:
     so the forms add up to the text.
     """
     pieces = [(piece, bool(space) or not n) for n, (space, piece) in enumerate(_PIECE.findall(text))]
-    english = normalise(text, english=False) != list(words)  # numbers were read aloud
+    english = normalise(text) == list(words)
     apart = [(w, n) for n, (piece, _) in enumerate(pieces) for w in normalise(piece, english=english)]
-    places = [apart[n][1] if apart else 0 for n in counterparts(words, [word for word, _ in apart])]
+    places = _places(words, apart or [("", 0)], by_letter=not english)
     said = sorted(set(places))
     starts = [0]
     for before, place in pairwise(said):  # after a full stop, a label or a dash opens
@@ -39,6 +39,17 @@ def written_forms(text: str, words: Sequence[str]) -> list[tuple[str, bool]]:
         own = runs.pop(place, [])
         found.append(("".join(" " * spaced + piece for piece, spaced in own).lstrip(), not own or own[0][1]))
     return found
+
+
+def _places(words: Sequence[str], apart: Sequence[tuple[str, int]], by_letter: bool) -> list[int]:
+    """An orthography may end its words elsewhere than `normalise`, so there the letters are aligned."""
+    others = [word for word, _ in apart]
+    if not by_letter or set(words) <= set(others):
+        return [apart[n][1] for n in counterparts(words, others)]
+    owners = [place for word, place in apart for _ in word] or [0]
+    letters = ["".join(filter(str.isalnum, word)).lower() or word for word in words]
+    found = counterparts("".join(letters), "".join(others))
+    return [owners[found[first]] for first in accumulate(map(len, letters[:-1]), initial=0)]
 
 
 def punctuated(written: str) -> tuple[str, str, str]:

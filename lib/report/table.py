@@ -6,18 +6,15 @@ import math
 from collections.abc import Mapping, Sequence
 from numbers import Integral, Real
 
+from soundalike.files.spreadsheets import FORMULA_STARTS, encoded
 from soundalike.report.wording import value_text
-
-# The last four are the full-width forms, which some East Asian locales also read as a formula.
-_FORMULA_STARTS = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")
 
 
 def csv_bytes(rows: Sequence[Mapping[str, object]]) -> bytes:
     """UTF-8 CSV with a column for every key, in order of first appearance.
 
     Text is quoted, and gets a leading apostrophe if a spreadsheet would run it as a formula. Numbers are
-    bare. None, NaN and a missing key are empty. A table that is not pure ASCII starts with the byte order
-    mark that Excel needs in order to read it.
+    bare. None, NaN and a missing key are empty.
     """
     columns = list(dict.fromkeys(name for row in rows for name in row))
     if not columns:
@@ -26,8 +23,7 @@ def csv_bytes(rows: Sequence[Mapping[str, object]]) -> bytes:
     writer = csv.writer(buffer, quoting=csv.QUOTE_NONNUMERIC)
     writer.writerow(map(_field, columns))
     writer.writerows([_field(row.get(name)) for name in columns] for row in rows)
-    text = buffer.getvalue()
-    return text.encode("ascii" if text.isascii() else "utf-8-sig", errors="replace")
+    return encoded(buffer.getvalue())
 
 
 def _field(value: object) -> str | float:
@@ -39,6 +35,6 @@ def _field(value: object) -> str | float:
         if math.isfinite(value):
             return int(value) if isinstance(value, Integral) else float(value)
     text = value_text(value)
-    if text.startswith(("\t", "\r", "\n")) or text.lstrip().startswith(_FORMULA_STARTS):
+    if text.startswith(("\t", "\r", "\n")) or text.lstrip().startswith(tuple(FORMULA_STARTS)):
         return "'" + text
     return text

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 
 from soundalike.errors import InputError
+from soundalike.transcripts.drafts import COLUMNS, render_rows, table_lines
 from soundalike.transcripts.jsonl import from_json, render_jsonl
 from soundalike.transcripts.nist import render_ctm, render_stm, render_trn, sorted_by_time
 from soundalike.transcripts.subtitles import render_srt, render_vtt
@@ -20,18 +21,25 @@ _RENDERERS: dict[str, Callable[[Transcript], str]] = {
     "vtt": render_vtt,
     "textgrid": render_textgrid,
     "stm": render_stm,
+    "tsv": render_rows,
+    "written": lambda transcript: transcript.written + "\n",
 }
 FORMATS = tuple(_RENDERERS)
-SUFFIXES = {name: f".{name}" for name in FORMATS} | {"text": ".txt", "textgrid": ".TextGrid"}
+SUFFIXES = {name: f".{name}" for name in FORMATS} | {
+    "text": ".txt",
+    "written": ".txt",
+    "textgrid": ".TextGrid",
+}
 ONE_FILE_PER_INPUT = frozenset({"srt", "vtt", "textgrid"})  # the others can be joined end to end
 _START_FIELD = {"ctm": 2, "stm": 3}
+_HEADERS = {"tsv": table_lines([COLUMNS])}
 
 
 def render(transcript: Transcript, format: str) -> str:
     """The whole text for one input, ending in a newline. Without words, ``ctm`` and ``srt`` are empty."""
     if format not in _RENDERERS:
         raise InputError(f"unknown format {format!r}; choose from {', '.join(FORMATS)}")
-    return _RENDERERS[format](transcript)
+    return _HEADERS.get(format, "") + _RENDERERS[format](transcript)
 
 
 def render_all(transcripts: Iterable[Transcript], format: str) -> Iterator[str]:
@@ -40,8 +48,8 @@ def render_all(transcripts: Iterable[Transcript], format: str) -> Iterator[str]:
     They come in the inputs' order, but segments in ``ctm`` and ``stm`` wait to be sorted.
     """
     held: list[str] = []
-    for transcript in transcripts:
-        text = render(transcript, format)
+    for n, transcript in enumerate(transcripts):
+        text = _RENDERERS[format](transcript) if n else render(transcript, format)
         if format in _START_FIELD and transcript.recording is not None:
             held += text.splitlines(keepends=True)
         else:
