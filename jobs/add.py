@@ -16,7 +16,6 @@ from soundalike.jobs.steps.probe import is_small
 from soundalike.jobs.steps.progress import log
 from soundalike.jobs.steps.shards import aligned_phones, split, write_shards
 from soundalike.jobs.steps.vocabulary import pronounced, taught_phrases, with_added_words, with_taught_phrases
-from soundalike.language.text import normalise
 from soundalike.pretrained.encoder import fetch_model
 from soundalike.storage.commits import changing
 from soundalike.storage.shards import find_segments
@@ -52,7 +51,7 @@ def add(
         if utterances:
             fetch_model(old.front_end)
         draft = _taught(old, absolute(words)) if words is not None else old
-        segments, problems = load.take_in(runner, utterances, old.manifest.english)
+        segments, problems = load.take_in(runner, utterances, old.orthography)
         lexicon = pronounced(old, {word for segment in segments for word in segment.words})
         segments, unspeakable = load.pronounceable(segments, lexicon)
         problems += unspeakable
@@ -81,7 +80,7 @@ def add(
 def _taught(store: Store, location: str) -> Store:
     if store.isolated:
         raise InputError("a store of isolated words needs a recording of each word")
-    lines = (normalise(line, english=store.manifest.english) for line in read_lines(location))
+    lines = map(store.orthography.words, read_lines(location))
     phrases = {number: tuple(words) for number, words in enumerate(lines, 1) if words}
     if not phrases:
         raise InputError(f"{location}: holds no words")

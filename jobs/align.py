@@ -17,7 +17,6 @@ from soundalike.jobs.steps.progress import progress
 from soundalike.jobs.steps.vocabulary import pronounced
 from soundalike.jobs.steps.workers import model_of
 from soundalike.language.lexicon import Lexicon
-from soundalike.language.text import is_english
 from soundalike.recognition import pipeline
 from soundalike.recognition.pretrained import PretrainedModel
 from soundalike.recognition.writing import as_written
@@ -50,9 +49,9 @@ def align(
     saved = Output(output, format, [*load.listed(corpus), store], utterances)
     with choosing(Wanted(store, model, language), workers, address) as chosen, saved:
         opened = check_alignable(chosen.source)
-        english = opened.manifest.english if opened else is_english(one.text or "" for one in utterances)
+        orthography = load.orthography_for(opened, utterances)
         with connect(address, workers, lambda: is_small(utterances)) as runner:
-            segments, problems = load.take_in(runner, utterances, english)
+            segments, problems = load.take_in(runner, utterances, orthography)
             words = {word for segment in segments for word in segment.words}
             lexicon = pronounced(opened, words) if opened else None
             segments, unspeakable = load.pronounceable(segments, lexicon) if lexicon else (segments, [])

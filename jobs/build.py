@@ -17,10 +17,11 @@ from soundalike.jobs.steps.isolated import store_isolated_words, with_borrowed_p
 from soundalike.jobs.steps.load import Location, Locations
 from soundalike.jobs.steps.noise import noise_part
 from soundalike.jobs.steps.probe import is_small
+from soundalike.jobs.steps.progress import log
 from soundalike.jobs.steps.resolve import check_noise_model
 from soundalike.jobs.steps.train import train_store
-from soundalike.language.lexicon import Lexicon, read_lexicon
-from soundalike.language.text import is_english
+from soundalike.language.alphabet import kept_signs
+from soundalike.language.lexicon import Lexicon
 from soundalike.pretrained import checkpoints
 from soundalike.pretrained.encoder import Pretrained, fetch_model
 from soundalike.recognition.front_ends import front_end_named, front_end_to_dict
@@ -28,7 +29,7 @@ from soundalike.search.index import empty_index
 from soundalike.storage.commits import changing, creating, is_interrupted, refuse_existing
 from soundalike.storage.files import describe_file, write_file, write_part
 from soundalike.storage.manifest import MANIFEST, Given, Manifest, fingerprint
-from soundalike.storage.store import ENCODER, Store, read_store, resolve
+from soundalike.storage.store import ENCODER, ORTHOGRAPHY, Store, read_store, resolve
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,7 @@ def build(
     store: Location,
     front_end: str | None = None,
     lexicon: Location | None = None,
+    letters: str | None = None,
     lm: Location | None = None,
     lm_text: Locations = (),
     shards: int | None = None,
@@ -77,6 +79,7 @@ def build(
         front_end: ``wav2vec2``, ``whisper``, ``mfcc``, ``plp``, ``mfcc+plp``, ``fbank``, ``posterior``,
             or an encoder's hub name or folder. By default ``wav2vec2``; with ``isolated``, ``whisper``.
         lexicon: Pronunciations. Without it: CMUdict for English, and letters for other languages.
+        letters: The signs that are letters, such as ``"!a a-a :"``, in place of those that `validate` shows.
         lm: An ARPA language model.
         lm_text: Raw text to train one on. With neither, the corpus's own text is used.
         shards: How many; by default one for every two hours.
@@ -96,7 +99,7 @@ def build(
         refuse_existing(store)
     words = lexicon, lm, lm_text
     plan = plan_build(
-        corpora, front_end, *words, shards, index, cost_columns, noise, isolated, posteriors, channel
+        corpora, front_end, *words, shards, index, cost_columns, noise, isolated, posteriors, channel, letters
     )
     with connect(address, workers, lambda: is_small(plan.utterances)) as runner:
         return carry_out(runner, plan, store)
@@ -115,6 +118,7 @@ def plan_build(
     isolated: bool = False,
     posteriors: Location | None = None,
     channel: int | None = None,
+    letters: str | None = None,
 ) -> Plan:
     """Read and check all that is quick to, before anything is started or written."""
     if shards is not None and shards < 1:
@@ -131,11 +135,11 @@ def plan_build(
     known = {name for utterance in utterances for name in utterance.columns}
     for name in set(columns) - known:
         raise InputError(unknown("column", name, known))
-    pronunciations, arpa, texts = _word_sources(
-        [] if isolated else corpora, lexicon, lm, load.listed(lm_text)
-    )
-    english = is_english(utterance.text or "" for utterance in utterances)
-    language = vocabulary.LanguageSource.of(arpa, texts, english)
+    lexicon, arpa, texts = _word_sources([] if isolated else corpora, lexicon, lm, load.listed(lm_text))
+    orthography, pronunciations = load.read_spelling(utterances, lexicon, letters)
+    if signs := kept_signs(orthography):
+        log.info("Signs that count as letters (--letters corrects them): %s", signs)
+    language = vocabulary.LanguageSource.of(arpa, texts, orthography)
     lender = None if posteriors is None else read_store(resolve(posteriors))
     if front_end is None:
         front_end = "whisper" if isolated else "wav2vec2"
@@ -158,7 +162,7 @@ def carry_out(runner: Runner, plan: Plan, store: Location) -> Change:
                 return Change(describe(published), recalled[0])
     with creating(store) as writer:
         draft = _draft(writer.location, plan)
-        segments, unusable = load.take_in(runner, plan.utterances, plan.language.english)
+        segments, unusable = load.take_in(runner, plan.utterances, plan.language.orthography)
         load.require_some(segments, unusable)
         load.leave_out(unusable)
         if plan.given.isolated:
@@ -174,22 +178,23 @@ def carry_out(runner: Runner, plan: Plan, store: Location) -> Change:
 
 def _word_sources(
     corpora: list[str], lexicon: Location | None, lm: Location | None, texts: list[str]
-) -> tuple[Lexicon | None, str | None, list[str]]:
+) -> tuple[Location | None, str | None, list[str]]:
     """What the user gave, or else what a lone corpus brings with it."""
     if lm and texts:
         raise InputError("give a language model or text to train one on, not both")
     if len(corpora) == 1:
         own = corpus_resources(corpora[0])
         lexicon, lm = lexicon or own.lexicon, lm or (None if texts else own.language_model)
-    return read_lexicon(absolute(lexicon)) if lexicon else None, absolute(lm) if lm else None, texts
+    return lexicon, absolute(lm) if lm else None, texts
 
 
 def _draft(location: str, plan: Plan) -> Store:
     """An encoder from a folder is copied in, so that the store needs no path outside itself."""
-    front_end, given = plan.front_end, plan.lexicon
+    front_end, given, orthography = plan.front_end, plan.lexicon, plan.language.orthography
     settings = front_end_to_dict(front_end)
     parts = {"given_lexicon": write_part(location, given.to_bytes())} if given else {}
     parts |= {NOISE: write_part(location, plan.noise)} if plan.noise else {}
+    parts |= {} if orthography.english else {ORTHOGRAPHY: write_part(location, orthography.to_bytes())}
     if isinstance(front_end, Pretrained) and checkpoints.is_folder(front_end.model):
         settings["model"] = ENCODER
         for name in checkpoints.FILES:
@@ -197,4 +202,4 @@ def _draft(location: str, plan: Plan) -> Store:
                 path = f"{ENCODER}/{name}"
                 write_file(location, path, data)
                 parts[path] = describe_file(path, data)
-    return Store(location, Manifest(settings, plan.language.english, "", parts, given=plan.given))
+    return Store(location, Manifest(settings, orthography.english, "", parts, given=plan.given))

@@ -1,4 +1,4 @@
-"""Measure word errors on a transcribed corpus."""
+"""Measure word and character errors on a transcribed corpus."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -21,7 +21,6 @@ from soundalike.jobs.steps.overwriting import Guard
 from soundalike.jobs.steps.probe import is_small, survey
 from soundalike.jobs.steps.resolve import MethodRequest, mixing_of
 from soundalike.jobs.steps.workers import serving
-from soundalike.language.text import is_english, normalise
 from soundalike.recognition.model import Model
 from soundalike.scoring.evaluation import Evaluation, ScoredUtterance
 from soundalike.storage.shards import find_segments
@@ -108,13 +107,13 @@ def scored(
     results: Sequence[Decoded],
 ) -> Evaluation:
     store = chosen.store
-    english = store.manifest.english if store else is_english(one.text or "" for one in utterances)
+    orthography = load.orthography_for(store, utterances)
     rows = tuple(
         ScoredUtterance(
             utterance.id,
             utterance.speaker,
             utterance.gender,
-            tuple(normalise(utterance.text or "", english=english)),
+            tuple(orthography.words(utterance.text or "")),
             tuple(word.word for word in result.words),
             result.error,
         )

@@ -23,7 +23,7 @@ from soundalike.jobs.steps.decode import transcript_of
 from soundalike.jobs.steps.load import Location, warn
 from soundalike.jobs.steps.resolve import MethodRequest
 from soundalike.jobs.steps.vocabulary import pronounced
-from soundalike.language.text import normalise
+from soundalike.language.orthography import PLAIN
 from soundalike.pretrained.encoder import Pretrained
 from soundalike.recognition import pipeline
 from soundalike.recognition.hypothesis import WordHypothesis
@@ -47,7 +47,7 @@ class _Loaded(NamedTuple):
 
     def align(self, samples: np.ndarray, text: str) -> tuple[list[WordHypothesis], str | None]:
         store, speech = check_alignable(self.chosen.source), pipeline.detect_speech(samples, 0.0)
-        words = normalise(text, english=store.manifest.english if store else False)
+        words = (store.orthography if store else PLAIN).words(text)
         if cause := load.unusable(words, len(samples) / RATE):
             raise InputError(cause)
         if isinstance(self.model, PretrainedModel):

@@ -19,9 +19,9 @@ from soundalike.pretrained.encoder import fetch_model
 from soundalike.storage.commits import changing
 from soundalike.storage.manifest import Fitted
 from soundalike.storage.shards import read_segments
-from soundalike.storage.store import ENCODER, Store
+from soundalike.storage.store import ENCODER, ORTHOGRAPHY, Store
 
-_GIVEN_PARTS = ("given_lexicon", "taught", NOISE, ENCODER)
+_GIVEN_PARTS = ("given_lexicon", "taught", NOISE, ENCODER, ORTHOGRAPHY)
 
 
 def refit(

@@ -1,39 +1,45 @@
 """List a corpus's problems before any long work."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 
 from soundalike.cluster.connect import connect
 from soundalike.corpus.read import corpus_resources, read_corpus
 from soundalike.corpus.segment import Failure
-from soundalike.files import locations
 from soundalike.jobs.steps import load
 from soundalike.jobs.steps.load import Location, Locations
 from soundalike.jobs.steps.probe import is_small, repeated_ids, survey
-from soundalike.language.lexicon import read_lexicon
+from soundalike.language.alphabet import dropped_signs, kept_signs
+from soundalike.language.orthography import Orthography
 from soundalike.language.pronounce import pronounce
-from soundalike.language.text import is_english, normalise
 
 GUESSED = "guessed pronunciations"  # worth a look, but no fault
 _UNITS_PER_SECOND = 25  # the most that the default front end can align
+
+
+class Findings(dict[str, list[str]]):
+    """Problems by kind. ``alphabet`` says how a language other than English is read, which is no problem."""
+
+    alphabet: dict[str, str]
 
 
 def validate(
     corpora: Locations,
     *,
     lexicon: Location | None = None,
+    letters: str | None = None,
     workers: int | None = None,
     address: str | None = None,
-) -> dict[str, list[str]]:
+) -> Findings:
     """Each kind of problem that was found, with the items that have it. The arguments are as for `build`."""
     names, found = load.listed(corpora), defaultdict[str, list[str]](list)
     utterances = [
         u for name in names for u in read_corpus(name, lambda why: found["skipped rows"].append(why))
     ]
     lexicon = lexicon or (corpus_resources(names[0]).lexicon if len(names) == 1 else None)
-    english = is_english(utterance.text or "" for utterance in utterances)
-    texts = [normalise(utterance.text or "", english=english) for utterance in utterances]
-    given = read_lexicon(locations.absolute(lexicon)) if lexicon else None
-    spoken = pronounce({word for text in texts for word in text}, lexicon=given, english=english)
+    orthography, given = load.read_spelling(utterances, lexicon, letters)
+    texts = [orthography.words(utterance.text or "") for utterance in utterances]
+    spoken = pronounce({word for text in texts for word in text}, lexicon=given, orthography=orthography)
     with connect(address, workers, lambda: is_small(utterances)) as runner:
         measured = survey(runner, utterances)
 
@@ -53,4 +59,22 @@ def validate(
             )
     found["words with no pronunciation"] = sorted(spoken.missing)
     found[GUESSED] = [f"{word}: {' '.join(ways[word][0])}" for word in sorted(spoken.guessed)]
-    return {kind: items for kind, items in found.items() if items}
+    findings = Findings({kind: items for kind, items in found.items() if items})
+    findings.alphabet = (
+        {} if orthography.english else _alphabet([u.text or "" for u in utterances], orthography)
+    )
+    return findings
+
+
+def _alphabet(texts: Sequence[str], orthography: Orthography) -> dict[str, str]:
+    words = Counter(word for text in texts for word in orthography.words(text))
+    units = Counter(unit for word in words.elements() for unit in orthography.units(word))
+    dropped = dropped_signs(texts, orthography)
+    rows = {
+        "alphabet": "  ".join(f"{unit} {times}" for unit, times in sorted(units.items())),
+        "signs that count as letters (--letters corrects them)": kept_signs(orthography),
+        "signs that are dropped": "  ".join(
+            f"{sign} {times} ({one})" for sign, (times, one) in dropped.items()
+        ),
+    }
+    return {name: row for name, row in rows.items() if row}

@@ -12,12 +12,14 @@ import numpy as np
 from soundalike.errors import InputError, StoreError
 from soundalike.features.front_end import FrontEnd
 from soundalike.files import locations
+from soundalike.language.orthography import Orthography
 from soundalike.recognition.front_ends import front_end_from_dict
 from soundalike.storage.files import Data, File, arrays_from, part_file, read_file, write_part
 from soundalike.storage.locks import can_flock, flock
 from soundalike.storage.manifest import MANIFEST, Fitted, Given, Manifest, fingerprint
 
 ENCODER = "encoder"  # the folder, and the model's name, of an encoder that the store carries itself
+ORTHOGRAPHY = "orthography"  # a part that English stores and older ones lack
 WORK = "unfinished"
 _BUILT = ("projection", "states", "mixtures", "lexicon", "language", "posteriors", "noise")  # parts
 
@@ -41,6 +43,12 @@ class Store:
         if settings.get("model") == ENCODER:
             settings["model"] = locations.join(self.location, ENCODER)
         return front_end_from_dict(settings)
+
+    @cached_property
+    def orthography(self) -> Orthography:
+        if self.has(ORTHOGRAPHY):
+            return Orthography.from_bytes(bytes(self.data(ORTHOGRAPHY)))
+        return Orthography(self.manifest.english)
 
     @property
     def given(self) -> Given:

@@ -52,6 +52,11 @@ def parser() -> argparse.ArgumentParser:
         "or an encoder's hub name or folder",
     )
     add("--lexicon", metavar="FILE", help="pronunciations (default: CMUdict for English, else letters)")
+    add(
+        "--letters",
+        metavar="SIGNS",
+        help="the signs that are letters, such as '!a a-a :', where a is the rest of a word (default: those that validate shows)",
+    )
     add("--lm", metavar="FILE.arpa", help="a language model (default: one from the corpus's text)")
     add("--lm-text", nargs="+", action="extend", default=[], metavar="PATH", help="text to train one on")
     add("--shards", type=int, metavar="N", help="default: one for every two hours")
@@ -86,7 +91,15 @@ def parser() -> argparse.ArgumentParser:
     add = command("transcribe", "turn audio into words", "model", "method", "format", "channel", "where")
     add("inputs", nargs="+", metavar="INPUT", help="an audio file, a folder or a corpus")
 
-    add = command("evaluate", "count word errors on a corpus", "model", "method", "json", "channel", "where")
+    add = command(
+        "evaluate",
+        "count word and character errors on a corpus",
+        "model",
+        "method",
+        "json",
+        "channel",
+        "where",
+    )
     add("corpus", metavar="CORPUS")
     add("--report", metavar="FILE.html", help="also write a page with intervals, confusions and transcripts")
     add("--oracle", action="store_true", help="also give the lattices' oracle error and density")
@@ -134,6 +147,7 @@ def parser() -> argparse.ArgumentParser:
     add = command("validate", "list a corpus's problems by kind", "where")
     add("corpora", nargs="+", metavar="CORPUS")
     add("--lexicon", metavar="FILE", help="as for build")
+    add("--letters", metavar="SIGNS", help="as for build")
 
     add = command("download", "fetch a public corpus")
     add("name", metavar="NAME", help="an4, or a part of LibriSpeech such as dev-clean")

@@ -92,6 +92,8 @@ def validate(**options: Any) -> int:
     from soundalike.jobs.validate import GUESSED
 
     found = soundalike.validate(**options)
+    for name, row in found.alphabet.items():
+        print(f"{name}\n  {row}")
     for kind, items in found.items():
         print(f"{kind} ({len(items)})", *items, sep="\n  ")
     if found.keys() - {GUESSED}:

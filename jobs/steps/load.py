@@ -14,8 +14,11 @@ from soundalike.errors import InputError
 from soundalike.files.locations import absolute
 from soundalike.jobs.steps.probe import repeated_ids, survey
 from soundalike.jobs.steps.progress import log
-from soundalike.language.lexicon import Lexicon
-from soundalike.language.text import normalise
+from soundalike.language.alphabet import find_orthography
+from soundalike.language.lexicon import Lexicon, headwords, read_lexicon
+from soundalike.language.orthography import Orthography
+from soundalike.language.text import is_english
+from soundalike.storage.store import Store
 
 Result = TypeVar("Result")
 Location = str | os.PathLike[str]
@@ -60,15 +63,29 @@ def read_transcribed(corpora: Locations, channel: int | None) -> list[Utterance]
     return on_channel(utterances, channel)
 
 
+def read_spelling(
+    utterances: Sequence[Utterance], lexicon: Location | None, letters: str | None
+) -> tuple[Orthography, Lexicon | None]:
+    """The orthography of a new store, and the user's lexicon spelled by it."""
+    listed = headwords(absolute(lexicon)) if lexicon else []
+    orthography = find_orthography((one.text or "" for one in utterances), listed, letters)
+    return orthography, read_lexicon(absolute(lexicon), orthography) if lexicon else None
+
+
+def orthography_for(store: Store | None, utterances: Sequence[Utterance]) -> Orthography:
+    """A store's own. With none, the plain rules by which a pretrained model's words are spelled."""
+    return store.orthography if store else Orthography(is_english(one.text or "" for one in utterances))
+
+
 def take_in(
-    runner: Runner, utterances: Sequence[Utterance], english: bool
+    runner: Runner, utterances: Sequence[Utterance], orthography: Orthography
 ) -> tuple[list[Segment], list[Failure]]:
     segments, problems = [], []
     for found in survey(runner, utterances):
         if isinstance(found, Failure):
             problems.append(found)
             continue
-        utterance, words = found.utterance, tuple(normalise(found.utterance.text or "", english=english))
+        utterance, words = found.utterance, tuple(orthography.words(found.utterance.text or ""))
         if cause := unusable(words, found.duration):
             problems.append(Failure(utterance.id, cause))
         elif _NOT_UTF8.search(utterance.audio):

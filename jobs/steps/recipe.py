@@ -17,7 +17,7 @@ from soundalike.recognition.rescoring import COLUMN
 
 MOST_CELLS = 100_000
 _PATHS = {"train": list, "test": str, "store": str, "lexicon": str, "lm": str, "lm_text": list, "noise": list}
-_CORPUS = {**_PATHS, "folds": int, "channel": int, "cost_columns": list}
+_CORPUS = {**_PATHS, "folds": int, "channel": int, "cost_columns": list, "letters": str}
 _BUILD = {"front_end": str, "shards": int, "index": str, "minutes": float}
 # The keys of a decode that are not settings.
 RUN = {"name": str, "method": str, "grammar": str, "noise": str, "snr": float, "seed": int}

@@ -101,9 +101,9 @@ def _check_continuous(store: Store, config: Config) -> None:
 
 
 def _grammar(store: Store, location: str) -> Grammar:
-    text, english = read_text(location), store.manifest.english
-    words = compile_grammar(text, location, english=english).words[1:]
+    text = read_text(location)
+    words = compile_grammar(text, location, store.orthography).words[1:]
     lexicon = pronounced(store, words)
     if missing := [word for word in words if word not in lexicon.pronunciations]:
         raise InputError(f"{location}: {', '.join(missing[:10])} cannot be said with this store's units")
-    return Grammar(text, english, lexicon.to_bytes())
+    return Grammar(text, store.orthography, lexicon.to_bytes())

@@ -48,11 +48,15 @@ def train_store(
     keep_misfits: bool = False,
 ) -> tuple[Store, list[Failure]]:
     """``store`` holds what the user gave. ``background`` is asked for late, so that it can be made meanwhile."""
-    given, english = given_lexicon(store), store.manifest.english
-    lexicon = pronounce({w for r in segments for w in r.words}, lexicon=given, english=english).lexicon
+    given, orthography = given_lexicon(store), store.orthography
+    lexicon = pronounce(
+        {w for r in segments for w in r.words}, lexicon=given, orthography=orthography
+    ).lexicon
     segments, problems = load.pronounceable(segments, lexicon)
     load.require_some(segments, problems)
-    units = vocabulary.unit_inventory([segment.words for segment in segments], lexicon, given, english)
+    units = vocabulary.unit_inventory(
+        [segment.words for segment in segments], lexicon, given, orthography.english
+    )
 
     store = _with_aligner(runner, writer, store, segments, lexicon, units)
     runs = split(segments, count)

@@ -9,6 +9,7 @@ from soundalike.errors import InputError
 from soundalike.files import locations
 from soundalike.language.lexicon import Lexicon
 from soundalike.language.model import LanguageModel
+from soundalike.language.orthography import Orthography
 from soundalike.language.text import read_sentences
 from soundalike.storage.commits import Writer
 from soundalike.storage.files import File, arrays_bytes, write_part
@@ -25,11 +26,11 @@ class LanguageSource(NamedTuple):
 
     arpa: str | None
     texts: list[str]
-    english: bool
+    orthography: Orthography
     files: list[tuple[str, int, str]]  # name, size and version, so that a changed file is noticed
 
     @classmethod
-    def of(cls, arpa: str | None, texts: list[str], english: bool) -> "LanguageSource":
+    def of(cls, arpa: str | None, texts: list[str], orthography: Orthography) -> "LanguageSource":
         files = []
         for source in [arpa] if arpa else texts:
             system, path = locations.filesystem(source)
@@ -37,9 +38,9 @@ class LanguageSource(NamedTuple):
                 system.info(path)
                 for name, about in sorted(system.find(path, detail=True).items()):
                     files.append((name, about["size"], str(about.get("ETag") or about.get("mtime"))))
-        if texts and next(read_sentences(texts, english=english), None) is None:
+        if texts and next(read_sentences(texts, orthography), None) is None:
             raise InputError(f"{', '.join(texts)}: no words to train a language model on")
-        return cls(arpa, texts, english, files)
+        return cls(arpa, texts, orthography, files)
 
 
 def start_background(runner: Runner, writer: Writer, source: LanguageSource) -> Callable[[], File | None]:
@@ -59,7 +60,7 @@ def start_background(runner: Runner, writer: Writer, source: LanguageSource) -> 
 
 
 def _write_background(location: str, source: LanguageSource) -> File | None:
-    model = vocabulary.background_model(source.arpa, source.texts, source.english)
+    model = vocabulary.background_model(source.arpa, source.texts, source.orthography)
     return write_part(location, arrays_bytes(model.to_arrays())) if model else None
 
 
@@ -76,7 +77,7 @@ def with_words(store: Store, units: Sequence[str], seen: Sentences, held_out: Se
     background, texts = language_part(store, "background"), [*seen, *held_out]
     share = vocabulary.own_share(background, seen, held_out) if background and not store.given.arpa else 0.0
     language = vocabulary.language_model(background, texts, share)
-    lexicon = vocabulary.speakable(language.words[1:], given_lexicon(store), store.manifest.english, units)
+    lexicon = vocabulary.speakable(language.words[1:], given_lexicon(store), store.orthography, units)
     store = store.with_fitted(own_share=share, tokens=sum(map(len, texts)))
     store = _with_vocabulary(store, language, lexicon)
     return store.changed(parts={"fitted_language": store.manifest.parts["language"]})
@@ -95,7 +96,7 @@ def pronounced(store: Store, words: Collection[str], own: Lexicon | None = None)
     found = {word: known[word] for word in words if word in known}
     if new := [word for word in words if word not in known]:
         units = States.from_arrays(store.arrays("states")).units
-        found |= vocabulary.speakable(new, given_lexicon(store), store.manifest.english, units).pronunciations
+        found |= vocabulary.speakable(new, given_lexicon(store), store.orthography, units).pronunciations
     return Lexicon(found)
 
 

@@ -15,7 +15,7 @@ from soundalike.files.text import read_lines
 from soundalike.language.automaton import END, UNKNOWN
 from soundalike.language.backoff import Level, assemble
 from soundalike.language.model import END_WORD, LanguageModel
-from soundalike.language.spelling import normalise
+from soundalike.language.orthography import ENGLISH, PLAIN, Orthography
 
 MAX_ORDER = 32
 LOG_ZERO = -99.0  # the format's stand-in for a probability of zero
@@ -33,15 +33,15 @@ class _Section(NamedTuple):
     backoff_cost: np.ndarray  # [n-grams]
 
 
-def read_arpa(location: str) -> LanguageModel:
+def read_arpa(location: str, orthography: Orthography = ENGLISH) -> LanguageModel:
     """Read an ARPA file of any order, plain or compressed.
 
-    Words are spelled as ``normalise`` spells them. N-grams with "<unk>" or a noise tag are dropped,
+    Words are spelled by ``orthography``. N-grams with "<unk>" or a noise tag are dropped,
     and their probability is not shared out. Histories and words that the file uses without listing
     them are added.
     """
     spellings, sections = _parse(location)
-    folded = [_fold(spelling) for spelling in spellings]
+    folded = [_fold(spelling, orthography) for spelling in spellings]
     words = (END_WORD, *sorted(set(folded) - {"", BEGIN_WORD, END_WORD}))
     if len(words) == 1:
         raise InputError(f"{location}: the language model has no words")
@@ -122,11 +122,11 @@ def _number(field: str) -> float:
     return value
 
 
-def _fold(spelling: str) -> str:
+def _fold(spelling: str, orthography: Orthography) -> str:
     """The word that a spelling stands for; empty for a tag. A compound keeps its hyphens."""
     if spelling.lower() in (BEGIN_WORD, END_WORD):
         return spelling.lower()
-    parts = normalise(spelling, english=False)
+    parts = (PLAIN if orthography.english else orthography).words(spelling)
     return ("-" if spelling.isascii() or "-" in spelling else "").join(parts)
 
 

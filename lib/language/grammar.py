@@ -8,6 +8,7 @@ import numpy as np
 from soundalike.errors import InputError, unknown
 from soundalike.language.jsgf import NULL, Choice, Expression, Reference, Repeat, Rule, Series, parse
 from soundalike.language.model import END_WORD, Automaton, LanguageModel
+from soundalike.language.orthography import ENGLISH, Orthography
 
 MOST_LINKS = 500_000  # with every rule written out where it is used
 MOST_STATES = 200_000
@@ -22,16 +23,16 @@ _Links = list[list[tuple[str, float, int]]]  # of each node: word, weight, targe
 _Arcs = list[list[tuple[str, float, int]]]  # of each state: word, probability, target state
 
 
-def compile_grammar(text: str, name: str, *, english: bool) -> LanguageModel:
+def compile_grammar(text: str, name: str, orthography: Orthography = ENGLISH) -> LanguageModel:
     """The model of a JSGF grammar, with no back-off. ``name`` is the file's name, for messages.
 
     Public rules are equally likely, as are alternatives without weights. An optional part is said, and a
     repeat goes on, half of the time.
 
-    >>> compile_grammar("public <dial> = call (1 | 2)+;", "dial.gram", english=True).words
+    >>> compile_grammar("public <dial> = call (1 | 2)+;", "dial.gram").words
     ('</s>', 'call', 'one', 'two')
     """
-    rules = parse(text, name, english=english)
+    rules = parse(text, name, orthography)
     public = [Reference(key, rule.line) for key, rule in rules.items() if rule.public]
     if not public:
         raise InputError(f"{name}: no rule is public; mark what may be said, as in 'public <a> = yes | no;'")

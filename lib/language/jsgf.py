@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from soundalike.errors import InputError
-from soundalike.language.spelling import normalise
+from soundalike.language.orthography import Orthography
 
 LONGEST_GRAMMAR = 4_000_000  # characters
 DEEPEST_NESTING = 100  # brackets inside brackets
@@ -81,12 +81,12 @@ _CLOSERS = {"(": ")", "[": "]"}
 _STARTS_ITEM = {"word", "quoted", "rule", *_CLOSERS}
 
 
-def parse(text: str, name: str, *, english: bool) -> dict[str, Rule]:
+def parse(text: str, name: str, orthography: Orthography) -> dict[str, Rule]:
     """A grammar's rules by their simple names. References are not checked. ``name`` is for messages."""
     if len(text) > LONGEST_GRAMMAR:
         raise InputError(f"{name}: longer than the limit of {LONGEST_GRAMMAR:,} characters for a grammar")
     text = re.sub(r"\r\n?", "\n", unicodedata.normalize("NFC", text.replace("\ufeff", "")))
-    return _Parser(text, name, english).rules()
+    return _Parser(text, name, orthography).rules()
 
 
 def _tokens(text: str, name: str) -> Iterator[_Token]:
@@ -112,8 +112,8 @@ def _series(parts: list[Expression]) -> Expression:
 class _Parser:
     """Recursive descent, looking one token ahead."""
 
-    def __init__(self, text: str, name: str, english: bool) -> None:
-        self.name, self.english = name, english
+    def __init__(self, text: str, name: str, orthography: Orthography) -> None:
+        self.name, self.orthography = name, orthography
         self.tokens = _tokens(text, name)
         self.ahead = next(self.tokens)
         self.own_names: tuple[str, ...] = ()
@@ -193,7 +193,7 @@ class _Parser:
             return inside if token.kind == "(" else Choice(((1.0, inside), (1.0, NULL)))
         if token.text not in self.spoken:
             written = re.sub(r"\\(.)", r"\1", token.text[1:-1]) if token.kind == "quoted" else token.text
-            self.spoken[token.text] = _series([*normalise(written, english=self.english)])
+            self.spoken[token.text] = _series([*self.orthography.words(written)])
         return self.spoken[token.text]
 
     def _with_operators(self, item: Expression) -> Expression:

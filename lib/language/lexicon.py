@@ -11,6 +11,7 @@ from typing import NamedTuple, Self
 from soundalike.errors import InputError, StoreError
 from soundalike.files.text import read_lines
 from soundalike.language.cmu import cmu_entries
+from soundalike.language.orthography import ENGLISH, Orthography
 from soundalike.language.spelling import normalise
 
 Pronunciation = tuple[str, ...]
@@ -95,11 +96,17 @@ def cmudict() -> Lexicon:
     return Lexicon(_Packed(cmu_entries()))
 
 
-def read_lexicon(location: str) -> Lexicon:
+def headwords(location: str) -> list[str]:
+    """A lexicon's words as they are written, without silence and noise."""
+    spoken = (entry for entry in _entries(location) if _plain_phones(entry.fields[-1:]))
+    return [_VARIANT.sub("", entry.word) for entry in spoken]
+
+
+def read_lexicon(location: str, orthography: Orthography = ENGLISH) -> Lexicon:
     """Read a lexicon in the format of CMUdict, Sphinx, HTK, Kaldi or the Montreal Forced Aligner.
 
-    Words are spelled as ``normalise`` spells them. An entry that it would split, such as
-    "well-known", can match no text and is left out. So are silence and noise.
+    Words are spelled by ``orthography``. An entry that it would split, such as
+    "well-known" in English, can match no text and is left out. So are silence and noise.
     """
     entries = list(_without_probabilities(_entries(location), location))
     uses = Counter(phone for entry in entries for phone in entry.fields)
@@ -110,7 +117,7 @@ def read_lexicon(location: str) -> Lexicon:
     pronunciations: dict[str, tuple[Pronunciation, ...]] = {}
     for entry in entries:
         phones = tuple(plain[phone] for phone in entry.fields if phone in plain)
-        for word in _spellings(entry.word) if phones else ():
+        for word in _spellings(entry.word, orthography) if phones else ():
             if phones not in (known := pronunciations.get(word, ())):
                 pronunciations[word] = (*known, phones)
     if not pronunciations:
@@ -195,9 +202,11 @@ def _is_arpabet(units: Iterable[str]) -> bool:
     return len(units & VOWELS) > 2 * len(units - ARPABET)
 
 
-def _spellings(written: str) -> set[str]:
+def _spellings(written: str, orthography: Orthography) -> set[str]:
     """The single words that a transcript would have for an entry: "Mr." is "mr" or "mister"."""
     word = _VARIANT.sub("", written)
+    if not orthography.english:
+        return set(words) if len(words := orthography.words(word)) == 1 else set()
     if word.isascii() and word.isalpha() and len(word) > 3:
         return {word.lower()}
     readings = normalise(word, english=False), normalise(word.lower().rstrip("."))

@@ -1,13 +1,13 @@
 """Finds a pronunciation for every word that a recogniser needs."""
 
 import re
-import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import islice, product
 
 from soundalike.language.lexicon import Lexicon, Pronunciation, cmudict
-from soundalike.language.spelling import letters_of, normalise, without_accents
+from soundalike.language.orthography import SILENT, Orthography
+from soundalike.language.spelling import normalise, without_accents
 
 Ways = tuple[Pronunciation, ...]
 
@@ -15,6 +15,7 @@ SHORTEST_STEM = 3  # letters before a plural's s
 LONGEST_ACRONYM = 3  # letters; an unknown word this short may well be spelled out
 MOST_WAYS = 4  # of a word that is put together from others
 
+_BOUNDARY = re.compile(f"[{re.escape(''.join(sorted(SILENT)))}]")
 _SIBILANTS = frozenset({"S", "Z", "SH", "ZH", "CH", "JH"})
 _VOICELESS = frozenset({"P", "T", "K", "F", "TH"})
 
@@ -28,7 +29,7 @@ class Pronounced:
     missing: frozenset[str]
 
 
-def pronounce(words: Iterable[str], *, lexicon: Lexicon | None, english: bool) -> Pronounced:
+def pronounce(words: Iterable[str], *, lexicon: Lexicon | None, orthography: Orthography) -> Pronounced:
     """Pronounce normalised words from the first source that can.
 
     That is the user's lexicon; then CMUdict and its G2P, if the lexicon is in ARPAbet or there is
@@ -38,22 +39,29 @@ def pronounce(words: Iterable[str], *, lexicon: Lexicon | None, english: bool) -
     wanted = sorted(set(words))
     found: dict[str, Ways]
     guessed: dict[str, Ways] = {}
-    if lexicon is None and not english:
-        found = {word: (letters,) for word in wanted if (letters := _letters(word))}
+    if lexicon is None and not orthography.english:
+        found = {word: (letters,) for word in wanted if (letters := orthography.units(word))}
     elif lexicon is None or lexicon.is_arpabet:
         sources = [lexicon, cmudict()] if lexicon else [cmudict()]
         found = {word: ways for word in wanted if (ways := _look_up(word, sources))}
-        guessed = _guess([word for word in wanted if word not in found], cmudict(), acronyms=True)
+        guessed = _guess(
+            [word for word in wanted if word not in found], cmudict(), orthography, acronyms=True
+        )
     else:
-        found = {word: ways for word in wanted if (ways := lexicon.pronunciations.get(word, ()))}
-        guessed = _guess([word for word in wanted if word not in found], lexicon, acronyms=False)
+        found = {word: ways for word in wanted if (ways := _listed(word, lexicon))}
+        guessed = _guess([word for word in wanted if word not in found], lexicon, orthography, acronyms=False)
     entries = dict(sorted((found | guessed).items()))
     return Pronounced(Lexicon(entries), frozenset(guessed), frozenset(wanted).difference(entries))
 
 
-def _letters(word: str) -> Pronunciation:
-    """Letters, digits and vowel signs as units. A Korean syllable is its two or three letters."""
-    return tuple(letter for letter in letters_of(word) if unicodedata.category(letter)[0] in "LMN")
+def _joined(parts: list[Ways]) -> Ways:
+    return tuple(way for way in islice((sum(ways, ()) for ways in product(*parts)), MOST_WAYS) if way)
+
+
+def _listed(word: str, lexicon: Lexicon) -> Ways:
+    """A word's entry, or those of its parts, as in "ni-ka=ta"."""
+    known = lexicon.pronunciations
+    return known.get(word) or _joined([known.get(part, ()) for part in _BOUNDARY.split(word)])
 
 
 def _entry(word: str, sources: list[Lexicon]) -> Ways:
@@ -71,9 +79,7 @@ def _look_up(word: str, sources: list[Lexicon]) -> Ways:
         if ways := _entry(stem, sources):
             return tuple(dict.fromkeys(way + _s_after(way[-1]) for way in ways))
     if not word.replace("'", "").isalpha():  # "well-known" in an ARPA file, or "b52"
-        parts = [_entry(part, sources) for part in normalise(word)]
-        joined = (sum(ways, ()) for ways in product(*parts))
-        return tuple(way for way in islice(joined, MOST_WAYS) if way)
+        return _joined([_entry(part, sources) for part in normalise(word)])
     return ()
 
 
@@ -96,7 +102,9 @@ def _s_after(phone: str) -> Pronunciation:
     return ("IH", "Z") if phone in _SIBILANTS else ("S",) if phone in _VOICELESS else ("Z",)
 
 
-def _guess(words: list[str], lexicon: Lexicon, *, acronyms: bool) -> dict[str, Ways]:
+def _guess(
+    words: list[str], lexicon: Lexicon, orthography: Orthography, *, acronyms: bool
+) -> dict[str, Ways]:
     if not words:
         return {}
     from soundalike.language.g2p import G2P
@@ -105,6 +113,8 @@ def _guess(words: list[str], lexicon: Lexicon, *, acronyms: bool) -> dict[str, W
     guessed = {}
     for word in words:
         ways = [g2p.guess(word)]
+        if not (ways[0] or orthography.english):
+            ways = [g2p.guess(_BOUNDARY.sub("", word))]
         if acronyms and re.fullmatch("[b-df-hj-np-tv-xz]{1,8}", word):
             ways = [_spelled_out(word)]
         elif acronyms and re.fullmatch(f"[a-z]{{1,{LONGEST_ACRONYM}}}", word):

@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -42,6 +41,7 @@ class _Scripts(NamedTuple):
 
     typographic: Any
     word: Any
+    syllabic: Any
     unspaced: Any
     cluster: Any
 
@@ -55,12 +55,12 @@ def normalise(text: str, *, english: bool = True) -> list[str]:
     ['mister', "o'neil", 'paid', 'five', 'dollars', 'twice']
     """
     if not text.isascii():
-        text = _plain(text.replace("\u02bc", "'") if english else text)
+        text = plain(text.replace("\u02bc", "'") if english else text)
     text = without_marks(text, english=english)
     if english and _MAY_HAVE_ABBREVIATION.search(text):
         text = _ABBREVIATION.sub(_unabbreviated, text)
     text = read_aloud(text.lower()) if english else text.lower()
-    words = _ASCII_WORD.findall(text) if text.isascii() else list(_words_of_any_script(text))
+    words = _ASCII_WORD.findall(text) if text.isascii() else words_of_any_script(text, scripts().word)
     return [_TITLES.get(word, word) for word in words] if english and "mr" in text else words
 
 
@@ -91,39 +91,50 @@ def _unabbreviated(match: re.Match[str]) -> str:
     return f" {_ABBREVIATED[short]} "
 
 
-def _plain(text: str) -> str:
+def plain(text: str) -> str:
     """Undo typography: curly apostrophes, ligatures, full and half widths."""
     text = unicodedata.normalize("NFC", text).translate(_PLAIN_FORMS)
     if text.isascii():
         return text
-    return _scripts().typographic.sub(
+    return scripts().typographic.sub(
         lambda match: unicodedata.normalize("NFKC", match[0]).translate(_PLAIN_FORMS), text
     )
 
 
-def _words_of_any_script(text: str) -> Iterator[str]:
-    scripts = _scripts()
-    for word in scripts.word.findall(unicodedata.normalize("NFC", text)):
-        if len(word) > LONGEST_UNSPACED_WORD and scripts.unspaced.match(word):
-            yield from scripts.cluster.findall(word)
-        else:
-            yield word
+def has_no_spaces(word: str) -> bool:
+    """Whether it has a letter of a script that is written without spaces."""
+    return not word.isascii() and bool(scripts().syllabic.search(word) or scripts().unspaced.search(word))
+
+
+def words_of_any_script(text: str, pattern: Any) -> list[str]:
+    known, words = scripts(), list[str]()
+    for word in pattern.findall(unicodedata.normalize("NFC", text)):
+        is_phrase = len(word) > LONGEST_UNSPACED_WORD and known.unspaced.match(word)
+        words += known.cluster.findall(word) if is_phrase else [word]
+    return words
 
 
 @cache
-def _scripts() -> _Scripts:
+def scripts(inside: str = "", first: str = "", last: str = "") -> _Scripts:
+    """The arguments are the signs that count as letters in those places of a word."""
     import regex
+
+    def any_of(signs: str) -> str:
+        codes = "".join(f"\\U{ord(sign):08x}" for sign in signs)
+        return rf"(?:[{codes}]\p{{M}}*){{0,8}}" if signs else ""
 
     syllabic = r"[[\p{Han}\p{Hiragana}\p{Katakana}ー]&&[\p{L}\p{Nl}]]"
     unspaced = r"[[\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}]&&\p{L}]"
     letter = rf"[[\p{{L}}\p{{Nd}}]--{syllabic}--{unspaced}]"
-    inside = r"['\u00b7\u200c\u200d]"  # apostrophe, Catalan's middle dot, joiners
+    joint = r"['\u00b7\u200c\u200d]"  # apostrophe, Catalan's middle dot, joiners
+    spaced = rf"{any_of(first)}{letter}(?:{any_of(inside)}{joint}?{letter}|\p{{M}})*{any_of(last)}"
     vowel_before = r"[\u0e40-\u0e44\u0ec0-\u0ec4]"
     vowel_after = r"[\u0e30\u0e32\u0e33\u0e45\u0eb0\u0eb2\u0eb3]"
     stacked = r"[\u17d2\u1039]\p{L}"
     patterns = (
         r"[\ufb00-\ufdff\ufe70-\ufefc\uff01-\uffee]+",
-        rf"{syllabic}\p{{M}}*|(?:{unspaced}\p{{M}}*)+|{letter}(?:{inside}?{letter}|\p{{M}})*",
+        rf"{syllabic}\p{{M}}*|(?:{unspaced}\p{{M}}*)+|{spaced}",
+        syllabic,
         unspaced,
         rf"{vowel_before}?\p{{L}}(?:{stacked}|\p{{M}}|{vowel_after})*",
     )

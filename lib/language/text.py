@@ -3,19 +3,20 @@
 from collections.abc import Iterable, Iterator
 
 from soundalike.language.english import looks_english
+from soundalike.language.orthography import ENGLISH, Orthography
 from soundalike.language.sentences import raw_sentences
 from soundalike.language.spelling import normalise
 
 __all__ = ["is_english", "normalise", "read_sentences"]
 
 
-def read_sentences(locations: Iterable[str], *, english: bool = True) -> Iterator[list[str]]:
+def read_sentences(locations: Iterable[str], orthography: Orthography = ENGLISH) -> Iterator[list[str]]:
     """The normalised sentences of text files, or of folders of them.
 
     A file may be hard-wrapped prose, or hold a sentence or a paragraph a line.
     """
     for sentence in raw_sentences(locations):
-        if words := normalise(sentence, english=english):
+        if words := orthography.words(sentence):
             yield words
 
 

@@ -13,6 +13,7 @@ from soundalike.features.spectral import Spectral
 from soundalike.language.grammar import compile_grammar
 from soundalike.language.lexicon import Lexicon
 from soundalike.language.model import LanguageModel
+from soundalike.language.orthography import Orthography
 from soundalike.scorers.acoustic_model import AcousticModel, per_model
 from soundalike.search.labels import Labelling, count_runs
 from soundalike.sparse.noise import Spectra, noise_windows
@@ -24,7 +25,7 @@ class Grammar(NamedTuple):
     """What a run recognises in place of the store's own words."""
 
     text: str  # JSGF
-    english: bool
+    orthography: Orthography
     lexicon: bytes
 
 
@@ -37,7 +38,7 @@ class Model(AcousticModel):
     @per_model
     def language(self, grammar: Grammar | None) -> LanguageModel:
         if grammar:
-            return compile_grammar(grammar.text, "", english=grammar.english)
+            return compile_grammar(grammar.text, "", grammar.orthography)
         return LanguageModel.from_arrays(self.parts.arrays("language"))
 
     @per_model

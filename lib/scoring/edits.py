@@ -1,10 +1,12 @@
-"""Word-level edit distance: which words pair up, and how many are wrong."""
+"""Edit distance: which words pair up, and how many words or characters are wrong."""
 
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from rapidfuzz.distance import Editops, Levenshtein
+
+from soundalike.language.spelling import has_no_spaces
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,6 +59,19 @@ def count_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> ErrorCo
     """Count the edits on the path that `align_words` gives. Words are compared exactly."""
     tags = Counter(edit.tag for edit in _edits(reference, hypothesis))
     return ErrorCounts(len(reference), tags["replace"], tags["delete"], tags["insert"])
+
+
+def count_character_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> tuple[int, int]:
+    """Errors and reference characters. A space between words is a character, in scripts that have them.
+
+    >>> count_character_errors(["má", "ka"], ["maka"]), count_character_errors(["天", "气"], ["天气"])
+    ((2, 5), (0, 2))
+    """
+    said, heard = (
+        "".join(word if has_no_spaces(word) else f" {word} " for word in words).replace("  ", " ").strip()
+        for words in (reference, hypothesis)
+    )
+    return Levenshtein.distance(said, heard), len(said)
 
 
 def _edits(reference: Sequence[str], hypothesis: Sequence[str]) -> Editops:

@@ -33,6 +33,12 @@ class Evaluation:
         return self.total.wer
 
     @property
+    def cer(self) -> float:
+        """Character errors for each character of the references, with tones and the spaces between words."""
+        counts = [utterance.character_counts for utterance in self.utterances]
+        return sum(errors for errors, _ in counts) / max(1, sum(characters for _, characters in counts))
+
+    @property
     def by_speaker(self) -> dict[str, ErrorCounts]:
         """Counts in order of speaker, without the utterances whose speaker is unknown."""
         return _grouped(self.utterances, lambda utterance: utterance.speaker)
@@ -68,6 +74,7 @@ class Evaluation:
         return {
             "method": self.method,
             **_figures(self.total),
+            "cer": self.cer,
             "interval": {"low": low, "high": high, "resampled": resampling_unit(self.utterances)},
             "failed": len(self.failed),
             "audio_seconds": float(self.audio_seconds),
@@ -99,7 +106,8 @@ class Evaluation:
         low, high = interval(self.utterances)
         lines = [
             f"Word error rate {self.wer:.1%} with method {self.method} "
-            f"(95% interval {low:.1%} to {high:.1%}, resampling {resampling_unit(self.utterances)}s)",
+            f"(95% interval {low:.1%} to {high:.1%}, resampling {resampling_unit(self.utterances)}s). "
+            f"Character error rate {self.cer:.1%}",
             f"Utterances: {len(self.utterances):,}; audio: {self.audio_seconds:,.1f} s; "
             f"CPU: {self.cpu_seconds:,.1f} s",
         ]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from soundalike.scoring.edits import ErrorCounts, count_errors
+from soundalike.scoring.edits import ErrorCounts, count_character_errors, count_errors
 
 
 @dataclass(frozen=True)
@@ -20,3 +20,8 @@ class ScoredUtterance:
     @cached_property
     def counts(self) -> ErrorCounts:
         return count_errors(self.reference, self.hypothesis if self.error is None else ())
+
+    @cached_property
+    def character_counts(self) -> tuple[int, int]:
+        """Errors, and the reference's characters."""
+        return count_character_errors(self.reference, self.hypothesis if self.error is None else ())

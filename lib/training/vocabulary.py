@@ -1,5 +1,6 @@
 """Make a recogniser's vocabulary and language model from a corpus's text and whatever else the user gave."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 
@@ -8,6 +9,7 @@ from soundalike.language.arpa import read_arpa
 from soundalike.language.lexicon import Lexicon, cmudict
 from soundalike.language.mix import best_weights, interpolate
 from soundalike.language.model import LanguageModel
+from soundalike.language.orthography import Orthography
 from soundalike.language.pronounce import pronounce
 from soundalike.language.text import read_sentences
 
@@ -32,20 +34,33 @@ def unit_inventory(texts: Sentences, spoken: Lexicon, given: Lexicon | None, eng
     return sorted(counts.keys() | others, key=lambda unit: (-counts[unit], unit))
 
 
-def speakable(words: Iterable[str], given: Lexicon | None, english: bool, units: Collection[str]) -> Lexicon:
+def speakable(
+    words: Iterable[str], given: Lexicon | None, orthography: Orthography, units: Collection[str]
+) -> Lexicon:
     """Pronunciations of those of the words that the store has the units for."""
     known = frozenset(units)
-    entries = pronounce(words, lexicon=given, english=english).lexicon.pronunciations
+    entries = pronounce(words, lexicon=given, orthography=orthography).lexicon.pronunciations
+    if given is None and orthography.joined_marks:
+        entries = {word: (tuple(_nearest(unit, known) for unit in way),) for word, (way,) in entries.items()}
     usable = {word: tuple(way for way in ways if known.issuperset(way)) for word, ways in entries.items()}
     return Lexicon({word: ways for word, ways in usable.items() if ways})
 
 
-def background_model(arpa: str | None, texts: Sequence[str], english: bool) -> LanguageModel | None:
+def _nearest(unit: str, known: Collection[str]) -> str:
+    """A letter with marks that the store has never heard on it is said with fewer."""
+    apart = unicodedata.normalize("NFD", unit)
+    fewer = (unicodedata.normalize("NFC", apart[:length]) for length in range(len(apart), 0, -1))
+    return next((one for one in fewer if one in known), unit)
+
+
+def background_model(
+    arpa: str | None, texts: Sequence[str], orthography: Orthography
+) -> LanguageModel | None:
     if arpa or not texts:
-        return read_arpa(arpa) if arpa else None
-    text = kneser_ney.encode(read_sentences(texts, english=english))
+        return read_arpa(arpa, orthography) if arpa else None
+    text = kneser_ney.encode(read_sentences(texts, orthography))
     large = text.counts.sum() > _LARGE_TEXT
-    listed = cmudict().pronunciations if english else ()
+    listed = cmudict().pronunciations if orthography.english else ()
     ranked = sorted(zip(-text.counts, text.words, strict=True))
     vocabulary = [word for count, word in ranked if not large or count < -1 or word in listed][:_MOST_WORDS]
     return kneser_ney.train(text, order=4, vocabulary=vocabulary, min_counts=(1, 1, 2, 2) if large else ())

@@ -65,6 +65,7 @@ def test_bad_utterances_are_named_and_cost_the_others_nothing(tmp_path, caplog):
 
 def test_another_language_needs_no_lexicon_speaker_or_gender(tmp_path):
     greek = str.maketrans("abcdefghijklmnopqrstuvwxyz", "αβψδεφγηιξκλμνοπжρστθωшχυζ")
+    greek |= {ord("e"): "ε˥", ord("i"): "и:", ord("f"): "!"}
 
     def translated(rows):
         return [{"audio": row["audio"], "text": row["text"].translate(greek), "room": "=A1"} for row in rows]
@@ -74,7 +75,16 @@ def test_another_language_needs_no_lexicon_speaker_or_gender(tmp_path):
     assert not store.manifest.english
     assert read_segments(store.location, store.manifest.shards[0])[0].utterance.columns == {"room": "=A1"}
     test = write_table(tmp_path / "test.tsv", translated(rows_of(TEST)))
-    assert soundalike.evaluate(test, store=tmp_path / "store").wer < 0.15
+    result = soundalike.evaluate(test, store=tmp_path / "store")
+    assert result.wer < 0.15 and "five".translate(greek) in {
+        w for u in result.utterances for w in u.hypothesis
+    }
+    assert store.changed(parts={"orthography": None}).orthography.words("!и:ωε˥") == [
+        "и",
+        "ωε",
+    ]  # as released
+    shown = run("validate", test, "--address", "none", "--letters", "!a ˥")
+    assert shown.returncode == 0 and "ε˥ " in shown.stdout and "dropped\n  : " in shown.stdout
 
 
 def test_text_brings_words_that_were_never_recorded(tmp_path):

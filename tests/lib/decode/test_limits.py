@@ -11,13 +11,14 @@ from soundalike.decode.first_pass import Decoder, SearchSettings
 from soundalike.decode.garbage import with_garbage
 from soundalike.decode.lattice import best_path
 from soundalike.language.grammar import compile_grammar
+from soundalike.language.orthography import PLAIN
 
 STATES = States.untied(list("abc"), 2)
 LEXICON = {letter: [letter] for letter in "abc"}
 
 
 def decoded(grammar, scores, garbage="off", **settings):
-    language = compile_grammar(f"public <s> = {grammar};", "g", english=False)
+    language = compile_grammar(f"public <s> = {grammar};", "g", PLAIN)
     lattice = Decoder(LEXICON, language, STATES, garbage).decode(scores, SearchSettings(**settings))
     path = best_path(lattice, lattice.acoustic + lattice.language)
     return "".join(language.words[word] for word in lattice.words(path)), lattice.acoustic[path].sum()

@@ -13,6 +13,7 @@ from soundalike.decode.lattice import best_path
 from soundalike.errors import InputError
 from soundalike.files.text import read_text
 from soundalike.language import grammar, jsgf
+from soundalike.language.orthography import Orthography
 
 TRAVEL = """#JSGF V1.0 UTF-8 en;
 /** Tickets.
@@ -29,7 +30,7 @@ public <seats> = <com.acme.travel.count> seats;
 
 def compiled(text, english=True):
     """The model, checked for what the decoder relies on."""
-    model = grammar.compile_grammar(text, "g.gram", english=english)
+    model = grammar.compile_grammar(text, "g.gram", Orthography(english))
     first_arc, word, cost, target, backoff, _ = model.automaton
     assert [each.dtype.str[1:] for each in model.automaton] == ["i8", "i4", "f4", "i4", "i4", "f4"]
     assert model.words[0] == "</s>" and model.start > 0 and first_arc[1] == 0 and (backoff == -1).all()

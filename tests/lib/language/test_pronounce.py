@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from soundalike.language import g2p
 from soundalike.language.g2p import G2P
 from soundalike.language.lexicon import Lexicon, cmudict
+from soundalike.language.orthography import ENGLISH, PLAIN
 from soundalike.language.pronounce import pronounce
 
 ONSETS = {"b": "b", "ch": "tʃ", "l": "l", "x": "k s", "h": "", "m": "m", "t": "t"}
@@ -32,7 +33,7 @@ def test_english_words_that_follow_from_known_ones_are_not_guesses():
         "big-cat": "B IH G K AE T",
         "b12": "B IY T W EH L V",
     }
-    result = pronounce(expected, lexicon=None, english=True)
+    result = pronounce(expected, lexicon=None, orthography=ENGLISH)
     assert said(result) == expected
     assert not result.guessed and not result.missing
 
@@ -41,7 +42,7 @@ def test_the_users_lexicon_comes_first_then_cmudict_then_g2p():
     own = Lexicon(
         {"tomato": (("T", "AH", "M", "AA", "T", "OW"),), "zorp": (("Z", "UW", "P"),), "x": (("K",),)}
     )
-    result = pronounce(["tomato", "zorps", "cat", "blimpton", "xkcd", "你"], lexicon=own, english=False)
+    result = pronounce(["tomato", "zorps", "cat", "blimpton", "xkcd", "你"], lexicon=own, orthography=PLAIN)
     assert said(result) == {
         "tomato": "T AH M AA T OW",
         "zorps": "Z UW P S",
@@ -55,13 +56,13 @@ def test_the_users_lexicon_comes_first_then_cmudict_then_g2p():
 
 def test_another_phone_set_trains_its_own_g2p():
     own = Lexicon(regular_language(2))
-    result = pronounce(["baba", "choxiha", "málo", "quiz"], lexicon=own, english=True)
+    result = pronounce(["baba", "choxiha", "málo", "quiz"], lexicon=own, orthography=ENGLISH)
     assert said(result) == {"baba": "b a b a", "choxiha": "tʃ o k s i a", "málo": "m a l o"}
     assert (result.guessed, result.missing) == ({"choxiha", "málo"}, {"quiz"})
 
 
 def test_letters_are_the_units_of_a_language_without_a_lexicon():
-    result = pronounce(["mae'r", "ŵy", "कि", "한", "'"], lexicon=None, english=False)
+    result = pronounce(["mae'r", "ŵy", "कि", "한", "'"], lexicon=None, orthography=PLAIN)
     assert said(result) == {"mae'r": "m a e r", "ŵy": "ŵ y", "कि": "क ि", "한": "\u1112 \u1161 \u11ab"}
     assert (result.guessed, result.missing) == (set(), {"'"})
 
@@ -76,7 +77,7 @@ entries = st.dictionaries(
 @given(entries, st.lists(st.text("abé한'z", max_size=6), max_size=4))
 def test_every_word_is_pronounced_or_missing(entries, words):
     own = Lexicon(entries)
-    result = pronounce(words, lexicon=own, english=False)
+    result = pronounce(words, lexicon=own, orthography=PLAIN)
     assert sorted([*result.lexicon.pronunciations, *result.missing]) == sorted(set(words))
     assert set(result.lexicon.units) <= set(own.units)
     assert all(ways and all(ways) for ways in result.lexicon.pronunciations.values())

@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from soundalike.errors import InputError
+from soundalike.language.orthography import PLAIN
 from soundalike.language.text import is_english, normalise, read_sentences
 
 
@@ -139,7 +140,7 @@ def test_folders_are_read_in_order_without_their_other_files(saved, tmp_path):
     saved("one".encode("utf-16"), "a.TXT")
     saved(b"RIFF\0\0", "sound.wav")
     saved("hidden", ".git/HEAD")
-    assert list(read_sentences([str(tmp_path)], english=False)) == [["one"], ["two", "2"]]
+    assert list(read_sentences([str(tmp_path)], PLAIN)) == [["one"], ["two", "2"]]
 
 
 def test_a_folder_may_be_a_url():

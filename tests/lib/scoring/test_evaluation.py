@@ -48,6 +48,15 @@ def test_it_survives_json(evaluation):
     assert data["utterances"][0]["insertions"] == 1
 
 
+def test_character_errors_count_tones_and_spaces():
+    rows = [("má ka", "ma ka", None), ("ni ka", "nika", None), ("ta", "ta", "unreadable")]
+    scored = [ScoredUtterance("u", None, None, tuple(a.split()), tuple(b.split()), e) for a, b, e in rows]
+    result = Evaluation(tuple(scored), "knn", 1, 1)
+    assert (
+        result.cer == result.to_dict()["cer"] == 4 / 12 and "Character error rate 33.3%" in result.summary()
+    )
+
+
 def test_the_summary_is_a_table(evaluation):
     lines = evaluation.summary().splitlines()
     assert lines[0].startswith("Word error rate 60.0% with method knn")
