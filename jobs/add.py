@@ -29,6 +29,7 @@ def add(
     *,
     store: Location,
     words: Location | None = None,
+    tiers: load.Tiers = (),
     channel: int | None = None,
     workers: int | None = None,
     address: str | None = None,
@@ -41,12 +42,12 @@ def add(
         corpora: Transcribed recordings.
         store: What `build` made.
         words: A text file of words or phrases to teach without audio, one a line.
-        channel, workers, address: As for `build`.
+        tiers, channel, workers, address: As for `build`.
     """
     corpora = load.listed(corpora)
     if not corpora and words is None:
         raise InputError("nothing to add: give a corpus, or a file of words")
-    utterances = load.read_transcribed(corpora, channel) if corpora else []
+    utterances = load.read_transcribed(corpora, channel, tiers) if corpora else []
     with changing(store) as (writer, old), connect(address, workers, lambda: is_small(utterances)) as runner:
         if utterances:
             fetch_model(old.front_end)

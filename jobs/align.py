@@ -35,6 +35,7 @@ def align(
     format: str | None = None,
     output: Location | None = None,
     written: bool = False,
+    tiers: load.Tiers = (),
     channel: int | None = None,
     workers: int | None = None,
     address: str | None = None,
@@ -44,7 +45,7 @@ def align(
     A word's confidence says how well it fits its audio, and a text that does not fit gets a warning.
     The arguments are as for `transcribe`.
     """
-    utterances = load.read_transcribed(corpus, channel)
+    utterances = load.read_transcribed(corpus, channel, tiers)
     format = format_of(format, output, written or store is None)
     saved = Output(output, format, [*load.listed(corpus), store], utterances)
     with choosing(Wanted(store, model, language), workers, address) as chosen, saved:

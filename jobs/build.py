@@ -67,6 +67,7 @@ def build(
     noise: Locations = (),
     isolated: bool = False,
     posteriors: Location | None = None,
+    tiers: load.Tiers = (),
     channel: int | None = None,
     workers: int | None = None,
     address: str | None = None,
@@ -88,6 +89,7 @@ def build(
         noise: Recordings of the noise to expect. They switch the noise model on.
         isolated: Each recording is one word or phrase, and so is each input. One recording of each will do.
         posteriors: With ``isolated``, a store to borrow the front end and the phone posteriors from.
+        tiers: Of ELAN files and TextGrids, the ones with the speech, such as ``tx@*``; by default they are found.
         channel: The one to use, counted from 0; by default all are mixed.
         workers: How many cores to use; by default all.
         address: A Ray cluster's; ``local`` forces a local Ray, and ``none`` runs in this process.
@@ -99,7 +101,18 @@ def build(
         refuse_existing(store)
     words = lexicon, lm, lm_text
     plan = plan_build(
-        corpora, front_end, *words, shards, index, cost_columns, noise, isolated, posteriors, channel, letters
+        corpora,
+        front_end,
+        *words,
+        shards,
+        index,
+        cost_columns,
+        noise,
+        isolated,
+        posteriors,
+        channel,
+        letters,
+        tiers,
     )
     with connect(address, workers, lambda: is_small(plan.utterances)) as runner:
         return carry_out(runner, plan, store)
@@ -119,6 +132,7 @@ def plan_build(
     posteriors: Location | None = None,
     channel: int | None = None,
     letters: str | None = None,
+    tiers: load.Tiers = (),
 ) -> Plan:
     """Read and check all that is quick to, before anything is started or written."""
     if shards is not None and shards < 1:
@@ -130,7 +144,7 @@ def plan_build(
         )
     if posteriors is not None and (front_end or not isolated):
         raise InputError("--posteriors is for --isolated, and brings its own front end")
-    utterances = load.read_transcribed(corpora, channel)
+    utterances = load.read_transcribed(corpora, channel, tiers)
     columns = sorted({cost_columns} if isinstance(cost_columns, str) else set(cost_columns))
     known = {name for utterance in utterances for name in utterance.columns}
     for name in set(columns) - known:

@@ -41,6 +41,7 @@ def evaluate(
     noise: Location | None = None,
     snr: float | None = None,
     seed: int = 0,
+    tiers: load.Tiers = (),
     channel: int | None = None,
     workers: int | None = None,
     address: str | None = None,
@@ -56,7 +57,7 @@ def evaluate(
         noise: A recording to mix into every utterance.
         snr: The ratio of speech to that noise, in dB.
         seed: Chooses the part of the noise that each utterance gets.
-        settings, grammar, channel, workers, address: As for `transcribe`.
+        settings, grammar, tiers, channel, workers, address: As for `transcribe`.
     """
     given = [*load.listed(corpus), store, grammar, noise]
     if report is not None:
@@ -65,7 +66,7 @@ def evaluate(
     if oracle and store is None:
         raise InputError("the oracle is of a store's lattices: give --store")
     utterances, wanted = (
-        read_references(corpus, channel),
+        read_references(corpus, channel, tiers),
         Wanted(store, model, language, MethodRequest(method, settings, grammar)),
     )
     with choosing(wanted, workers, address) as chosen:
@@ -93,8 +94,8 @@ def evaluate(
     return result
 
 
-def read_references(corpus: Location, channel: int | None) -> list[Utterance]:
-    utterances = load.read_transcribed(corpus, channel)
+def read_references(corpus: Location, channel: int | None, tiers: load.Tiers = ()) -> list[Utterance]:
+    utterances = load.read_transcribed(corpus, channel, tiers)
     load.leave_out(Failure(u.id, "it has no transcript") for u in utterances if u.text is None)
     return [utterance for utterance in utterances if utterance.text is not None]
 

@@ -20,6 +20,7 @@ from soundalike.jobs.steps.probe import is_small, survey
 from soundalike.jobs.steps.resolve import MethodRequest
 from soundalike.jobs.steps.workers import serving
 from soundalike.recognition import pipeline
+from soundalike.transcripts.formats import WITH_PHONES
 from soundalike.transcripts.transcript import Transcript
 
 _LONE_SECONDS = 12  # of audio, which one worker takes whole, with all the cores
@@ -37,6 +38,7 @@ def transcribe(
     written: bool = False,
     settings: Mapping[str, float | str] | None = None,
     grammar: Location | None = None,
+    tiers: load.Tiers = (),
     channel: int | None = None,
     workers: int | None = None,
     address: str | None = None,
@@ -49,18 +51,19 @@ def transcribe(
         model: That model: a Whisper's hub name or folder; by default ``openai/whisper-small``.
         language: Its code for the language, such as ``en``; by default it is detected.
         method: One of docs/methods.md; ``best`` is the mix that tuning chose for this store.
-        format: Of ``output``: text, jsonl, tsv, ctm, stm, trn, srt, vtt or textgrid. By default jsonl, or tsv by its suffix.
+        format: Of ``output``: text, jsonl, tsv, ctm, stm, trn, srt, vtt, textgrid or eaf. By default jsonl, or tsv by its suffix.
         output: Where to write the transcripts too. An interrupted call with one goes on from where it was.
         written: Whether the format text has capitals, punctuation and digits, as it always has with no store.
         settings: Values to use in place of the tuned ones, such as ``{"beam": 10}``.
         grammar: A JSGF file whose sentences are the only ones to recognise.
+        tiers: Of ELAN files and TextGrids, the ones with the speech, such as ``tx@*``; by default they are found.
         channel: The one to use, counted from 0; by default all are mixed.
         workers: How many cores to use; by default all.
         address: A Ray cluster's; ``local`` forces a local Ray, and ``none`` runs in this process.
     """
     wanted = Wanted(store, model, language, MethodRequest(method, settings, grammar))
     format = format_of(format, output, written or store is None)
-    return list(transcripts(inputs, wanted, format, output, channel, workers, address))
+    return list(transcripts(inputs, wanted, format, output, channel, workers, address, tiers))
 
 
 def transcripts(
@@ -71,10 +74,11 @@ def transcripts(
     channel: int | None,
     workers: int | None,
     address: str | None,
+    tiers: load.Tiers = (),
 ) -> Iterator[Transcript]:
     """Each transcript as soon as it and those before it are ready."""
     given = load.listed(inputs)
-    utterances = load.on_channel(read_inputs(given, load.warn), channel)
+    utterances = load.on_channel(read_inputs(given, load.warn, load.tier_names(tiers)), channel)
     written = Output(output, format, [*given, wanted.store, wanted.request.grammar], utterances)
     with (
         choosing(wanted, workers, address) as chosen,
@@ -83,7 +87,7 @@ def transcripts(
     ):
         found = survey(runner, utterances)
         pieces = cut(runner, found, chosen.longest)
-        recognised = _recognised(runner, chosen, flat(pieces), written)
+        recognised = _recognised(runner, chosen, flat(pieces), written, format in WITH_PHONES)
         with closing(recognised):
             for utterance, whole, own in zip(utterances, found, pieces, strict=True):
                 parts = [next(recognised) for _ in flat([own])]
@@ -98,13 +102,15 @@ def transcripts(
 
 
 def _recognised(
-    runner: Runner, chosen: Chosen, pieces: Sequence[Segment], written: Output
+    runner: Runner, chosen: Chosen, pieces: Sequence[Segment], written: Output, phones: bool
 ) -> Generator[Transcript, None, None]:
     """Each piece is journalled by itself, so that an interrupted long recording goes on from where it was."""
-    known = written.recall(pieces, chosen.identity)
+    known = written.recall(pieces, (chosen.identity, phones))
     todo = [piece for piece, done in zip(pieces, known, strict=True) if not done]
     lone = isinstance(runner, ThreadRunner) and 0 < sum(piece.duration for piece in todo) < _LONE_SECONDS
-    request = Request([Condition(chosen.config)], cite=True, threads=runner.workers if lone else 1)
+    request = Request(
+        [Condition(chosen.config)], cite=True, threads=runner.workers if lone else 1, phones=phones
+    )
     # The encoder loads beside the shards, and the decoder beside its run. A fault recurs in the job.
     if lone and chosen.store:
         runner.submit(chosen.store.front_end.extract, np.ones(RATE // 10, np.float32), request.threads)

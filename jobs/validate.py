@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from soundalike.cluster.connect import connect
-from soundalike.corpus.read import corpus_resources, read_corpus
+from soundalike.corpus.read import corpus_resources
 from soundalike.corpus.segment import Failure
 from soundalike.jobs.steps import load
 from soundalike.jobs.steps.load import Location, Locations
@@ -28,14 +28,13 @@ def validate(
     *,
     lexicon: Location | None = None,
     letters: str | None = None,
+    tiers: load.Tiers = (),
     workers: int | None = None,
     address: str | None = None,
 ) -> Findings:
     """Each kind of problem that was found, with the items that have it. The arguments are as for `build`."""
     names, found = load.listed(corpora), defaultdict[str, list[str]](list)
-    utterances = [
-        u for name in names for u in read_corpus(name, lambda why: found["skipped rows"].append(why))
-    ]
+    utterances = load.read_all(names, tiers, lambda why: found["skipped rows"].append(why))
     lexicon = lexicon or (corpus_resources(names[0]).lexicon if len(names) == 1 else None)
     orthography, given = load.read_spelling(utterances, lexicon, letters)
     texts = [orthography.words(utterance.text or "") for utterance in utterances]

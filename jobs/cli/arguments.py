@@ -6,7 +6,7 @@ from typing import Any
 import soundalike
 from soundalike.jobs.cli.help import epilog
 
-_FORMATS = ("text", "jsonl", "tsv", "ctm", "trn", "srt", "vtt", "textgrid", "stm")
+_FORMATS = ("text", "jsonl", "tsv", "ctm", "trn", "srt", "vtt", "textgrid", "eaf", "stm")
 
 
 class _Setting(argparse.Action):
@@ -41,7 +41,9 @@ def parser() -> argparse.ArgumentParser:
 
     command("demo", "build a small recogniser from synthetic speech, and try it", "where")
 
-    add = command("build", "build a recogniser from transcribed recordings", "store", "channel", "where")
+    add = command(
+        "build", "build a recogniser from transcribed recordings", "store", "channel", "tier", "where"
+    )
     add(
         "corpora", nargs="+", metavar="CORPUS", help="a table with audio and text columns, or a corpus folder"
     )
@@ -88,7 +90,9 @@ def parser() -> argparse.ArgumentParser:
         help="with --isolated: a store to hear phones with (default: the encoder)",
     )
 
-    add = command("transcribe", "turn audio into words", "model", "method", "format", "channel", "where")
+    add = command(
+        "transcribe", "turn audio into words", "model", "method", "format", "channel", "tier", "where"
+    )
     add("inputs", nargs="+", metavar="INPUT", help="an audio file, a folder or a corpus")
 
     add = command(
@@ -98,6 +102,7 @@ def parser() -> argparse.ArgumentParser:
         "method",
         "json",
         "channel",
+        "tier",
         "where",
     )
     add("corpus", metavar="CORPUS")
@@ -129,11 +134,11 @@ def parser() -> argparse.ArgumentParser:
     add("--output", required=True, metavar="FILE.html")
 
     add = command(
-        "align", "find when each word of a known text was said", "model", "format", "channel", "where"
+        "align", "find when each word of a known text was said", "model", "format", "channel", "tier", "where"
     )
     add("corpus", metavar="CORPUS")
 
-    add = command("add", "add recordings or words to a store", "store", "channel", "where")
+    add = command("add", "add recordings or words to a store", "store", "channel", "tier", "where")
     add("corpora", nargs="*", metavar="CORPUS")
     add("--words", metavar="FILE", help="words or phrases to teach without audio, one a line")
 
@@ -144,7 +149,7 @@ def parser() -> argparse.ArgumentParser:
     add = command("refit", "fit a store again from what it now holds, and compact it", "store", "where")
     add("--shards", type=int, metavar="N", help="default: one for every two hours")
 
-    add = command("validate", "list a corpus's problems by kind", "where")
+    add = command("validate", "list a corpus's problems by kind", "tier", "where")
     add("corpora", nargs="+", metavar="CORPUS")
     add("--lexicon", metavar="FILE", help="as for build")
     add("--letters", metavar="SIGNS", help="as for build")
@@ -183,11 +188,24 @@ def _add_shared(sub: argparse.ArgumentParser, group: str) -> None:
         add("--grammar", metavar="FILE", help="recognise only the sentences of this JSGF grammar")
     elif group == "format":
         add("--format", choices=_FORMATS, help="default: by the output's suffix, else text (align: ctm)")
-        add("--output", metavar="PATH", help="a file, or a folder for several inputs' srt, vtt or textgrid")
+        add(
+            "--output",
+            metavar="PATH",
+            help="a file, or a folder for several inputs' srt, vtt, textgrid or eaf",
+        )
         add(
             "--written",
             action="store_true",
             help="plain text with capitals, punctuation and digits, as with no store",
+        )
+    elif group == "tier":
+        add(
+            "--tier",
+            action="append",
+            default=[],
+            dest="tiers",
+            metavar="NAME",
+            help="a tier of speech in ELAN files or TextGrids, such as tx or 'A_*'; may be repeated (default: found)",
         )
     elif group == "channel":
         add("--channel", type=int, metavar="N", help="the audio channel to use, from 0 (default: all, mixed)")

@@ -47,11 +47,11 @@ def transcribe(format: str | None, output: str | None, written: bool, **options:
     from soundalike.jobs.transcribe import transcripts
 
     inputs = options["inputs"]
-    format = _format_for(inputs, format, output, "text", written or not options["store"])
+    format = _format_for(inputs, format, output, "text", written or not options["store"], options["tiers"])
     request = MethodRequest(*map(options.pop, ("method", "settings", "grammar")))
     wanted = Wanted(options.pop("store"), options.pop("model"), options.pop("language"), request)
     found = transcripts(wanted=wanted, format=format, output=output, **options)
-    return _printed(found, None if output else format, inputs)
+    return _printed(found, None if output else format, inputs, options["tiers"])
 
 
 def evaluate(as_json: bool, **options: Any) -> int:
@@ -82,9 +82,12 @@ def explain(**options: Any) -> int:
 
 def align(format: str | None, output: str | None, written: bool, **options: Any) -> int:
     inputs, default = [options["corpus"]], "text" if written else "ctm"
-    format = _format_for(inputs, format, output, default, written or not options["store"])
+    format = _format_for(inputs, format, output, default, written or not options["store"], options["tiers"])
     return _printed(
-        soundalike.align(format=format, output=output, **options), None if output else format, inputs
+        soundalike.align(format=format, output=output, **options),
+        None if output else format,
+        inputs,
+        options["tiers"],
     )
 
 
@@ -123,28 +126,34 @@ def _show(result: Any, as_json: bool) -> None:
 
 
 def _format_for(
-    inputs: list[str], format: str | None, output: str | None, default: str, written: bool
+    inputs: list[str], format: str | None, output: str | None, default: str, written: bool, tiers: list[str]
 ) -> str:
     from soundalike.jobs.steps.outputs import format_of
     from soundalike.transcripts.formats import ONE_FILE_PER_INPUT, SUFFIXES
 
-    if format in ONE_FILE_PER_INPUT and not output and _are_several(inputs):
+    if format in ONE_FILE_PER_INPUT and not output and _are_several(inputs, format, tiers):
         raise soundalike.InputError(f"format {format} needs a file for each input: give --output FOLDER")
     by_suffix = (name for name, end in SUFFIXES.items() if (output or "").lower().endswith(end.lower()))
     return format_of(format or next(by_suffix, default), output, written)
 
 
-def _are_several(inputs: list[str]) -> bool:
+def _are_several(inputs: list[str], format: str, tiers: list[str]) -> bool:
     from soundalike.corpus.read import read_inputs
+    from soundalike.jobs.steps.outputs import files_for
 
-    return len(read_inputs(inputs, lambda _: None)) > 1
+    return len(files_for(read_inputs(inputs, lambda _: None, tiers), format)) > 1
 
 
-def _printed(transcripts: Iterable["Transcript"], format: str | None, inputs: list[str]) -> int:
+def _printed(
+    transcripts: Iterable["Transcript"], format: str | None, inputs: list[str], tiers: list[str]
+) -> int:
     """On a terminal, plain lines start with their ids. A program that reads them gets the words alone."""
     from soundalike.transcripts.formats import ONE_FILE_PER_INPUT, render_all
 
-    failed, named = [], format in ("text", "written") and sys.stdout.isatty() and _are_several(inputs)
+    failed, named = (
+        [],
+        format in ("text", "written") and sys.stdout.isatty() and _are_several(inputs, "text", tiers),
+    )
 
     def shown() -> Iterator["Transcript"]:
         for transcript in transcripts:

@@ -13,18 +13,21 @@ from soundalike.corpus.segment import Failure, Segment, in_batches
 from soundalike.corpus.utterance import Utterance
 from soundalike.decode.lattice import Lattice
 from soundalike.errors import InputError
-from soundalike.jobs.steps.features import Mixing, caching, speech_of
+from soundalike.jobs.steps.features import Mixing, caching, features_of, speech_of
 from soundalike.jobs.steps.load import warned
 from soundalike.jobs.steps.probe import DIED
 from soundalike.jobs.steps.progress import progress
+from soundalike.jobs.steps.vocabulary import pronounced
 from soundalike.jobs.steps.workers import ServedStore
 from soundalike.recognition.config import Config
+from soundalike.recognition.forced_alignment import aligner_of
 from soundalike.recognition.hypothesis import WordHypothesis
 from soundalike.recognition.model import Model
+from soundalike.recognition.phones import with_phones
 from soundalike.recognition.pipeline import LONGEST_SEGMENT, Recognition, Speech, recognise
 from soundalike.recognition.pretrained import PretrainedModel
 from soundalike.stages import Run, Sharing, directly
-from soundalike.transcripts.transcript import Exemplar, Transcript, Word
+from soundalike.transcripts.transcript import Exemplar, Phone, Transcript, Word
 
 _BATCH_SECONDS = 12
 
@@ -40,6 +43,7 @@ class Request(NamedTuple):
     lattices: bool = False  # send the lattices back
     threads: int = 1  # of the encoder
     longest: float = LONGEST_SEGMENT  # seconds in a piece
+    phones: bool = False  # time each word's phones
 
 
 @dataclass
@@ -92,7 +96,10 @@ def transcript_of(
     def public(one: WordHypothesis) -> Word:
         cited = tuple(Exemplar(c.utterance.id, c.utterance.speaker, c.start, c.end) for c in one.citations)
         written = one.word if one.written is None else one.written
-        return Word(one.word, one.start, one.end, round(one.confidence, 3), cited, written, one.spaced)
+        phones = tuple(Phone(*phone) for phone in one.phones)
+        return Word(
+            one.word, one.start, one.end, round(one.confidence, 3), cited, written, one.spaced, phones
+        )
 
     return Transcript.of(utterance, tuple(map(public, words)), seconds, error)
 
@@ -132,8 +139,18 @@ def decode_batch(
     for piece in batch:
         own = list[str]()
         results.append(list(_decoded(model, piece, request, own)))
+        if request.phones and isinstance(served, ServedStore) and not served.store.isolated:
+            _add_phones(served, piece, results[-1][0])
         warnings += own
     return None, (results, warnings)
+
+
+def _add_phones(served: ServedStore, piece: Segment, result: Decoded) -> None:
+    if result.words:
+        model, origin = served.model, piece.utterance.start or 0.0
+        lexicon = pronounced(served.store, {word.word for word in result.words}, model.lexicon)
+        features = features_of(piece, model.front_end).values
+        result.words = list(with_phones(aligner_of(model), result.words, lexicon, features, origin))
 
 
 def _decoded(

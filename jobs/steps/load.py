@@ -2,13 +2,14 @@
 
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
 from soundalike.cluster.runner import Runner
 from soundalike.corpus.read import read_corpus
 from soundalike.corpus.segment import Failure, Segment
+from soundalike.corpus.tiers import TierChoice
 from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError
 from soundalike.files.locations import absolute
@@ -23,6 +24,7 @@ from soundalike.storage.store import Store
 Result = TypeVar("Result")
 Location = str | os.PathLike[str]
 Locations = Location | Iterable[Location]
+Tiers = str | Iterable[str]
 LONGEST_UTTERANCE = 600  # seconds; alignment's memory grows with the square
 _NOT_UTF8 = re.compile("[\ud800-\udfff]")
 
@@ -51,10 +53,21 @@ def on_channel(utterances: Sequence[Utterance], channel: int | None) -> list[Utt
     ]
 
 
-def read_transcribed(corpora: Locations, channel: int | None) -> list[Utterance]:
+def tier_names(tiers: Tiers) -> list[str]:
+    return [tiers] if isinstance(tiers, str) else list(tiers)
+
+
+def read_all(corpora: Sequence[str], tiers: Tiers, warn: Callable[[str], None]) -> list[Utterance]:
+    choice = TierChoice(tier_names(tiers))
+    utterances = [utterance for name in corpora for utterance in read_corpus(name, warn, choice)]
+    choice.check()
+    return utterances
+
+
+def read_transcribed(corpora: Locations, channel: int | None, tiers: Tiers = ()) -> list[Utterance]:
     """The utterances of all corpora. A row that is given twice counts once; two with one id are refused."""
     names = listed(corpora)
-    utterances = [utterance for name in names for utterance in read_corpus(name, warn)]
+    utterances = read_all(names, tiers, warn)
     utterances = list({(u.id, u.audio, u.text, u.start, u.end, u.channel): u for u in utterances}.values())
     if repeated := repeated_ids(utterances):
         raise InputError(f"{len(repeated)} ids name more than one utterance: {', '.join(repeated[:5])}")

@@ -28,8 +28,20 @@ from soundalike.transcripts.transcript import Transcript
 
 def format_of(format: str | None, output: Location | None, written: bool) -> str:
     """What a function's arguments ask for. ``written`` is the plain format with written text."""
-    format = format or ("tsv" if str(output).lower().endswith(".tsv") else "jsonl")
+    format = format or next(
+        (one for one in ("tsv", "eaf") if str(output).lower().endswith(f".{one}")), "jsonl"
+    )
     return "written" if written and format == "text" else format
+
+
+def files_for(inputs: Sequence[Utterance], format: str) -> list[tuple[str, list[int]]]:
+    """Each file's name and inputs, in a format that needs several. An ELAN file holds all spans of its recording."""
+    if format != "eaf":
+        return [(one.id, [n]) for n, one in enumerate(inputs)]
+    files: dict[str, tuple[str, list[int]]] = {}
+    for n, one in enumerate(inputs):
+        files.setdefault(one.audio, (one.recording or one.id, []))[1].append(n)
+    return list(files.values())
 
 
 class Output:
@@ -51,7 +63,8 @@ class Output:
         self._journal: Journal | None = None
         self._transcripts: list[Transcript] = []
         is_folder = self._location is not None and locations.is_folder(self._location)
-        self._apart = format in ONE_FILE_PER_INPUT and (len(inputs) > 1 or is_folder)
+        self._groups = files_for(inputs, format)
+        self._apart = format in ONE_FILE_PER_INPUT and (len(self._groups) > 1 or is_folder)
         if self._location is None:
             return
         if self._apart and locations.is_file(self._location):
@@ -60,7 +73,7 @@ class Output:
             )
         self._files = [self._location]
         if self._apart:
-            names = _file_names([utterance.id for utterance in inputs])
+            names = _file_names([name for name, _ in self._groups])
             self._files = [locations.join(self._location, name + SUFFIXES[format]) for name in names]
         self._guard.check(*self._files)
 
@@ -95,8 +108,12 @@ class Output:
         if self._location is None:
             return
         if self._apart:
-            pairs = zip(self._files, self._transcripts, strict=True)
-            texts = {file: render(one, self._format) for file, one in pairs if not one.error}
+            groups = (
+                [self._transcripts[n] for n in own if not self._transcripts[n].error]
+                for _, own in self._groups
+            )
+            pairs = zip(self._files, groups, strict=True)
+            texts = {file: "".join(render_all(own, self._format)) for file, own in pairs if own}
         else:
             texts = {self._location: "".join(render_all(self._transcripts, self._format))}
         encode = encoded if self._format == "tsv" else str.encode

@@ -27,7 +27,7 @@ from soundalike.transcripts.formats import from_json
 
 # Names in lower case: of files that only a corpus has, and of those in a folder with a wav.scp.
 _CORPUS_NAME = re.compile(
-    r"(.*\.(scp|fileids|transcription|trans\.txt|dic|dict|lex|lexicon|phone|filler|arpa|lm|lm\.dmp|gram|jsgf)"
+    r"(.*\.(scp|fileids|transcription|trans\.txt|dic|dict|lex|lexicon|phone|filler|arpa|lm|lm\.dmp|gram|jsgf|eaf)"
     r"|lexiconp?\.txt|speakers\.txt|chapters\.txt)(\.gz|\.xz|\.bz2)?"
 )
 _KALDI_NAME = re.compile(r"text|segments|stm|glm|(utt|spk|reco)2\w+")

@@ -7,16 +7,23 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from soundalike.audio.suffixes import AUDIO_SUFFIXES
-from soundalike.corpus import sphinx
+from soundalike.corpus import elan, sphinx
 from soundalike.corpus.folder_tables import TABLE_NAME, any_table, conventional_table, hugging_face_tables
 from soundalike.corpus.ids import ids_of_files
 from soundalike.corpus.kaldi import read_kaldi
 from soundalike.corpus.lhotse import manifest_kind, read_lhotse
 from soundalike.corpus.librispeech import TRANSCRIPT_SUFFIX, read_librispeech
 from soundalike.corpus.records import read_records
-from soundalike.corpus.sidecars import SIDECAR_SUFFIXES, pair_sidecars, read_sidecars, words_by_audio
+from soundalike.corpus.sidecars import (
+    SIDECAR_SUFFIXES,
+    pair_sidecars,
+    read_sidecars,
+    with_linked,
+    words_by_audio,
+)
 from soundalike.corpus.stm import STM_NAME, read_stm
 from soundalike.corpus.table import read_tables
+from soundalike.corpus.tiers import TierChoice
 from soundalike.corpus.utterance import Utterance
 from soundalike.corpus.word_folders import read_word_folders
 from soundalike.errors import InputError
@@ -27,7 +34,7 @@ from soundalike.files.text import COMPRESSION_SUFFIXES, read_lines
 _SHAPES = (
     "a table with an audio column (TSV, CSV, JSONL, Parquet, xlsx), a Kaldi folder (wav.scp), an STM file, "
     "a SphinxTrain folder (etc/*.fileids), a LibriSpeech tree (*.trans.txt), "
-    "audio with .txt, .lab, .TextGrid or .srt files beside it, and one folder of audio per word"
+    "audio with .txt, .lab, .TextGrid, .eaf or .srt files beside it, and one folder of audio per word"
 )
 _BESIDE = "the text files beside the audio"
 _Source = tuple[str, list[Utterance]]  # what to call it, and what it gives
@@ -50,37 +57,42 @@ class CorpusResources:
     language_model: str | None = None
 
 
-def read_corpus(location: str | os.PathLike[str], warn: Callable[[str], None]) -> list[Utterance]:
+def read_corpus(
+    location: str | os.PathLike[str], warn: Callable[[str], None], tiers: TierChoice | None = None
+) -> list[Utterance]:
     """The utterances of a corpus, in a fixed order, repeated ids included.
 
     ``warn`` hears of each entry that is left out. Raises `InputError` if the corpus is empty, ambiguous
     or of no known shape.
     """
-    location = absolute(location)
+    location, tiers = absolute(location), tiers or TierChoice()
     if is_folder(location):
         utterances = _read_laid_out(location, warn)
         if utterances is None:
-            utterances = _read_loose(location, warn)
+            utterances = _read_loose(location, warn, tiers)
     elif is_file(location):
-        utterances = _read_file(location, warn)
+        utterances = _read_annotated(location, warn, tiers) or _read_file(location, warn)
     else:
         raise InputError(f"{location}: no such file or folder")
     return _not_empty(location, utterances)
 
 
-def read_inputs(locations: Iterable[str | os.PathLike[str]], warn: Callable[[str], None]) -> list[Utterance]:
+def read_inputs(
+    locations: Iterable[str | os.PathLike[str]], warn: Callable[[str], None], tiers: Sequence[str] = ()
+) -> list[Utterance]:
     """What to transcribe, from audio files, folders of audio and corpora.
 
     An audio file that is missing is returned like any other, so that it fails alone when it is read.
     """
-    utterances: list[Utterance] = []
+    utterances, choice = list[Utterance](), TierChoice(tiers, blanks=True)
     for location in map(absolute, locations):
-        if is_folder(location):
+        if is_folder(location) and not tiers:
             utterances += _read_input_folder(location, warn)
-        elif _is_audio(location):
+        elif not is_folder(location) and _is_audio(location):
             utterances.append(Utterance("", location))
         else:
-            utterances += read_corpus(location, warn)
+            utterances += read_corpus(location, warn, choice)
+    choice.check()
     ids = ids_of_files(utterance.audio for utterance in utterances if not utterance.id)
     return [
         utterance if utterance.id else replace(utterance, id=ids[utterance.audio]) for utterance in utterances
@@ -95,6 +107,26 @@ def corpus_resources(location: str | os.PathLike[str]) -> CorpusResources:
     return CorpusResources(sphinx.find_lexicon(part), sphinx.find_language_model(part))
 
 
+def _read_annotated(location: str, warn: Callable[[str], None], tiers: TierChoice) -> list[Utterance]:
+    """A recording with the text beside it, whichever of the two is named; nothing for any other file."""
+    folder, name = parent(location), name_of(location)
+    if suffix_of(name) not in (*AUDIO_SUFFIXES, *SIDECAR_SUFFIXES) or name.endswith(TRANSCRIPT_SUFFIX):
+        return []
+    files = sorted({name, *list_folder(folder)})
+    found = pair_sidecars(files)
+    if suffix_of(name) in AUDIO_SUFFIXES:
+        linked = with_linked(folder, found, files, lambda _: None)
+        pairs = {name: linked.get(name) or found[name]}
+    else:
+        found = with_linked(folder, found, [name], _raise)
+        pairs = {audio: [name] for audio in found if name in found[audio]}
+    return read_sidecars(folder, pairs, warn, tiers) if any(pairs.values()) else []
+
+
+def _raise(error: InputError) -> None:
+    raise error
+
+
 def _read_file(location: str, warn: Callable[[str], None]) -> list[Utterance]:
     folder, name = parent(location), name_of(location)
     if name == "wav.scp" or (name in ("text", "segments") and is_file(join(folder, "wav.scp"))):
@@ -106,14 +138,7 @@ def _read_file(location: str, warn: Callable[[str], None]) -> list[Utterance]:
     if name.endswith(TRANSCRIPT_SUFFIX):
         others = [other for other in list_folder(folder) if not other.endswith(TRANSCRIPT_SUFFIX)]
         return read_librispeech(folder, [name, *others])
-    if suffix_of(name) in AUDIO_SUFFIXES or suffix_of(name) in SIDECAR_SUFFIXES:
-        is_audio = suffix_of(name) in AUDIO_SUFFIXES
-        found = pair_sidecars(sorted({name, *list_folder(folder)}))
-        pairs = (
-            {name: found[name]} if is_audio else {audio: [name] for audio in found if name in found[audio]}
-        )
-        if any(pairs.values()):
-            return read_sidecars(folder, pairs, warn)
+    if (is_audio := suffix_of(name) in AUDIO_SUFFIXES) or suffix_of(name) in SIDECAR_SUFFIXES:
         if is_audio and is_file(stm := join(folder, f"{stem_of(name)}.stm")):
             return read_stm([stm], warn)
         if is_audio:
@@ -140,14 +165,14 @@ def _read_laid_out(folder: str, warn: Callable[[str], None]) -> list[Utterance] 
     return None
 
 
-def _read_loose(folder: str, warn: Callable[[str], None]) -> list[Utterance]:
-    files = list_tree(folder)
-    pairs = pair_sidecars(files)
+def _read_loose(folder: str, warn: Callable[[str], None], tiers: TierChoice) -> list[Utterance]:
+    files, unread = list_tree(folder), list[InputError]()
+    pairs = with_linked(folder, pair_sidecars(files), files, unread.append)
     with_text = sum(map(bool, pairs.values()))
     if with_text <= len(pairs) / 2 and (listed := _read_listed(folder, files, warn, with_stm=not with_text)):
         if with_text:
             with suppress(InputError):
-                _compare(listed, (_BESIDE, read_sidecars(folder, pairs, lambda _: None)), warn)
+                _compare(listed, (_BESIDE, read_sidecars(folder, pairs, lambda _: None, tiers)), warn)
         return listed[1]
     if _is_librispeech(files):
         return read_librispeech(folder, files)
@@ -155,8 +180,10 @@ def _read_loose(folder: str, warn: Callable[[str], None]) -> list[Utterance]:
         raise InputError(
             f"{folder}: holds corpora and is not one itself; name one of {', '.join(inner[:20])}"
         )
+    for error in unread:
+        warn(f"{error}; it is left out")
     if with_text:
-        utterances = read_sidecars(folder, pairs, warn)
+        utterances = read_sidecars(folder, pairs, warn, tiers)
         with suppress(InputError):
             if listed := _read_listed(folder, files, lambda _: None, with_stm=True):
                 _compare((_BESIDE, utterances), listed, warn)
@@ -165,6 +192,8 @@ def _read_loose(folder: str, warn: Callable[[str], None]) -> list[Utterance]:
         if tables := [file for file in files if TABLE_NAME.fullmatch(file)]:
             warn(f"{folder}: took the folders' names as the text, and not {tables[0]}; to use that, name it")
         return utterances
+    if unread:
+        raise unread[0]
     found = f"{len(pairs)} audio files but no text for them" if pairs else "no corpus"
     for table in filter(TABLE_NAME.fullmatch, [file for file in files if "/" not in file]):
         try:
@@ -209,9 +238,10 @@ def _read_input_folder(folder: str, warn: Callable[[str], None]) -> list[Utteran
     audio = [file for file in files if suffix_of(file) in AUDIO_SUFFIXES]
     if audio and not _is_librispeech(files):
         return [Utterance("", join(folder, file)) for file in audio]
-    if not audio and not any(TABLE_NAME.fullmatch(file) for file in files) and not _inner_corpora(files):
+    listed = any(TABLE_NAME.fullmatch(file) or suffix_of(file) == elan.SUFFIX for file in files)
+    if not audio and not listed and not _inner_corpora(files):
         raise InputError(f"{folder}: holds no audio files (such as .wav, .flac, .mp3 or .m4a) and no corpus")
-    return read_corpus(folder, warn)
+    return read_corpus(folder, warn, TierChoice(blanks=True))
 
 
 def _is_librispeech(files: Sequence[str]) -> bool:

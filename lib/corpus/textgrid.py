@@ -4,7 +4,7 @@ import re
 
 from soundalike.corpus.fields import parse_seconds
 from soundalike.corpus.span import Span
-from soundalike.corpus.tiers import spoken_spans
+from soundalike.corpus.tiers import NamedTier
 from soundalike.errors import InputError
 from soundalike.files.text import read_text
 
@@ -38,12 +38,7 @@ class _Tokens:
         return match[group]
 
 
-def read_textgrid(location: str) -> list[Span]:
-    """The utterances, by time."""
-    return spoken_spans(_read_tiers(location), location)
-
-
-def _read_tiers(location: str) -> list[tuple[str, list[Span]]]:
+def read_tiers(location: str) -> list[NamedTier]:
     tokens = _Tokens(location)
     if not tokens.string().startswith("ooTextFile") or tokens.string() != "TextGrid":
         raise InputError(f"{location}: not a TextGrid; in Praat, save it as a text file")
@@ -57,7 +52,7 @@ def _read_tiers(location: str) -> list[tuple[str, list[Span]]]:
                 Span(tokens.number(), tokens.number(), " ".join(tokens.string().split()))
                 for _ in tokens.count()
             ]
-            tiers.append((name.strip(), [span for span in spans if span.text not in _SILENCES]))
+            tiers.append(NamedTier(name.strip(), [span for span in spans if span.text not in _SILENCES]))
         else:
             for _ in tokens.count():
                 tokens.number(), tokens.string()

@@ -3,6 +3,8 @@
 import re
 from bisect import bisect_left
 from collections.abc import Sequence
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
 from itertools import combinations
 from typing import Literal, NamedTuple
 
@@ -14,7 +16,7 @@ from soundalike.language.spelling import normalise
 _OTHER = re.compile(
     r"phon(e?s?|em(es?|ic)|etics?|ology)|ipa|x?sampa|syll(able)?s?|tones?|tobi|breaks|pitch|prosody|stress"
     r"|notes?|comments?|misc|events?|noises?|gestures?|gaze|nonverbal|ref(erence)?s?|segnum|ids?|lemmas?|pos"
-    r"|morph(s|emes?|ology)?|gloss(es)?|gls|transl(ations?)?|traduc\w+|übersetzung|(morph|word)type|msa|punct"
+    r"|morph(s|emes?|ology)?|gloss(es)?|gls|transl(ations?)?|traduc\w+|übersetzung|(morph|word)type|msa|punct|title"
 )
 _OTHER_CODE = re.compile(r"ft[a-z]?|f[enr]|g[elnr]|mb|ps|nt|ph|lit|nv|cf|hn|mau|kan|kas|mas|sap|trl|pho")
 _WORDS = re.compile(r"words?|ort|wd|mots?|wörter|palabras?|tokens?")
@@ -23,8 +25,44 @@ _TEXT = re.compile(
 )
 _FILLER = re.compile(r"tier|default|v|mau")
 _PART = re.compile(r"[^\W_]+")
+_REFERENCE = re.compile(r"\S*\d")  # such as rec.001
 _PHRASE_GAP = 0.5  # seconds between words at which a new utterance starts
 _SAME_TIME = 0.02  # seconds
+
+
+class NamedTier(NamedTuple):
+    """As a file has it. Only ELAN's have the last three."""
+
+    name: str
+    spans: list[Span]
+    participant: str | None = None
+    parent: str | None = None
+    type: str = ""
+
+
+@dataclass(frozen=True)
+class TierChoice:
+    """What the user asked for, and a record of what the files had."""
+
+    names: Sequence[str] = ()  # with none, the tiers of speech are found
+    blanks: bool = False  # an empty annotation counts, as a span that is still to be transcribed
+    seen: dict[str, None] = field(default_factory=dict)
+
+    def picks(self, tier: str) -> bool:
+        return any(_matches(tier, name) for name in self.names)
+
+    def check(self) -> None:
+        for name in self.names:
+            if not any(_matches(tier, name) for tier in self.seen):
+                there = (
+                    ", ".join(map(repr, list(self.seen)[:30]))
+                    or "none: only ELAN files and TextGrids have tiers"
+                )
+                raise InputError(f"no tier is called {name!r}; there are {there}")
+
+
+def _matches(tier: str, name: str) -> bool:
+    return name in (tier, tier.partition("@")[0]) or fnmatchcase(tier, name.replace("[", "[[]"))
 
 
 class _Tier(NamedTuple):
@@ -32,18 +70,65 @@ class _Tier(NamedTuple):
     kind: Literal["text", "words", "other", "unknown"]
     speaker: str | None
     spans: list[Span]  # by time
+    participant: bool = False  # the file itself names the speaker
 
 
-def spoken_spans(named: Sequence[tuple[str, list[Span]]], location: str) -> list[Span]:
+def spoken_spans(named: Sequence[NamedTier], location: str, choice: TierChoice) -> list[Span]:
     """The utterances, by time. A tier whose name says nothing else is a speaker.
 
     Words are joined into phrases if there is no other text. Raises `InputError` rather than guess.
     """
-    tiers = [_tier(name, sorted(spans, key=lambda span: span.start)) for name, spans in named if spans]
-    unsure = InputError(
-        f"{location}: cannot tell which of the tiers {', '.join(repr(tier.name) for tier in tiers)} holds what "
-        "was said; call it 'text', or 'SPEAKER - text' for each speaker"
-    )
+    choice.seen.update(dict.fromkeys(tier.name for tier in named))
+    listed, tiers = ", ".join(repr(tier.name) for tier in named), list(map(_described, named))
+    if not choice.names:
+        unsure = InputError(
+            f"{location}: cannot tell which of the tiers {listed} holds what was said; choose with --tier, or "
+            "call it 'text', or 'SPEAKER - text' for each speaker"
+        )
+        chosen = _of_speech(_without_layers(tiers, named), choice.blanks, unsure)
+    elif not (chosen := [tier for tier in tiers if choice.picks(tier.name)]):
+        raise InputError(f"{location}: has no tier {' or '.join(map(repr, choice.names))}, only {listed}")
+    spans = [
+        span._replace(speaker=tier.speaker)
+        for tier in chosen
+        for span in (_phrases(_filled(tier).spans) if tier.kind == "words" else tier.spans)
+        if span.text or choice.blanks
+    ]
+    return sorted(spans, key=lambda span: span.start)
+
+
+def _filled(tier: _Tier) -> _Tier:
+    return tier._replace(spans=[span for span in tier.spans if span.text])
+
+
+def _described(named: NamedTier) -> _Tier:
+    """By its name, or else by its type's name, or by holding nothing but references."""
+    tier = _tier(named.name, sorted(named.spans, key=lambda span: span.start))
+    if tier.kind == "unknown" and named.type:
+        texts = [span.text for span in tier.spans if span.text]
+        numbered = texts and all(map(_REFERENCE.fullmatch, texts)) and len(set(texts)) == len(texts)
+        kind = _tier(named.type, []).kind
+        # Translations are often given the type of the speech that they depend on.
+        tier = tier._replace(
+            kind="other" if numbered else "unknown" if kind == "text" and named.parent else kind
+        )
+    return tier._replace(speaker=named.participant, participant=True) if named.participant else tier
+
+
+def _without_layers(tiers: Sequence[_Tier], named: Sequence[NamedTier]) -> list[_Tier]:
+    """A tier that depends on one of speech, and whose name says nothing, is some other layer."""
+    speech = {tier.name for tier in tiers if tier.kind != "other" and _filled(tier).spans}
+    return [
+        tier._replace(kind="other") if tier.kind == "unknown" and one.parent in speech else tier
+        for tier, one in zip(tiers, named, strict=True)
+    ]
+
+
+def _of_speech(every: Sequence[_Tier], blanks: bool, unsure: InputError) -> list[_Tier]:
+    tiers = [tier for tier in map(_filled, every) if tier.spans]
+    untranscribed = [
+        tier for tier in every if tier.spans and not _filled(tier).spans and tier.kind != "other"
+    ]
     texts, words, unknown = ([t for t in tiers if t.kind == kind] for kind in ("text", "words", "unknown"))
     # Beside a tier that is known to be the speech, one that runs with it is some other layer.
     unknown = [
@@ -53,23 +138,23 @@ def spoken_spans(named: Sequence[tuple[str, list[Span]]], location: str) -> list
         and not any(_run_together(tier, other) and not _agree(tier, other) for other in words)
     ]
     chosen = texts + unknown or words
-    if tiers and not chosen:
+    if tiers and not (chosen or untranscribed):
         raise unsure
     repeats = []
     for one, other in combinations(chosen, 2):
-        two_speakers = one.kind != "unknown" and one.speaker != other.speaker
+        two_speakers = (one.kind != "unknown" or one.participant) and one.speaker != other.speaker
         if not two_speakers and _run_together(one, other):
             if _words(one) != _words(other):
                 raise unsure
             if one.speaker == other.speaker:
                 repeats.append(other)
-    spans = [
-        span._replace(speaker=tier.speaker)
-        for tier in chosen
-        if not any(tier is repeat for repeat in repeats)
-        for span in (_phrases(tier.spans) if tier.kind == "words" else tier.spans)
-    ]
-    return sorted(spans, key=lambda span: span.start)
+    chosen = [tier for tier in chosen if not any(tier is repeat for repeat in repeats)]
+    if not blanks:
+        return chosen
+    chosen = [next(whole for whole in every if _filled(whole) == tier) for tier in chosen]
+    for tier in untranscribed:
+        chosen += [] if any(_run_together(tier, other) for other in chosen) else [tier]
+    return chosen
 
 
 def _tier(name: str, spans: list[Span]) -> _Tier:
@@ -85,7 +170,7 @@ def _tier(name: str, spans: list[Span]) -> _Tier:
         speaker is not None or role.islower() or role[:3] in ("MAU", "KAN", "KAS", "MAS", "SAP", "TRL", "PHO")
     )
     if any(map(_OTHER.fullmatch, parts)) or (is_code and parts and _OTHER_CODE.fullmatch(parts[0])):
-        return _Tier(name, "other", None, spans)
+        return _Tier(name, "other", speaker, spans)
     if speaker is None:
         rest = [part for part in _PART.findall(role) if not _is_role(part.lower())]
         speaker = None if re.fullmatch(r"\d?", "".join(rest)) else " ".join(rest)

@@ -14,6 +14,7 @@ from soundalike.features.front_end import Features
 from soundalike.language.lexicon import Lexicon
 from soundalike.recognition.hypothesis import WordHypothesis
 from soundalike.recognition.model import Model
+from soundalike.recognition.phones import phones_by_word
 from soundalike.scorers.acoustic_model import ALIGNER
 from soundalike.training.statistics import Aligner, transcript_graph
 
@@ -39,12 +40,16 @@ class Aligned(NamedTuple):
         return self.alignment.phones[self.alignment.phone, WORD]
 
 
-def force_align(model: Model, words: Sequence[str], lexicon: Lexicon, features: Features) -> Aligned:
+def aligner_of(model: Model) -> Aligner:
     mixtures = model.load(ALIGNER, Mixtures) if model.has_posteriors else model.mixtures
-    aligner = Aligner(model.front_end, model.projection, model.states, mixtures)
+    return Aligner(model.front_end, model.projection, model.states, mixtures)
+
+
+def force_align(model: Model, words: Sequence[str], lexicon: Lexicon, features: Features) -> Aligned:
+    aligner = aligner_of(model)
     frames = aligner.frames(features.values)
     graph = transcript_graph(words, lexicon.pronunciations, model.states.unit_ids)
-    if (alignment := align(graph, frames, model.states, mixtures)) is None:
+    if (alignment := align(graph, frames, model.states, aligner.mixtures)) is None:
         raise UnalignableError("it will not align, even with a wide beam: its text is too long for its audio")
     return Aligned(aligner, frames, alignment)
 
@@ -64,6 +69,8 @@ def timed_words(aligned: Aligned, text: Sequence[str]) -> tuple[list[WordHypothe
         start, end = int(frames[0]), int(frames[-1]) + 1
         margin = _LIMIT - (ratio(start, end) + ratio(start - reach, end + reach)) / 2
         words.append(WordHypothesis(word, start, end, float(0.5 + 0.5 * np.tanh(margin / _SPREAD / 2))))
+    phones = phones_by_word(aligned.alignment, aligned.aligner.states.units)
+    words = [word._replace(phones=phones[place]) for place, word in enumerate(words)]
     return words, ratio(0, len(frame_words)) <= _LIMIT
 
 

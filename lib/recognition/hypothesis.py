@@ -10,6 +10,8 @@ from soundalike.scorers.base import Scores
 from soundalike.search.citations import Citation
 from soundalike.templates.chains import Choices
 
+TimedPhone = tuple[str, float, float]  # with its start and end
+
 
 class Matched(NamedTuple):
     """A lattice's templates. DTW costs are over the temperature, like a scorer's."""
@@ -42,8 +44,13 @@ class WordHypothesis(NamedTuple):
     genders: tuple[int, ...] = ()  # a code for that of each template
     written: str | None = None  # if known. Of words that are written as one, all but the first have ""
     spaced: bool = True  # whether a space comes before that
+    phones: tuple[TimedPhone, ...] = ()
 
     def in_seconds(self, origin: float, frame_seconds: float) -> "WordHypothesis":
         times = self.start, self.end, *self.changes
         start, end, *changes = (round(origin + frame * frame_seconds, 3) for frame in times)
-        return self._replace(start=start, end=end, changes=tuple(changes))
+        phones = tuple(
+            (name, round(origin + first * frame_seconds, 3), round(origin + last * frame_seconds, 3))
+            for name, first, last in self.phones
+        )
+        return self._replace(start=start, end=end, changes=tuple(changes), phones=phones)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 from soundalike.errors import InputError
 from soundalike.transcripts.drafts import COLUMNS, render_rows, table_lines
+from soundalike.transcripts.elan import render_elan
 from soundalike.transcripts.jsonl import from_json, render_jsonl
 from soundalike.transcripts.nist import render_ctm, render_stm, render_trn, sorted_by_time
 from soundalike.transcripts.subtitles import render_srt, render_vtt
@@ -20,6 +21,7 @@ _RENDERERS: dict[str, Callable[[Transcript], str]] = {
     "srt": render_srt,
     "vtt": render_vtt,
     "textgrid": render_textgrid,
+    "eaf": render_elan,
     "stm": render_stm,
     "tsv": render_rows,
     "written": lambda transcript: transcript.written + "\n",
@@ -30,7 +32,8 @@ SUFFIXES = {name: f".{name}" for name in FORMATS} | {
     "written": ".txt",
     "textgrid": ".TextGrid",
 }
-ONE_FILE_PER_INPUT = frozenset({"srt", "vtt", "textgrid"})  # the others can be joined end to end
+ONE_FILE_PER_INPUT = frozenset({"srt", "vtt", "textgrid", "eaf"})  # the others can be joined end to end
+WITH_PHONES = frozenset({"textgrid", "eaf"})
 _START_FIELD = {"ctm": 2, "stm": 3}
 _HEADERS = {"tsv": table_lines([COLUMNS])}
 
@@ -47,12 +50,17 @@ def render_all(transcripts: Iterable[Transcript], format: str) -> Iterator[str]:
 
     They come in the inputs' order, but segments in ``ctm`` and ``stm`` wait to be sorted.
     """
-    held: list[str] = []
+    held, spans = list[str](), list[Transcript]()
     for n, transcript in enumerate(transcripts):
+        if format == "eaf":  # they are spans of one recording
+            spans.append(transcript)
+            continue
         text = _RENDERERS[format](transcript) if n else render(transcript, format)
         if format in _START_FIELD and transcript.recording is not None:
             held += text.splitlines(keepends=True)
         else:
             yield text
+    if spans:
+        yield render_elan(*spans)
     if held:
         yield from sorted_by_time(held, _START_FIELD[format])

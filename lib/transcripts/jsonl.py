@@ -5,7 +5,7 @@ import re
 from typing import Any
 
 from soundalike.errors import InputError
-from soundalike.transcripts.transcript import Exemplar, Transcript, Word
+from soundalike.transcripts.transcript import Exemplar, Phone, Transcript, Word
 
 # Some readers split lines at the first three, and UTF-8 cannot hold the rest, which stand for bytes in names.
 _UNSAFE = re.compile("[\x85\u2028\u2029\ud800-\udfff]")
@@ -27,6 +27,7 @@ def render_jsonl(transcript: Transcript) -> str:
                 ],
                 "written": word.written,
                 **({} if word.spaced else {"spaced": False}),
+                **({"phones": [{"phone": p.phone, **_times(p)} for p in word.phones]} if word.phones else {}),
             }
             for word in transcript.words
         ],
@@ -50,7 +51,7 @@ def from_json(line: str) -> Transcript:
         raise InputError(f"not a transcript: {line[:80]!r} ({error})") from error
 
 
-def _times(span: Word | Exemplar) -> dict[str, float]:
+def _times(span: Word | Exemplar | Phone) -> dict[str, float]:
     return {"start": round(float(span.start), 3), "end": round(float(span.end), 3)}
 
 
@@ -66,7 +67,10 @@ def _word(fields: dict[str, Any]) -> Word:
     )
     start, end, confidence = (float(fields[name]) for name in ("start", "end", "confidence"))
     word, spaced = _text(fields["word"]), bool(fields.get("spaced", True))
-    return Word(word, start, end, confidence, exemplars, _text(fields.get("written", word)), spaced)
+    phones = tuple(
+        Phone(_text(p["phone"]), float(p["start"]), float(p["end"])) for p in fields.get("phones", ())
+    )
+    return Word(word, start, end, confidence, exemplars, _text(fields.get("written", word)), spaced, phones)
 
 
 def _text(value: Any) -> str:

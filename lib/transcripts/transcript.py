@@ -18,6 +18,15 @@ class Exemplar:
 
 
 @dataclass(frozen=True, slots=True)
+class Phone:
+    """One unit of a word: a phone, or a letter if the store has no lexicon."""
+
+    phone: str
+    start: float
+    end: float
+
+
+@dataclass(frozen=True, slots=True)
 class Word:
     """One recognised word, its probability of being right, and its sources, best first.
 
@@ -32,6 +41,7 @@ class Word:
     exemplars: tuple[Exemplar, ...] = ()
     written: str = cast(str, None)  # by default, the word
     spaced: bool = True  # whether a space comes before that, as it does not in Chinese
+    phones: tuple[Phone, ...] = ()  # from a store: by `align`, and for the formats that have a tier of them
 
     def __post_init__(self) -> None:
         if self.written is None:
