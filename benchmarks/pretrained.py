@@ -75,7 +75,7 @@ def _converted(bench: Bench) -> Path:
     return folder
 
 
-def _utterances(bench: Bench, corpus: str) -> list[Utterance]:
+def utterances_of(bench: Bench, corpus: str) -> list[Utterance]:
     """``accent-dev/5`` is every fifth utterance of ``accent-dev``."""
     if corpus == "dictation":
         script = bench.data / corpus / "notes.txt"
@@ -86,7 +86,7 @@ def _utterances(bench: Bench, corpus: str) -> list[Utterance]:
 
 def _measure(bench: Bench, name: str, transcribe: Transcriber, *, again: bool) -> None:
     for corpus in CORPORA:
-        utterances = _utterances(bench, corpus)
+        utterances = utterances_of(bench, corpus)
         saved = bench.work / f"{name}-{corpus.partition('/')[0]}.json"
         results = json.loads(saved.read_text()) if saved.exists() and not again else {}
         results |= _timed(transcribe, [u for u in utterances if u.id not in results])

@@ -22,7 +22,7 @@ from soundalike.jobs.steps.resolve import check_noise_model
 from soundalike.jobs.steps.train import train_store
 from soundalike.language.alphabet import kept_signs
 from soundalike.language.lexicon import Lexicon
-from soundalike.pretrained import checkpoints
+from soundalike.pretrained import checkpoints, whisper_model
 from soundalike.pretrained.encoder import Pretrained, fetch_model
 from soundalike.recognition.front_ends import front_end_named, front_end_to_dict
 from soundalike.search.index import empty_index
@@ -77,8 +77,8 @@ def build(
     Args:
         corpora: Transcribed recordings, in any shape that docs/corpora.md lists.
         store: A new or empty folder, or an fsspec URL.
-        front_end: ``wav2vec2``, ``whisper``, ``mfcc``, ``plp``, ``mfcc+plp``, ``fbank``, ``posterior``,
-            or an encoder's hub name or folder. By default ``wav2vec2``; with ``isolated``, ``whisper``.
+        front_end: ``whisper`` (the default), ``wav2vec2``, ``mfcc``, ``plp``, ``mfcc+plp``, ``fbank``, ``posterior``,
+            or an encoder's hub name or folder.
         lexicon: Pronunciations. Without it: CMUdict for English, and letters for other languages.
         letters: The signs that are letters, such as ``"!a a-a :"``, in place of those that `validate` shows.
         lm: An ARPA language model.
@@ -155,11 +155,12 @@ def plan_build(
         log.info("Signs that count as letters (--letters corrects them): %s", signs)
     language = vocabulary.LanguageSource.of(arpa, texts, orthography)
     lender = None if posteriors is None else read_store(resolve(posteriors))
-    if front_end is None:
-        front_end = "whisper" if isolated else "wav2vec2"
+    front_end = "whisper" if front_end is None else front_end
     kind, _, inner = front_end.partition(":")
     posterior = kind == "posterior"
     chosen = lender.front_end if lender else front_end_named((inner or "mfcc") if posterior else front_end)
+    if isinstance(chosen, Pretrained) and not (isolated or posterior):
+        chosen = whisper_model.with_decoder(chosen)
     exemplars = noise_part(noise, check_noise_model(chosen)) if noise else None
     if index and not posterior:  # the size of a posterior follows from the units
         empty_index(index, chosen.dimensions)
@@ -211,7 +212,10 @@ def _draft(location: str, plan: Plan) -> Store:
     parts |= {} if orthography.english else {ORTHOGRAPHY: write_part(location, orthography.to_bytes())}
     if isinstance(front_end, Pretrained) and checkpoints.is_folder(front_end.model):
         settings["model"] = ENCODER
-        for name in checkpoints.FILES:
+        decodes = isinstance(front_end, whisper_model.SharedEncoder)
+        for name in checkpoints.files_of(
+            front_end.model, whisper_model.FILES if decodes else checkpoints.FILES
+        ):
             if (data := checkpoints.read_file(front_end.model, front_end.revision, name)) is not None:
                 path = f"{ENCODER}/{name}"
                 write_file(location, path, data)

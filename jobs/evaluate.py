@@ -14,6 +14,7 @@ from soundalike.decode.lattice import oracle_errors
 from soundalike.errors import InputError
 from soundalike.files import locations
 from soundalike.jobs.steps import load
+from soundalike.language.word_list import WordList
 from soundalike.jobs.steps.choose import Chosen, Wanted, choosing
 from soundalike.jobs.steps.decode import Condition, Decoded, Request, decode
 from soundalike.jobs.steps.load import Location
@@ -38,6 +39,7 @@ def evaluate(
     oracle: bool = False,
     settings: Mapping[str, float | str] | None = None,
     grammar: Location | None = None,
+    words: WordList | None = None,
     noise: Location | None = None,
     snr: float | None = None,
     seed: int = 0,
@@ -57,18 +59,16 @@ def evaluate(
         noise: A recording to mix into every utterance.
         snr: The ratio of speech to that noise, in dB.
         seed: Chooses the part of the noise that each utterance gets.
-        settings, grammar, tiers, channel, workers, address: As for `transcribe`.
+        settings, grammar, words, tiers, channel, workers, address: As for `transcribe`.
     """
-    given = [*load.listed(corpus), store, grammar, noise]
+    wanted = Wanted(store, model, language, MethodRequest(method, settings, grammar), words)
+    given = [*load.listed(corpus), store, grammar, noise, wanted.list_file]
     if report is not None:
         Guard(given).check(report)
     mixing = mixing_of(noise, snr, seed)
     if oracle and store is None:
         raise InputError("the oracle is of a store's lattices: give --store")
-    utterances, wanted = (
-        read_references(corpus, channel, tiers),
-        Wanted(store, model, language, MethodRequest(method, settings, grammar)),
-    )
+    utterances = read_references(corpus, channel, tiers)
     with choosing(wanted, workers, address) as chosen:
         with (
             connect(address, workers, lambda: is_small(utterances)) as runner,

@@ -11,6 +11,7 @@ from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError
 from soundalike.files import locations
 from soundalike.jobs.steps import load
+from soundalike.jobs.steps.choose import Chosen
 from soundalike.jobs.steps.decode import Condition, Request, decode, transcript_of
 from soundalike.jobs.steps.load import Location
 from soundalike.jobs.steps.on_demand import open_for
@@ -50,7 +51,7 @@ def explain(
             f"{location}: a page explains at most {_LONGEST // 60} minutes; cut out the part in question"
         )
     with open_for(store, wanted := MethodRequest(method, settings, grammar), workers, address) as opened:
-        request = Request([Condition(resolve(opened, wanted))], cite=True)
+        request = Request([Condition(resolve(opened, wanted))], cite=True, longest=Chosen(opened).longest)
         with connect(address, workers, lambda: True) as runner, serving(runner, opened) as served:
             (found,) = survey(runner, [utterance])
             ((decoded,),) = decode(runner, served, [found], request)

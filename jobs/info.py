@@ -7,7 +7,7 @@ from typing import Any
 
 from soundalike.jobs.steps.progress import log, spoken
 from soundalike.jobs.steps.resolve import config_of
-from soundalike.recognition.methods import LISTED
+from soundalike.recognition.methods import BEST, LISTED, PRETRAINED
 from soundalike.scorers.acoustic_model import POSTERIORS
 from soundalike.storage.erasure import unerased
 from soundalike.storage.shards import read_utterances
@@ -32,6 +32,7 @@ class StoreInfo:
     words: int
     methods: dict[str, dict[str, Any]]  # each one's settings; one that has not been tuned has its start
     held_out_wer: dict[str, float]  # each method's, on the utterances that it was tuned on
+    pretrained_wer: float | None = None  # that of the pretrained model alone, there
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -52,6 +53,16 @@ class StoreInfo:
             "tuning errors": ", ".join(f"{name} {rate:.1%}" for name, rate in self.held_out_wer.items())
             or "untuned",
         }
+        if self.pretrained_wer is not None:
+            rows["gain"] = (
+                f"{self.pretrained_wer:.1%} errors with the pretrained model alone, "
+                f"{self.held_out_wer[BEST]:.1%} with the store, on speech that was set apart"
+            )
+        elif (
+            "on" in map(self.methods.get(BEST, {}).get, ("decoder", "letters"))
+            and BEST not in self.held_out_wer
+        ):
+            rows["gain"] = "too little speech to tell, so it stays near the pretrained model"
         return "\n".join(f"{name:<14} {value}" for name, value in rows.items())
 
 
@@ -89,5 +100,6 @@ def describe(store: Store) -> StoreInfo:
             name: config_of(store, name).values
             for name in (*(() if store.isolated else LISTED), *manifest.methods)
         },
-        held_out_wer=dict(manifest.fitted.tuning),
+        held_out_wer={name: rate for name, rate in manifest.fitted.tuning.items() if name != PRETRAINED},
+        pretrained_wer=manifest.fitted.tuning.get(PRETRAINED),
     )

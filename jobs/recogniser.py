@@ -24,6 +24,7 @@ from soundalike.jobs.steps.load import Location, warn
 from soundalike.jobs.steps.resolve import MethodRequest
 from soundalike.jobs.steps.vocabulary import pronounced
 from soundalike.language.orthography import PLAIN
+from soundalike.language.word_list import WordList
 from soundalike.pretrained.encoder import Pretrained
 from soundalike.recognition import pipeline
 from soundalike.recognition.hypothesis import WordHypothesis
@@ -64,7 +65,7 @@ class Recogniser:
     It starts no Ray, caches no features, holds no lock, and does not see changes to the store until `reload`.
 
     Args:
-        store, model, language, method, settings, grammar: As for `transcribe`.
+        store, model, language, method, settings, grammar, words: As for `transcribe`.
 
     Example:
         >>> with soundalike.Recogniser("my-store") as recogniser:
@@ -80,6 +81,7 @@ class Recogniser:
         method: str = "best",
         settings: Mapping[str, float | str] | None = None,
         grammar: Location | None = None,
+        words: WordList | None = None,
     ) -> None:
         if not (
             isinstance(method, str)
@@ -88,9 +90,10 @@ class Recogniser:
         ):
             raise InputError("method and language must be names, and settings a mapping from names to values")
         name = model if isinstance(model, str) and not os.path.isdir(model) else _path("model", model)
+        listed = list(words) if isinstance(words, Iterator) else words  # `reload` reads it again
         request = MethodRequest(method, dict(settings or {}), _path("grammar", grammar))
         self._wanted, self._reloading = (
-            Wanted(_path("store", store), name, language, request),
+            Wanted(_path("store", store), name, language, request, listed),
             threading.Lock(),
         )
         self._loaded: _Loaded | None = None

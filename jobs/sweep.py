@@ -136,7 +136,9 @@ def _evaluate(
     with serving(runner, store) if todo else nullcontext() as served:
         for start in range(0, len(todo), _CELLS_AT_ONCE):
             group = todo[start : start + _CELLS_AT_ONCE]
-            by_cell = zip(*decode(runner, served, found, Request(group)), strict=True)
+            by_cell = zip(
+                *decode(runner, served, found, Request(group, longest=Chosen(store).longest)), strict=True
+            )
             for condition, results in zip(group, by_cell, strict=True):
                 memory = max(result.peak_memory_mb for result in results)
                 score = _Score(scored(Chosen(store, condition.config), "", test, found, results), memory)

@@ -19,6 +19,7 @@ from soundalike.jobs.steps.outputs import Output, format_of
 from soundalike.jobs.steps.probe import is_small, survey
 from soundalike.jobs.steps.resolve import MethodRequest
 from soundalike.jobs.steps.workers import serving
+from soundalike.language.word_list import WordList
 from soundalike.recognition import pipeline
 from soundalike.transcripts.formats import WITH_PHONES
 from soundalike.transcripts.transcript import Transcript
@@ -39,6 +40,7 @@ def transcribe(
     settings: Mapping[str, float | str] | None = None,
     grammar: Location | None = None,
     tiers: load.Tiers = (),
+    words: WordList | None = None,
     channel: int | None = None,
     workers: int | None = None,
     address: str | None = None,
@@ -49,7 +51,7 @@ def transcribe(
         inputs: Audio files, folders of them, or corpora, with or without text.
         store: What `build` made. With none, a pretrained model recognises alone.
         model: That model: a Whisper's hub name or folder; by default ``openai/whisper-small``.
-        language: Its code for the language, such as ``en``; by default it is detected.
+        language: Its code for the language, such as ``en``; by default it is detected, or is the store's.
         method: One of docs/methods.md; ``best`` is the mix that tuning chose for this store.
         format: Of ``output``: text, jsonl, tsv, ctm, stm, trn, srt, vtt, textgrid or eaf. By default jsonl, or tsv by its suffix.
         output: Where to write the transcripts too. An interrupted call with one goes on from where it was.
@@ -57,11 +59,12 @@ def transcribe(
         settings: Values to use in place of the tuned ones, such as ``{"beam": 10}``.
         grammar: A JSGF file whose sentences are the only ones to recognise.
         tiers: Of ELAN files and TextGrids, the ones with the speech, such as ``tx@*``; by default they are found.
+        words: Names, terms or phrases to favour in this call: a list, or a file with one on each line.
         channel: The one to use, counted from 0; by default all are mixed.
         workers: How many cores to use; by default all.
         address: A Ray cluster's; ``local`` forces a local Ray, and ``none`` runs in this process.
     """
-    wanted = Wanted(store, model, language, MethodRequest(method, settings, grammar))
+    wanted = Wanted(store, model, language, MethodRequest(method, settings, grammar), words)
     format = format_of(format, output, written or store is None)
     return list(transcripts(inputs, wanted, format, output, channel, workers, address, tiers))
 
@@ -79,7 +82,9 @@ def transcripts(
     """Each transcript as soon as it and those before it are ready."""
     given = load.listed(inputs)
     utterances = load.on_channel(read_inputs(given, load.warn, load.tier_names(tiers)), channel)
-    written = Output(output, format, [*given, wanted.store, wanted.request.grammar], utterances)
+    written = Output(
+        output, format, [*given, wanted.store, wanted.request.grammar, wanted.list_file], utterances
+    )
     with (
         choosing(wanted, workers, address) as chosen,
         connect(address, workers, lambda: is_small(utterances)) as runner,

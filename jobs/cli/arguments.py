@@ -50,7 +50,7 @@ def parser() -> argparse.ArgumentParser:
     add(
         "--front-end",
         metavar="NAME",
-        help="wav2vec2 (default), whisper (default with --isolated), mfcc, plp, mfcc+plp, fbank, posterior, "
+        help="whisper (default), wav2vec2, mfcc, plp, mfcc+plp, fbank, posterior, "
         "or an encoder's hub name or folder",
     )
     add("--lexicon", metavar="FILE", help="pronunciations (default: CMUdict for English, else letters)")
@@ -91,13 +91,22 @@ def parser() -> argparse.ArgumentParser:
     )
 
     add = command(
-        "transcribe", "turn audio into words", "model", "method", "format", "channel", "tier", "where"
+        "transcribe",
+        "turn audio into words",
+        "model",
+        "method",
+        "words",
+        "format",
+        "channel",
+        "tier",
+        "where",
     )
     add("inputs", nargs="+", metavar="INPUT", help="an audio file, a folder or a corpus")
 
     add = command(
         "evaluate",
         "count word and character errors on a corpus",
+        "words",
         "model",
         "method",
         "json",
@@ -178,7 +187,7 @@ def _add_shared(sub: argparse.ArgumentParser, group: str) -> None:
             metavar="NAME",
             help="with no store: a Whisper's hub name or folder (default: openai/whisper-small)",
         )
-        add("--language", metavar="CODE", help="with no store: such as en (default: detected)")
+        add("--language", metavar="CODE", help="such as en (default: the store's, or detected)")
     elif group == "where":
         add("--workers", type=int, metavar="N", help="cores to use (default: all)")
         add("--address", help="a Ray cluster's HOST:PORT; 'local' forces a local Ray, 'none' runs in-process")
@@ -186,6 +195,8 @@ def _add_shared(sub: argparse.ArgumentParser, group: str) -> None:
         add("--method", default="best", metavar="NAME", help="default: best, the mix that tuning chose")
         add("--set", action=_Setting, dest="settings", metavar="NAME=VALUE", help="replace a tuned setting")
         add("--grammar", metavar="FILE", help="recognise only the sentences of this JSGF grammar")
+    elif group == "words":
+        add("--words", metavar="FILE", help="names, terms or phrases to favour, one on each line")
     elif group == "format":
         add("--format", choices=_FORMATS, help="default: by the output's suffix, else text (align: ctm)")
         add(

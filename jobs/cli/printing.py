@@ -49,7 +49,8 @@ def transcribe(format: str | None, output: str | None, written: bool, **options:
     inputs = options["inputs"]
     format = _format_for(inputs, format, output, "text", written or not options["store"], options["tiers"])
     request = MethodRequest(*map(options.pop, ("method", "settings", "grammar")))
-    wanted = Wanted(options.pop("store"), options.pop("model"), options.pop("language"), request)
+    store, model, language, words = map(options.pop, ("store", "model", "language", "words"))
+    wanted = Wanted(store, model, language, request, words)
     found = transcripts(wanted=wanted, format=format, output=output, **options)
     return _printed(found, None if output else format, inputs, options["tiers"])
 

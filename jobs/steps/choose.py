@@ -1,17 +1,22 @@
 """What a job recognises with: a store under one of its methods, or a pretrained model alone."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from contextlib import contextmanager
+from os import PathLike
 from typing import NamedTuple
 
 from soundalike.errors import InputError, unknown
 from soundalike.jobs.steps.load import Location
 from soundalike.jobs.steps.on_demand import open_for
 from soundalike.jobs.steps.resolve import MethodRequest, resolve
-from soundalike.pretrained.whisper_model import LONGEST, Whisper
+from soundalike.pretrained.whisper_model import LONGEST, SharedEncoder, Whisper
+from soundalike.jobs.steps.favoured import favouring, phrases_of
+from soundalike.language.orthography import Orthography
+from soundalike.language.word_list import Phrase, WordList, read_word_list
 from soundalike.recognition.config import Config
 from soundalike.recognition.methods import BEST
-from soundalike.recognition.pipeline import LONGEST_SEGMENT
+from soundalike.recognition.pipeline import longest_segment
 from soundalike.recognition.pretrained import PretrainedModel
 from soundalike.storage.store import Store
 
@@ -21,6 +26,11 @@ class Wanted(NamedTuple):
     model: Location | None
     language: str | None
     request: MethodRequest = MethodRequest(BEST)
+    words: WordList | None = None  # to favour
+
+    @property
+    def list_file(self) -> Location | None:
+        return self.words if isinstance(self.words, str | PathLike) else None
 
 
 class Chosen(NamedTuple):
@@ -34,7 +44,7 @@ class Chosen(NamedTuple):
     @property
     def longest(self) -> float:
         """Seconds that it takes at once."""
-        return LONGEST_SEGMENT if self.store else LONGEST
+        return longest_segment(self.store.front_end) if self.store else LONGEST
 
     @property
     def identity(self) -> object:
@@ -48,23 +58,37 @@ class Chosen(NamedTuple):
 @contextmanager
 def choosing(wanted: Wanted, workers: int | None, address: str | None) -> Iterator[Chosen]:
     """With all that it needs downloaded and trained."""
+    listed = [] if wanted.words is None else read_word_list(wanted.words)
     if wanted.store is None:
-        yield Chosen(_pretrained(wanted))
+        yield Chosen(_pretrained(wanted, listed))
         return
-    if wanted.model is not None or wanted.language is not None:
-        raise InputError("a store has its own model and language: give either the store, or those")
+    if wanted.model is not None:
+        raise InputError("a store has its own model: give either the store, or the model")
+    if listed and wanted.request.grammar is not None:
+        raise InputError("a grammar says what can be said: give either that, or words to favour")
     with open_for(wanted.store, wanted.request, workers, address) as store:
-        yield Chosen(store, resolve(store, wanted.request))
+        config = resolve(store, wanted.request)
+        combination = replace(config.combination, favoured=phrases_of(listed, store.orthography))
+        if wanted.language is not None:
+            if not isinstance(store.front_end, SharedEncoder):
+                raise InputError("this store has no pretrained decoder, so it has its own language")
+            combination = replace(combination, given_language=_code(store.front_end.whisper, wanted.language))
+        yield Chosen(favouring(store, listed) if listed else store, replace(config, combination=combination))
 
 
-def _pretrained(wanted: Wanted) -> PretrainedModel:
+def _pretrained(wanted: Wanted, listed: Sequence[Phrase]) -> PretrainedModel:
     method, changes, grammar = wanted.request
     if method != BEST or changes or grammar is not None:
         raise InputError("methods, settings and grammars need a store: give --store")
     whisper = Whisper.named("whisper" if wanted.model is None else str(wanted.model))
-    # A region, as in en-GB or pt_BR, makes no difference to the model.
-    language = wanted.language and wanted.language.lower().replace("_", "-").partition("-")[0]
-    if language is not None and language not in whisper.languages:
-        raise InputError(unknown("language", language, whisper.languages))
+    language = None if wanted.language is None else _code(whisper, wanted.language)
     whisper.fetch()
-    return PretrainedModel(whisper, language)
+    return PretrainedModel(whisper, language, phrases_of(listed, Orthography(language in (None, "en"))))
+
+
+def _code(whisper: Whisper, language: str) -> str:
+    """A region, as in en-GB or pt_BR, makes no difference to the model."""
+    code = language.lower().replace("_", "-").partition("-")[0]
+    if code not in whisper.languages:
+        raise InputError(unknown("language", code, whisper.languages))
+    return code

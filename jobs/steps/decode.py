@@ -98,7 +98,15 @@ def transcript_of(
         written = one.word if one.written is None else one.written
         phones = tuple(Phone(*phone) for phone in one.phones)
         return Word(
-            one.word, one.start, one.end, round(one.confidence, 3), cited, written, one.spaced, phones
+            one.word,
+            one.start,
+            one.end,
+            round(one.confidence, 3),
+            cited,
+            written,
+            one.spaced,
+            phones,
+            one.pretrained,
         )
 
     return Transcript.of(utterance, tuple(map(public, words)), seconds, error)
@@ -187,4 +195,6 @@ def _recognition(
     if isinstance(model, PretrainedModel):
         return lambda _, speech: Recognition(model.recognise(speech, request.threads), None)
     extract = caching(model.front_end, piece, warnings, variant, request.threads)
-    return lambda config, speech: recognise(model, config, speech, extract, run, request.cite)
+    return lambda config, speech: recognise(
+        model, config, speech, extract, run, request.cite, request.threads
+    )

@@ -14,6 +14,7 @@ from soundalike.jobs.steps.features import Mixing
 from soundalike.jobs.steps.load import Location, warn
 from soundalike.jobs.steps.vocabulary import pronounced
 from soundalike.language.grammar import compile_grammar
+from soundalike.pretrained.whisper_model import SharedEncoder
 from soundalike.recognition import methods
 from soundalike.recognition.config import Config
 from soundalike.recognition.model import Grammar
@@ -75,7 +76,7 @@ def _check_isolated(config: Config, grammar: Location | None) -> None:
     if config.values["solver"] == "nearest":
         raise InputError("word posteriors need a sparse code, so solver cannot be nearest")
     if grammar is not None or any(
-        config.values[name] != "off" for name in ("durations", "garbage", "noise_model", "letters")
+        config.values[name] != "off" for name in ("durations", "garbage", "noise_model", "letters", "decoder")
     ):
         raise InputError(
             "a store of isolated words has no decoder, so no grammar, durations, garbage, noise model or letters"
@@ -91,7 +92,11 @@ def _check_continuous(store: Store, config: Config) -> None:
     if config.whole_words.on:
         raise InputError("dtw_weight and code_weight are for a store that was built with --isolated")
     if config.combination.letters == "on" and not store.front_end.letters:
-        raise InputError("letters=on needs a front end that spells, such as the default one")
+        raise InputError("letters=on needs a front end that spells, such as wav2vec2")
+    if config.combination.decoder == "on" and not isinstance(store.front_end, SharedEncoder):
+        raise InputError(
+            "decoder=on needs a store that was built with Whisper's decoder: build it again with whisper"
+        )
     if not (config.weights or alone.one_pass):
         raise InputError("at least one scorer needs a weight above 0")
     if word_states and (config.rescoring.on or [scorer.name for scorer in config.active] != ["sparse"]):

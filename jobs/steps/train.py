@@ -1,6 +1,7 @@
 """From recordings to a store that is ready to publish: what `build` and `refit` have in common."""
 
 from bisect import bisect
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from itertools import chain
@@ -8,21 +9,26 @@ from typing import Any
 
 import numpy as np
 
+from soundalike.audio.read import RATE
 from soundalike.cluster.runner import Runner
 from soundalike.corpus.segment import Failure, Segment, columns_of
 from soundalike.features.denoise import NOISE, REFINER, SPECTRA
+from soundalike.features.front_end import Features, FrontEnd
 from soundalike.features.spectral import Spectral
 from soundalike.jobs.steps import fit, load
-from soundalike.jobs.steps.features import features_of
+from soundalike.jobs.steps.features import features_of, speech_of
 from soundalike.jobs.steps.noise import with_noise_parts
 from soundalike.jobs.steps.progress import log, spoken
 from soundalike.jobs.steps.shards import split, write_shards
-from soundalike.jobs.steps.trainer import HELD_OUT, Trainer
+from soundalike.jobs.steps.trainer import APART, HELD_OUT, Trainer
 from soundalike.jobs.steps.tune import tuning, with_tuned
 from soundalike.jobs.steps.vocabulary import given_lexicon, with_words
 from soundalike.language.lexicon import Lexicon
 from soundalike.language.pronounce import pronounce
+from soundalike.pretrained.whisper_model import LONGEST, SharedEncoder
 from soundalike.recognition import methods
+from soundalike.recognition.combination import Combination
+from soundalike.recognition.speech import Speech
 from soundalike.scorers.acoustic_model import ALIGNER, POSTERIORS, posterior_frames
 from soundalike.search.index import describe_index, empty_index, train_quantiser
 from soundalike.storage.commits import Writer
@@ -34,6 +40,7 @@ from soundalike.training.statistics import Aligner, Labelled
 
 Step = tuple[dict[str, Any], Mapping[str, File]]  # numbers and parts
 # Of speech, from which each of `methods.WITH_NETWORK` is tried on spectra.
+_LANGUAGE_SECONDS = 60  # of speech, by which the decoder tells its language
 _NETWORK_SECONDS = (20 * 60, 2 * 3600)
 
 
@@ -87,13 +94,14 @@ def _with_aligner(
     units: list[str],
 ) -> Store:
     front_end, seconds = store.front_end, sum(segment.duration for segment in segments)
-    sample = splits.sample(segments, fit.sample_seconds(front_end))
+    unseen = splits.set_apart(segments)  # or tuning would trust the store more than new speech bears out
+    seen = [segment for segment in segments if segment.utterance.id not in unseen]
+    sample = splits.sample(seen, fit.sample_seconds(front_end))
     sampled = sum(segment.duration for segment in sample)
     frames = (round(length / front_end.frame_seconds) for length in (seconds, sampled))
     index = store.given.given_index or describe_index(*frames)
     posterior = store.given.posterior
     empty_index(index, (1 + len(units)) * front_end.states_per_unit if posterior else front_end.dimensions)
-    unseen = splits.held_out(segments)[1] if posterior else set()
 
     def step() -> Step:
         log.info("Fitting on %s of %s of speech", spoken(sampled), spoken(seconds))
@@ -103,15 +111,16 @@ def _with_aligner(
             for name in ("projection", "states", "mixtures")
         }
         if posterior:
-            arguments = (store.location, index, aligner, unseen, *examples())
+            arguments = (store.location, index, aligner, *examples())
             parts |= {ALIGNER: parts["mixtures"], **runner.get(runner.submit(_write_posteriors, *arguments))}
         else:
             parts["quantiser"] = runner.get(runner.submit(_write_quantiser, store.location, index, labelled))
         return {"states": aligner.states.count, "misfit_limit": limit}, parts
 
     inputs = [(r.content, [lexicon.pronunciations[word] for word in r.words]) for r in sample]
-    numbers, parts = journalled(writer, ("fit", store.identity, index, units, inputs, sorted(unseen)), step)
-    return store.changed(index=index, parts=parts).with_fitted(**numbers)
+    numbers, parts = journalled(writer, ("fit", store.identity, index, units, inputs), step)
+    apart = arrays_bytes({"digests": np.array(sorted(map(splits.digest, unseen)), np.int64)})
+    return store.changed(index=index, parts=parts).with_fitted(**numbers).holding({APART: apart}).written()
 
 
 def _write_quantiser(location: str, index: str, sample: Labelled) -> File:
@@ -119,12 +128,11 @@ def _write_quantiser(location: str, index: str, sample: Labelled) -> File:
 
 
 def _write_posteriors(
-    location: str, index: str, aligner: Aligner, unseen: set[str], *groups: Sequence[TrainingExample]
+    location: str, index: str, aligner: Aligner, *groups: Sequence[TrainingExample]
 ) -> dict[str, File]:
-    """The network, and the quantiser of its frames. It must not know the tuning speakers, or tuning would trust it too much."""
+    """The network, and the quantiser of its frames."""
     examples = list(chain(*groups))
-    seen = [example for example in examples if example.utterance.id not in unseen] or examples
-    hybrid = train_hybrid(seen, aligner.states, HybridSettings(), aligner.front_end.frame_seconds)
+    hybrid = train_hybrid(examples, aligner.states, HybridSettings(), aligner.front_end.frame_seconds)
     frames = np.concatenate([posterior_frames(hybrid, one.frames) for one in examples], dtype=np.float16)
     quantiser = train_quantiser(index, frames).tobytes()
     parts = {POSTERIORS: arrays_bytes(hybrid.to_arrays()), "quantiser": quantiser}
@@ -136,7 +144,9 @@ def _with_methods(runner: Runner, writer: Writer, store: Store, units: list[str]
     log.info("Training scorers and tuning")
     trainer, front_end = Trainer(runner, store), store.front_end
     if not trainer.held_out:
-        load.warn("one utterance is too few to tune on: weights and confidence keep their starting values")
+        load.warn(
+            "there are too few utterances to tune on: weights and confidence keep their starting values"
+        )
     texts = trainer.texts(held_out=False), trainer.texts(held_out=True)
     making_words, mixtures = runner.submit(with_words, store, units, *texts), trainer.mixtures(trainer.sample)
     columns = columns_of(trainer.segments)
@@ -154,6 +164,32 @@ def _with_methods(runner: Runner, writer: Writer, store: Store, units: list[str]
 
     store = store.changed(parts=journalled(writer, ("networks", store.identity), networks)[1])
     with tuning(runner, trainer.held_out_store(store), trainer.held_out) as tuner:
-        extract = partial(features_of, front_end=front_end) if front_end.letters else None
-        tuner.choose_best(base, candidates, extract)
+        tuner.choose_best(base, candidates)
+        if combination := _untuned_combination(runner, store, trainer.segments):
+            tuner.combine(combination, partial(_hear, front_end))
     return trainer.with_parts(with_tuned(store, tuner), tuner.tuned[methods.BEST].specs).written()
+
+
+def _untuned_combination(runner: Runner, store: Store, segments: Sequence[Segment]) -> Combination | None:
+    """For a front end whose model has words of its own. A user's ARPA model closes the vocabulary."""
+    front_end, vocabulary = store.front_end, "closed" if store.given.arpa else "open"
+    if not isinstance(front_end, SharedEncoder):
+        return Combination(letters="on", vocabulary=vocabulary) if front_end.letters else None
+    sample = splits.sample(segments, _LANGUAGE_SECONDS)
+    language = runner.get(runner.submit(_language, front_end, sample, store.manifest.english))
+    return Combination(decoder="on", vocabulary=vocabulary, language=language)
+
+
+def _language(front_end: SharedEncoder, segments: Sequence[Segment], english: bool) -> str:
+    if english and "en" in front_end.whisper.languages:
+        return "en"
+    whisper, votes = front_end.recogniser(), Counter[str]()
+    for speech, features in (_hear(front_end, segment) for segment in segments):
+        votes.update(
+            whisper.language_of(whisper.encode(speech.samples[: int(LONGEST * RATE)], features.states))
+        )
+    return votes.most_common(1)[0][0]
+
+
+def _hear(front_end: FrontEnd, segment: Segment) -> tuple[Speech, Features]:
+    return speech_of(segment, []), features_of(segment, front_end)

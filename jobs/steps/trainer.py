@@ -8,6 +8,7 @@ import numpy as np
 
 from soundalike.acoustics.alignment import Alignment
 from soundalike.cluster.runner import Runner
+from soundalike.corpus.segment import Segment
 from soundalike.jobs.steps.progress import log
 from soundalike.jobs.steps.vocabulary import language_bytes
 from soundalike.jobs.steps.workers import model_of
@@ -23,6 +24,7 @@ from soundalike.training.statistics import Labelled, transcript_graph
 from soundalike.training.viterbi import fit_mixtures
 
 HELD_OUT = "tuning-"  # before a part's name: the same, trained without the speakers that are tuned on
+APART = "apart"  # the part that says which utterances those are
 _SECONDS = 6 * 3600  # of stored frames that are trained on
 _COMPONENTS = 24
 
@@ -37,7 +39,8 @@ class Trainer:
     def __init__(self, runner: Runner, store: Store) -> None:
         self._runner, self._first, self._shards = runner, store, fitted_shards(store)
         self.segments = [one for shard in self._shards for one in read_segments(store.location, shard)]
-        self.held_out, self.unseen = splits.held_out(self.segments)
+        self.unseen = _set_apart(store, self.segments)
+        self.held_out = splits.for_tuning(self.segments, self.unseen)
         self.sample = {segment.utterance.id for segment in splits.sample(self.segments, _SECONDS)}
 
     def texts(self, *, held_out: bool) -> list[tuple[str, ...]]:
@@ -81,6 +84,15 @@ class Trainer:
     def _read(self, read: Callable[..., object], store: Store, ids: Collection[str]) -> list[Handle]:
         light, chosen = self._runner.put(store.changed(shards=())), self._runner.put(frozenset(ids))
         return [self._runner.submit(read, light, shard, chosen) for shard in self._shards]
+
+
+def _set_apart(store: Store, segments: Sequence[Segment]) -> set[str]:
+    """If `forget` has left only one side, it is chosen afresh."""
+    if not store.has(APART):
+        return splits.set_apart_by_name(segments)
+    digests = set(store.arrays(APART)["digests"].tolist())
+    ids = {one.utterance.id for one in segments if splits.digest(one.utterance.id) in digests}
+    return ids if 0 < len(ids) < len(segments) or not digests else splits.set_apart(segments)
 
 
 def _with_held_out_parts(store: Store) -> Store:

@@ -40,13 +40,15 @@ def cached_features(
             (folder / checksum).touch()
     if path := cache.find(name):
         with contextlib.suppress(OSError, ValueError, EOFError), path.open("rb") as file:
-            values, letters = np.load(file), front_end.letters
-            return Features(values, CtcPosteriors(letters, np.load(file)) if letters else None)
-    values, ctc = features = compute()
+            values, more = np.load(file), np.load(file)
+            if front_end.letters:
+                return Features(values, CtcPosteriors(front_end.letters, more))
+            return Features(values, states=more if more.size else None)
+    values, ctc, states = features = compute()
 
     def write(file: BinaryIO) -> None:
-        for array in (values, ctc.log_probabilities) if ctc else (values,):
-            np.save(file, array)
+        np.save(file, values)
+        np.save(file, ctc.log_probabilities if ctc else np.empty(0) if states is None else states)
 
     if not len(warnings):
         cache.put(name, values.nbytes, write)

@@ -10,6 +10,7 @@ from soundalike.decode.ctc import CtcPosteriors
 class Features(NamedTuple):
     values: np.ndarray  # float16 [frames, features]
     ctc: CtcPosteriors | None = None  # of an encoder that was trained to spell
+    states: np.ndarray | None = None  # float16: what the encoder's own decoder reads
 
 
 class FrontEnd(Protocol):

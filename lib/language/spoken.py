@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 from rapidfuzz.distance import Levenshtein
 
-from soundalike.language.text import normalise
+from soundalike.language.orthography import Orthography
 
 
-def spoken_words(written: Sequence[str], english: bool) -> list[tuple[str, int]]:
-    """What `normalise` makes of the whole text, each word with the place of its written one. Places never fall."""
-    whole = normalise(" ".join(written), english=english)
-    apart = [(word, place) for place, one in enumerate(written) for word in normalise(one, english=english)]
+def spoken_words(written: Sequence[str], orthography: Orthography) -> list[tuple[str, int]]:
+    """What the orthography makes of the whole text, each word with the place of its written one. Places never fall."""
+    whole = orthography.words(" ".join(written))
+    apart = [(word, place) for place, one in enumerate(written) for word in orthography.words(one)]
     places = [place for _, place in apart] or [0]
     return [
         (word, places[n])

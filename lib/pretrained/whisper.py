@@ -63,6 +63,11 @@ class WholeEncoder:
         """As `Encoder` gives them."""
         return [np.hstack(self(with_tail(samples), layers))[: frames_of(samples)]]
 
+    def for_both(self, samples: np.ndarray, layers: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+        """In float16: those features, and what the decoder reads, from one pass."""
+        states, *hidden = self(with_tail(samples), [self.depth, *layers])
+        return np.hstack(hidden, dtype=np.float16)[: frames_of(samples)], states.astype(np.float16)
+
 
 def frames_of(samples: np.ndarray) -> int:
     return max(1, len(samples) // HOP)

@@ -14,6 +14,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from soundalike.errors import ClusterError, InputError
+from soundalike.features.front_end import Features
 from soundalike.files import locations
 from soundalike.pretrained import checkpoints
 from soundalike.pretrained.encoder import MODELS, Pretrained, layers_of
@@ -107,6 +108,19 @@ class Whisper:
         (folder / "config.json").write_text(json.dumps(config))
 
 
+def with_decoder(front_end: Pretrained) -> Pretrained:
+    """A Whisper front end that also feeds its decoder, if the checkpoint has the tokenizer for that."""
+    model, revision = front_end.model, front_end.revision
+    if front_end.kind != "whisper":
+        return front_end
+    whole = checkpoints.is_converted(Whisper(model, revision, front_end.quantise).key) or any(
+        checkpoints.read_file(model, revision, name) for name in ("tokenizer.json", "merges.txt")
+    )
+    return (
+        Whisper.named(model, quantise=front_end.quantise).front_end(front_end.layers) if whole else front_end
+    )
+
+
 @dataclass(frozen=True)
 class SharedEncoder(Pretrained):
     """Hidden layers of the recogniser's own encoder, which attends to less padding than the ``whisper`` kind."""
@@ -120,8 +134,18 @@ class SharedEncoder(Pretrained):
     def fetch(self) -> Path:
         return self.whisper.fetch()
 
+    def extract(self, samples: np.ndarray, threads: int = 1) -> Features:
+        """With the decoder's input, unless the audio is too long for it."""
+        if len(samples) // self.hop > round(LONGEST / self.frame_seconds):
+            return super().extract(samples, threads)
+        values, states = self.recogniser(threads).encoder.for_both(samples, self.layers)
+        return Features(values, states=states)
+
     def load(self, threads: int = 1) -> Callable[[np.ndarray], list[np.ndarray]]:
+        return partial(self.recogniser(threads).encoder.features, layers=self.layers)
+
+    def recogniser(self, threads: int = 1) -> "WhisperRecogniser":
         try:
-            return partial(self.whisper.load(threads).encoder.features, layers=self.layers)
+            return self.whisper.load(threads)
         except InputError as error:  # which would be blamed on the utterance, and met again with the next
             raise ClusterError(f"a worker cannot get the encoder: {error}") from error

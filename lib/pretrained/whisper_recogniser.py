@@ -13,6 +13,7 @@ from soundalike.audio.read import RATE
 from soundalike.audio.segmentation import cut_at_pauses
 from soundalike.audio.vad import speech_spans
 from soundalike.errors import InputError, unknown
+from soundalike.features.halves import widened
 from soundalike.pretrained.whisper import HOP, WholeEncoder, frames_of, with_tail
 from soundalike.pretrained.whisper_decoder import Decoder, Memory, TokenTree
 from soundalike.pretrained.whisper_model import LONGEST
@@ -22,6 +23,7 @@ from soundalike.pretrained.whisper_tokens import TokenWord, Vocabulary
 
 BEAM = 5
 MARGIN = 2.0  # in nats; a hypothesis this far behind the best is dropped
+_BYTES, _ZIPF = 255, 11.0  # tokens before the first merge; the harmonic number of all
 _WINDOW = 30 * RATE
 _FRAME = HOP / RATE
 _TOKENS_AT_LEAST, _TOKENS_A_SECOND = 16, 40  # some scripts take three tokens a letter
@@ -47,7 +49,6 @@ class Encoded:
     """One segment after the encoder. It takes tens of megabytes: use it and let it go."""
 
     samples: np.ndarray
-    features: np.ndarray  # float16 [frames, layers * width]: what `Whisper.front_end` extracts
     memory: Memory
 
 
@@ -64,8 +65,8 @@ class WhisperRecogniser:
         self._decoder = Decoder(folder, threads)
         self._vocabulary = Vocabulary(folder / "tokenizer.json")
 
-    def encode(self, samples: np.ndarray, layers: Sequence[int] = ()) -> Encoded:
-        """One pass over at most `LONGEST` seconds at 16 kHz, which gives the hidden ``layers`` too."""
+    def encode(self, samples: np.ndarray, states: np.ndarray | None = None) -> Encoded:
+        """At most `LONGEST` seconds at 16 kHz. With the ``states`` that a front end gave, the encoder is not run again."""
         samples = np.asarray(samples, np.float32)
         if samples.ndim != 1 or frames_of(samples) > round(LONGEST / _FRAME):
             raise InputError(
@@ -73,10 +74,9 @@ class WhisperRecogniser:
             )
         if not np.isfinite(samples).all():
             raise InputError("a segment holds samples that are not numbers")
-        states, *hidden = self.encoder(with_tail(samples), [self.encoder.depth, *layers])
-        frames = frames_of(samples)
-        features = np.concatenate([x[:frames] for x in hidden or [states[:, :0]]], axis=1, dtype=np.float16)
-        return Encoded(samples, features, self._decoder.memory(states, frames))
+        if states is None:  # rounded like a front end's, so that a store starts from the same words
+            states = self.encoder(with_tail(samples), [self.encoder.depth])[0].astype(np.float16)
+        return Encoded(samples, self._decoder.memory(widened(states), frames_of(samples)))
 
     def language_of(self, encoded: Encoded) -> dict[str, float]:
         """The probability of each language, the likeliest first."""
@@ -99,13 +99,18 @@ class WhisperRecogniser:
         found = self._checked(encoded, self._rules(language), beam, margin, beam)
         return [_spread(words, encoded) for words in found]
 
-    def costs(self, encoded: Encoded, language: str, texts: Sequence[str]) -> np.ndarray:
-        """The negative log probability of each text as it is written, with its end; infinite if it is too long."""
-        rules, sequences = self._rules(language), [self._vocabulary.tokens(text) for text in texts]
-        fitting = [tokens for tokens in sequences if len(tokens) <= self._room(rules)]
+    def costs(self, encoded: Encoded, language: str, texts: Sequence[tuple[str, bool]]) -> np.ndarray:
+        """The negative log probability of each text as it is written, and whether it ends there; infinite if it is too long."""
+        rules = self._rules(language)
+        sequences = [self._vocabulary.tokens(text) + (rules.end,) * ends for text, ends in texts]
+        fitting = [tokens for tokens in dict.fromkeys(sequences) if len(tokens) <= self._room(rules)]
         found = forced(TokenTree(self._decoder, encoded.memory), rules, fitting)
-        costs = {hypothesis.tokens: hypothesis.cost for hypothesis in found}
+        costs = {tokens: hypothesis.cost for tokens, hypothesis in zip(fitting, found, strict=True)}
         return np.array([costs.get(tokens, np.inf) for tokens in sequences])
+
+    def rarity(self, word: str) -> float:
+        """Tokens are numbered in the order of their frequency, so Zipf's law gives a rough cost of any word."""
+        return sum(math.log(_ZIPF * max(token - _BYTES, 2)) for token in self._vocabulary.tokens(word))
 
     def align(self, encoded: Encoded, language: str, words: Sequence[str]) -> list[DecodedWord]:
         """The time and probability of each of the given words."""
@@ -114,7 +119,7 @@ class WhisperRecogniser:
             raise InputError(
                 f"{len(words)} words take {len(tokens)} tokens, and a segment holds {self._room(rules)}"
             )
-        (hypothesis,) = forced(TokenTree(self._decoder, encoded.memory), rules, [tokens])
+        (hypothesis,) = forced(TokenTree(self._decoder, encoded.memory), rules, [(*tokens, rules.end)])
         return _spread(
             _timed(places, hypothesis, token_starts(hypothesis.attention), encoded.samples), encoded
         )

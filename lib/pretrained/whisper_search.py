@@ -82,9 +82,9 @@ def beam_search(
 
 
 def forced(tree: TokenTree, rules: Rules, sequences: Sequence[Tokens]) -> list[Hypothesis]:
-    """The given sequences with their ends, by teacher forcing. No token of text is suppressed."""
+    """The given sequences by teacher forcing; the last token of one may be the end. No token of text is suppressed."""
     start, following = len(rules.prompt), dict[Tokens, set[int]]()
-    wholes = [(*rules.prompt, *tokens, rules.end) for tokens in sequences]
+    wholes = [(*rules.prompt, *tokens) for tokens in sequences]
     for whole in wholes:
         for length in range(1, len(whole)):
             following.setdefault(whole[:length], set()).update(whole[length : length + (length >= start)])
@@ -97,7 +97,10 @@ def forced(tree: TokenTree, rules: Rules, sequences: Sequence[Tokens]) -> list[H
         for node, costs, heads in zip(batch, _costs(logits[:, : rules.end + 1]), attention, strict=True):
             found |= {(*node, token): (float(costs[token]), heads) for token in following[node]}
     return [
-        Hypothesis(tokens, *zip(*(found[whole[: i + 1]] for i in range(start, len(whole))), strict=True))
+        Hypothesis(
+            tokens[: -1 if rules.end in tokens else None],
+            *zip(*(found[whole[: i + 1]] for i in range(start, len(whole))), strict=True),
+        )
         for tokens, whole in zip(sequences, wholes, strict=True)
     ]
 

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -91,16 +92,20 @@ def _read_tokenizer(model: str, revision: str) -> tuple[Tokenizer, dict[str, int
 class Vocabulary:
     def __init__(self, path: Path) -> None:
         self._tokenizer = Tokenizer.from_file(str(path))
+        self._encode = lru_cache(1 << 16)(self._encoded)
 
     def tokens(self, text: str) -> tuple[int, ...]:
         """As Whisper would write the text at the start of a segment."""
-        return self.given(text.split(), respace=False)[0]
+        return tuple(token for n, word in enumerate(text.split()) for token in self._encode(word, bool(n)))
 
-    def given(self, words: Sequence[str], *, respace: bool = True) -> tuple[tuple[int, ...], list[TokenWord]]:
-        """The tokens of words, and each one's place in them. ``respace`` closes up scripts that have no spaces."""
+    def _encoded(self, word: str, later: bool) -> list[int]:
+        return self._tokenizer.encode(word if _UNSPACED.match(word) and not later else " " + word).ids
+
+    def given(self, words: Sequence[str]) -> tuple[tuple[int, ...], list[TokenWord]]:
+        """The tokens of words, and each one's place in them. Scripts that have no spaces are closed up."""
         tokens, found, before = list[int](), list[TokenWord](), ""
         for word in words:
-            closed = _UNSPACED.match(word) and (not before or (respace and _UNSPACED.match(before)))
+            closed = _UNSPACED.match(word) and (not before or _UNSPACED.match(before))
             own = self._tokenizer.encode(word if closed else " " + word).ids
             found.append(TokenWord(word, _spoken(list(self._pieces(own, len(tokens)))), not closed))
             tokens += own

@@ -60,11 +60,11 @@ def score(model: AcousticModel, scorer: Scorer, doubt: float, observed: Observat
     Gaussians are far too sure about odd frames. A path could then never afford to leave a wrong word,
     and the rest of the utterance would be lost.
     """
-    matrix, votes = scorer.score(model, observed, run)
+    matrix, votes, nearest = scorer.score(model, observed, run)
     deficits = _before_log(matrix, matrix.max(axis=1), np.float32(1 / doubt))
     np.log(deficits, out=deficits)
     deficits *= np.float32(-doubt)
-    return Scores(deficits, votes)
+    return Scores(deficits, votes, nearest)
 
 
 def mix(weights: Sequence[float], scores: Sequence[Scores]) -> np.ndarray:

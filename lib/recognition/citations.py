@@ -62,7 +62,7 @@ def _voters(best: Hypothesis, states: States, weights: Sequence[float]) -> list[
         for arc in span:
             frames = slice(lattice.time[lattice.source[arc]], lattice.time[lattice.target[arc]])
             word[frames], unit[frames] = place, lattice.unit[arc]
-    for weight, (_, votes) in zip(weights, best.scores, strict=True):
+    for weight, (_, votes, _) in zip(weights, best.scores, strict=True):
         if votes:
             won = (states.unit_of[votes.labels] == unit) & (votes.weights > 0)
             found.append(Support(word[won.nonzero()[0], 0], votes.ids[won], weight * votes.weights[won]))

@@ -1,255 +1,175 @@
-"""System combination: where the store's words and another proposer's differ, choose between them.
+"""System combination: the pretrained model's words stand, unless the store has better evidence for others.
 
-It is the source of words outside the vocabulary. A log-linear model, fitted on held-out speakers, weighs
-each option by the proposer, the language model and the lattice.
+Its other hypotheses, the store's, and look-alikes among the store's words give edits. A log-linear model weighs
+each by both sides. Its weights lie between cautious ones and those that tuning found, by how familiar the speech is.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import product
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
-from rapidfuzz import process
-from rapidfuzz.distance import Levenshtein
+from scipy.special import expit
 
-from soundalike.decode.ctc import TimedWord
-from soundalike.language.model import LanguageModel
+from soundalike.recognition import edits as editing
+from soundalike.recognition.choice import best_edits, marginals
+from soundalike.recognition.edits import NO_PHRASES, Edit, Origin, Phrases, Words, text_of
+from soundalike.recognition.evidence import Gains, Heard, gains_of
 from soundalike.recognition.hypothesis import WordHypothesis
-from soundalike.scoring.edits import count_errors
+from soundalike.recognition.model import Model
+from soundalike.recognition.proposers import Proposer
+from soundalike.recognition.splicing import in_order, spliced
 from soundalike.settings import choice, setting
 
-_ALTERNATIVES, _LEAST_SHARE = 3, 1e-3  # of a word in the lattice, that are options too
-_LONGEST_VARIED = 4  # words of a disagreement in which they are
-_NEAR, _EDITS = 12, 2  # known words that are tried for a spelled one, and how far from it
-_BLENDS = 8  # of those and of the splices, the best spelled are options too
-_HISTORY = 3  # words on each side that the language model sees
-_SLACK = 2  # frames by which the two may differ about a boundary
-_UNKNOWN_COST = 14.0  # in the language model, of a word that it lacks
-_WORST_SPELLING = 200.0
-_RIGHT = 0.7  # how often the best option is also the truth
-
-# Of the features, in the order of `_features`, as fitted on the benchmarks' enrol-add. Tuning starts here,
-# and stays near where it has few disagreements.
-_USUAL = np.array([-0.3, 0.25, 1.4, 1.45, 2.7, 0.55, 0.0])
-_CAUTION = 40.0
-_SURE = 1.64  # standard deviations by which the pass must lower the errors to be switched on
-
-
-class Proposer(Protocol):
-    """Works on whole hypotheses of one segment. Times are frames."""
-
-    def propose(self) -> list[TimedWord]: ...
-
-    def cost(self, words: Sequence[str], start: int, end: int | None) -> float:
-        """Of these words in that stretch, above that of its own."""
-        ...
+Weights = tuple[tuple[str, float], ...]  # by the names of the `Gains`
+CAUTIOUS = np.array(Gains(edit=-1.0, pretrained=1.0, rare=0.2, listed=0.7, same=100.0))
+UNCALIBRATED = np.array([0.0, 0.5, 0.5, 0.0, 0.0, 0.0])  # in the order of `_evidence`
+_GENEROUS = np.array(
+    Gains(acoustic=0.5, text=0.3, store=1.0, spelling=-1.0, rare=0.2, listed=0.7, same=100.0)
+)
+_CLOSED = np.array(Gains(known=1e3))
+_PRETRAINED = Gains._fields.index("pretrained")
+_HOPELESS = -2.0  # an edit that scores less before the pretrained model has judged it is not judged
+_DOUBTFUL = 0.9  # the probability under which look-alikes of a known word are tried
 
 
 @dataclass(frozen=True)
 class Combination:
-    letters: str = choice(("off", "on"), "Let the encoder's CTC output overrule the store with new words")
-    weights: tuple[float, ...] = setting((), name="arbiter")  # that `fit` found
+    decoder: str = choice(("off", "on"), "Start from the words of Whisper's decoder")
+    letters: str = choice(("off", "on"), "Start from the words of the encoder's CTC output")
+    vocabulary: str = choice(("open", "closed"), "Whether those may hold words that the store does not know")
+    exemplars: str = choice(("on", "off"), "Off leaves the store only its text to correct them with")
+    decoder_margin: float = setting(4.0, "Nats within which the decoder keeps other hypotheses", 0, 20)
+    language: str = setting("")  # of the store's speech, as the decoder names it
+    weights: Weights = setting((), name="combination")  # that tuning found
+    text_weights: Weights = setting(())  # those without the exemplars
+    familiar: tuple[float, ...] = setting(())  # limits on the shortfall and the distance
+    calibration: tuple[float, ...] = setting(())  # of the final words' confidence
+    arbiter: tuple[float, ...] = setting(())  # of an older store, which `arbiter` combines
+    favoured: Phrases = NO_PHRASES  # the user's list, for one run
+    given_language: str = ""  # and their word for the language
 
-    def combine(
-        self, words: list[WordHypothesis], proposer: Proposer | None, language: LanguageModel
-    ) -> list[WordHypothesis]:
-        if self.letters == "off" or proposer is None:
-            return words
-        return choose(words, disagreements(words, proposer, language), self.weights)
+    @property
+    def on(self) -> bool:
+        return "on" in (self.decoder, self.letters)
 
+    def trust(self, measures: Sequence[float]) -> float:
+        """From 0, for speech unlike any that tuning met, to 1."""
+        if not self.familiar:
+            return 0.0
+        return float(expit((1 - np.array(measures) / self.familiar) / 0.05).min())
 
-class Disagreement(NamedTuple):
-    """The store's words ``low`` to ``high``, and what might stand there: those, the proposer's, then others."""
-
-    low: int
-    high: int
-    options: list[tuple[TimedWord, ...]]
-    features: np.ndarray  # [options, features]: costs
-
-
-class Case(NamedTuple):
-    """A disagreement whose answer is known."""
-
-    features: np.ndarray
-    errors: np.ndarray  # [options]: of the whole utterance
-
-
-def disagreements(
-    stored: Sequence[WordHypothesis], proposer: Proposer, language: LanguageModel
-) -> list[Disagreement]:
-    proposed, found = proposer.propose(), []
-    own = [TimedWord(one.word, int(one.start), int(one.end)) for one in stored]
-    for low, high, first, last in _differences(own, proposed):
-        options = [tuple(own[low:high]), tuple(proposed[first:last])]
-        for i in range(low, high) if high - low <= _LONGEST_VARIED else ():
-            others = (word for word, share in stored[i].alternatives[:_ALTERNATIVES] if share > _LEAST_SHARE)
-            varied = ((*own[low:i], own[i]._replace(word=word), *own[i + 1 : high]) for word in others)
-            options += [option for option in varied if _text(option) != _text(options[1])]
-        start = proposed[first - 1].end if first else 0
-        end = proposed[last].start if last < len(proposed) else None
-        known = [_text(option) for option in options]
-        blended = _blends(options[0], options[1], language)
-        blends = {tuple(_text(one)): one for one in blended if _text(one) not in known}
-        costs = {text: proposer.cost(text, start, end) for text in (*map(tuple, known), *blends)}
-        options += [blends[text] for text in sorted(blends, key=costs.__getitem__)[:_BLENDS]]
-        misspelling = [costs[tuple(_text(option))] for option in options]
-        features = _features(stored, low, high, options, misspelling, language)
-        found.append(Disagreement(low, high, options, features))
-    return found
+    def weights_at(self, trust: float) -> np.ndarray:
+        tuned = self.weights if self.exemplars == "on" else self.text_weights
+        weights = np.array(Gains(**{**Gains(*CAUTIOUS)._asdict(), **dict(tuned)}))
+        return CAUTIOUS + trust * (weights - CAUTIOUS) + _CLOSED * (self.vocabulary == "closed")
 
 
-def _blends(
-    own: Sequence[TimedWord], proposed: Sequence[TimedWord], language: LanguageModel
-) -> Iterator[tuple[TimedWord, ...]]:
-    """The spelled words with a known word in place of one like it; then one side's start with the other's end."""
-    for i, one in enumerate(proposed[:_LONGEST_VARIED]):
-        near = process.extract(
-            one.word, language.words[1:], scorer=Levenshtein.distance, score_cutoff=_EDITS, limit=_NEAR
-        )
-        yield from ((*proposed[:i], one._replace(word=word), *proposed[i + 1 :]) for word, _, _ in near)
-    for head, tail in ((own, proposed), (proposed, own)):
-        for i, j in product(*(range(1, min(len(side), _LONGEST_VARIED)) for side in (head, tail))):
-            yield (*head[:i], *tail[j:])
+class Weighed(NamedTuple):
+    """The pretrained model's words, and the edits to them that both sides have judged."""
+
+    own: list[WordHypothesis]
+    edits: list[Edit]
+    gains: np.ndarray  # [edits, `Gains`]
+    stored: list[WordHypothesis]  # the store's own words
+
+    @property
+    def spans(self) -> tuple[np.ndarray, np.ndarray]:
+        lows, highs = np.array([edit[:2] for edit in self.edits], np.int64).reshape(-1, 2).T.copy()
+        return lows, highs
 
 
-def choose(
-    stored: Sequence[WordHypothesis], found: Sequence[Disagreement], coefficients: Sequence[float]
+def combine(
+    settings: Combination, proposer: Proposer, model: Model | None, heard: Heard | None
 ) -> list[WordHypothesis]:
-    """The words, with the likeliest option of each disagreement."""
-    words = list(stored)
-    for low, high, options, features in reversed(found):
-        odds = _odds(features, np.array(coefficients) if len(coefficients) else _USUAL)
-        if not (best := int(odds.argmax())):
-            continue
-        earliest = int(words[low - 1].end) if low else 0
-        latest = int(words[high].start) if high < len(words) else 1 << 30
-        chance = float(odds[best] / odds.sum())
-        words[low:high] = [
-            _taken(one, stored[low:high], chance, earliest, latest)
-            for one in _closed_up(options[best], options[0])
-        ]
-    return words
+    """With no ``model``, only the settings' list of words can correct anything."""
+    trust = settings.trust(heard.measures) if heard else 0.0
+    weights = settings.weights_at(trust)
+    weighed = weigh(settings, proposer, model, heard if settings.exemplars == "on" else None, weights)
+    return decide(weighed, weights, trust, settings.calibration)
 
 
-def cases(
-    stored: Sequence[WordHypothesis], found: Sequence[Disagreement], reference: Sequence[str]
-) -> list[Case]:
-    words = _text(stored)
-
-    def errors(one: Disagreement, option: Sequence[TimedWord]) -> int:
-        return count_errors(reference, [*words[: one.low], *_text(option), *words[one.high :]]).errors
-
-    return [Case(one.features, np.array([errors(one, option) for option in one.options])) for one in found]
-
-
-def fit(known: Sequence[Case]) -> tuple[tuple[float, ...], int]:
-    """The coefficients, and the errors that they save: 0 unless that is more than chance would."""
-    from scipy.optimize import minimize
-
-    def loss(coefficients: np.ndarray) -> float:
-        total = _CAUTION / 2 * np.square(coefficients - _USUAL).sum()
-        for features, errors in known:
-            odds = _odds(features, coefficients)
-            total -= np.log(odds[errors == errors.min()].sum() / odds.sum())
-        return total
-
-    coefficients = minimize(loss, _USUAL, method="L-BFGS-B").x.round(3)
-    saved = np.array([errors[0] - errors[(features @ coefficients).argmin()] for features, errors in known])
-    sure = saved.sum() > _SURE * np.sqrt(np.square(saved).sum())
-    return tuple(coefficients.tolist()), int(saved.sum()) if sure else 0
-
-
-def _odds(features: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
-    costs = features @ coefficients
-    return np.exp(-np.minimum(costs - costs.min(), 50))
-
-
-def _text(words: Sequence[TimedWord | WordHypothesis]) -> list[str]:
-    return [one.word for one in words]
-
-
-def _features(
-    stored: Sequence[WordHypothesis],
-    low: int,
-    high: int,
-    options: Sequence[Sequence[TimedWord]],
-    misspelling: Sequence[float],
-    language: LanguageModel,
-) -> np.ndarray:
-    before, after = _text(stored[:low][-_HISTORY:]), _text(stored[high:][:_HISTORY])
-    counted = slice(len(before), None if len(after) < _HISTORY else -1)  # the last cost is the sentence's end
-    shares = _shares(stored[low:high])
-    acoustic = max((one.evidence[3] for one in stored[low:high]), default=0.0)
-    rows = []
-    for place, text in enumerate(map(_text, options)):
-        costs = language.word_costs([*before, *text, *after])[counted]
-        rows.append(
-            [
-                place == 0,
-                place == 1,
-                np.sqrt(min(misspelling[place], _WORST_SPELLING)),  # the encoder is far too sure of itself
-                np.where(np.isinf(costs), _UNKNOWN_COST, costs).sum() / 5,
-                np.isinf(costs).sum(),
-                sum(-np.log(shares.get(word, 0.0) + _LEAST_SHARE) for word in text) / 5,
-                -acoustic * (place > 0),
-            ]
+def weigh(
+    settings: Combination,
+    proposer: Proposer,
+    model: Model | None,
+    heard: Heard | None,
+    weights: np.ndarray | None,
+) -> Weighed:
+    """The proposer's judgement is the costly one, so it gets only the edits that could win under ``weights``."""
+    own, *others = proposer.propose()
+    found = list(editing.differences(own, heard.words, Origin.STORE)) if heard else []
+    lattice = list(editing.with_lattice_words(found))
+    found += [*(edit for other in others for edit in editing.differences(own, other, Origin.BEAM)), *lattice]
+    found += editing.look_alikes(own, settings.favoured, [True] * len(own))
+    if model:
+        known = model.language(None).ids
+        found += editing.look_alikes(
+            own, model.phrases, [w.confidence < _DOUBTFUL or w.word not in known for w in own]
         )
-    return np.array(rows, float)
+    edits = editing.distinct(own, found)
+    gains = gains_of(own, edits, proposer.rarity, settings.favoured, model, heard)
+    promise = gains @ (_GENEROUS + _CLOSED * (settings.vocabulary == "closed"))
+    worth = np.flatnonzero(promise > 3 * _HOPELESS if weights is None else gains @ weights > _HOPELESS)
+    chosen = np.sort(worth[np.argsort(-promise[worth], kind="stable")[: 8 + 2 * len(own)]])
+    judged, gains = proposer.judge(own, [edits[n] for n in chosen]) if len(chosen) else [], gains[chosen]
+    gains[:, _PRETRAINED] = [-cost for _, cost in judged]
+    return Weighed(own, [edit for edit, _ in judged], gains, heard.words if heard else [])
 
 
-def _closed_up(option: Sequence[TimedWord], own: Sequence[TimedWord]) -> list[TimedWord]:
-    """Letters mark instants within a word, so the outer edges are those of the words that are replaced."""
-    words = list(option)
-    for i in range(1, len(words)):  # the two sides of a splice may overlap
-        start = max(words[i].start, words[i - 1].start)
-        words[i - 1] = words[i - 1]._replace(end=min(words[i - 1].end, start))
-        words[i] = words[i]._replace(start=start, end=max(words[i].end, start))
-    if words and own:
-        words[0] = words[0]._replace(start=min(words[0].start, own[0].start))
-        words[-1] = words[-1]._replace(end=max(words[-1].end, own[-1].end))
-    return words
+def decide(
+    weighed: Weighed, weights: np.ndarray, trust: float, calibration: Sequence[float]
+) -> list[WordHypothesis]:
+    own, edits, gains, stored = weighed
+    graph = *weighed.spans, gains @ weights, len(own)
+    (chances, _), words = marginals(*graph), list(own)
+    for n in np.flatnonzero(best_edits(*graph))[::-1]:
+        words = spliced(words, edits[n])
+    proposed, heard, found = editing.agreeing(words, own), editing.agreeing(words, stored), []
+    for n, word in enumerate(words):
+        shares = _shares(word, own, edits, chances)
+        row = _evidence(shares.pop(word.word, 0.0), proposed.get(n), heard.get(n), trust)
+        others = tuple(
+            sorted(((w, round(p, 4)) for w, p in shares.items() if w and p > 1e-3), key=lambda x: -x[1])[:4]
+        )
+        if twin := heard.get(n):
+            timed = twin if trust > 0.5 else word
+            word = twin._replace(start=timed.start, end=timed.end, written=word.written, spaced=word.spaced)
+        confidence = float(expit(row @ (calibration or UNCALIBRATED)))
+        found.append(word._replace(confidence=confidence, evidence=row, alternatives=others))
+    return in_order(found)
 
 
-def _taken(
-    word: TimedWord, replaced: Sequence[WordHypothesis], chance: float, earliest: int, latest: int
-) -> WordHypothesis:
-    """It cites the exemplars that its frames were matched to, under the word that it replaces."""
-    start, end = (min(max(time, earliest), latest) for time in (word.start, word.end))
-    under = max(replaced, key=lambda one: min(one.end, end) - max(one.start, start), default=None)
-    if under is None:
-        return WordHypothesis(word.word, start, end, chance * _RIGHT)
-    if under.word == word.word:
-        return under._replace(start=start, end=end)
-    others = ((under.word, 1 - chance), *(other for other in under.alternatives if other[0] != word.word))
-    return WordHypothesis(word.word, start, end, chance * _RIGHT, under.evidence, others, under.citations)
+def _shares(word: WordHypothesis, own: Words, edits: Sequence[Edit], chances: np.ndarray) -> dict[str, float]:
+    """The probability of each word at this one's time, and under "" of none."""
+
+    def nearest(words: Words) -> int:
+        overlaps = [
+            min(one.end, word.end) - max(one.start, word.start) + 0.3 * (one.word == word.word)
+            for one in words
+        ]
+        return int(np.argmax(overlaps))
+
+    place, shares = nearest(own) if own else -1, dict[str, float]()
+    for (low, high, words, _), chance in zip(edits, chances.tolist(), strict=True):
+        if low <= place < high or (
+            low == high and word.word in text_of(words) and place - 1 <= low <= place + 1
+        ):
+            other = words[nearest(words)].word if words else ""
+            shares[other] = shares.get(other, 0.0) + chance
+    if own:
+        shares[own[place].word] = shares.get(own[place].word, 0.0) + max(1 - sum(shares.values()), 0.0)
+    return shares
 
 
-def _shares(stored: Sequence[WordHypothesis]) -> dict[str, float]:
-    """The lattice's probability of each word that ends here."""
-    own = [(one.word, 1 / (1 + np.exp(-one.evidence[1]))) for one in stored]
-    others = [other for one in stored for other in one.alternatives]
-    return dict(sorted(own + others, key=lambda pair: pair[1]))
+def _evidence(
+    share: float, proposed: WordHypothesis | None, heard: WordHypothesis | None, trust: float
+) -> np.ndarray:
+    """1, the word's log odds among the edits, those of the pretrained model, whether that lacks it, and the same of the store."""
 
+    def odds(chance: float) -> float:
+        return float(np.log((chance + 5e-3) / (max(1 - chance, 0) + 5e-3)))
 
-def _differences(
-    own: Sequence[TimedWord], proposed: Sequence[TimedWord]
-) -> Iterator[tuple[int, int, int, int]]:
-    """Runs of words that differ, as a range of each side. They are cut where both sides part words at once."""
-    numbers = {word: n for n, word in enumerate({one.word for one in (*own, *proposed)})}
-    low = first = 0
-    for block in Levenshtein.editops(
-        *([numbers[one.word] for one in side] for side in (own, proposed))
-    ).as_matching_blocks():
-        for i in range(low + 1, block.a):
-            for j in range(first + 1, block.b):
-                if (
-                    proposed[j - 1].end - _SLACK <= own[i].start
-                    and own[i - 1].end <= proposed[j].start + _SLACK
-                ):
-                    yield low, i, first, j
-                    low, first = i, j
-                    break
-        if (low, first) != (block.a, block.b):
-            yield low, block.a, first, block.b
-        low, first = block.a + block.size, block.b + block.size
+    pretrained = (odds(proposed.confidence), 0) if proposed else (0, 1)
+    stored = (trust * odds(heard.confidence), 0) if heard else (0, trust)
+    return np.array([1, odds(share), *pretrained, *stored])

@@ -61,11 +61,11 @@ def probabilities(rows: np.ndarray, coefficients: Sequence[float]) -> np.ndarray
     return 0.5 + 0.5 * np.tanh(rows @ (coefficients if len(coefficients) else _UNCALIBRATED) / 2)
 
 
-def calibrate(rows: np.ndarray, right: np.ndarray) -> tuple[float, ...]:
+def calibrate(rows: np.ndarray, right: np.ndarray, start: np.ndarray = _UNCALIBRATED) -> tuple[float, ...]:
     from scipy.optimize import minimize
 
     def loss(coefficients: np.ndarray) -> float:
         margins = rows @ coefficients * np.where(right, 1, -1)
-        return np.logaddexp(0, -margins).sum() + _CAUTION / 2 * np.square(coefficients - _UNCALIBRATED).sum()
+        return np.logaddexp(0, -margins).sum() + _CAUTION / 2 * np.square(coefficients - start).sum()
 
-    return tuple(round(float(value), 4) for value in minimize(loss, _UNCALIBRATED).x)
+    return tuple(round(float(value), 4) for value in minimize(loss, start).x)

@@ -9,6 +9,7 @@ from soundalike.features.front_end import FrontEnd
 from soundalike.features.spectral import KINDS, Spectral
 from soundalike.pretrained import checkpoints
 from soundalike.pretrained.encoder import MODELS, Pretrained
+from soundalike.pretrained.whisper_model import SharedEncoder
 
 
 def _switch(text: str) -> bool:
@@ -48,6 +49,8 @@ def front_end_from_dict(settings: Mapping[str, Any]) -> FrontEnd:
     fields: dict[str, Any] = {
         key: tuple(value) if isinstance(value, list) else value for key, value in settings.items()
     }
+    if fields["kind"] == SharedEncoder.kind:
+        return SharedEncoder(**fields)
     return Pretrained(**fields) if fields["kind"] in MODELS else Spectral(**fields)
 
 

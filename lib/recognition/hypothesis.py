@@ -45,6 +45,7 @@ class WordHypothesis(NamedTuple):
     written: str | None = None  # if known. Of words that are written as one, all but the first have ""
     spaced: bool = True  # whether a space comes before that
     phones: tuple[TimedPhone, ...] = ()
+    pretrained: bool = False  # whether it came from the pretrained model alone
 
     def in_seconds(self, origin: float, frame_seconds: float) -> "WordHypothesis":
         times = self.start, self.end, *self.changes

@@ -19,6 +19,7 @@ WITH_NETWORK = ("knn+hmm+hybrid", "knn+hmm+tdnn")
 SECOND_PASSES = {f"{name}+template": name for name in FIRST_PASSES}  # and the first pass under each
 TEMPLATES_ALONE = "template"
 BEST = "best"  # a copy of the one that tuning chose
+PRETRAINED = "pretrained"  # no method, but its errors stand beside theirs
 CONTINUOUS = (*FIRST_PASSES, *SECOND_PASSES, TEMPLATES_ALONE, BEST)
 # They need no further training, so `info` lists them from the start.
 LISTED = ("knn", "hmm", BASE, "knn+template", "hmm+template", f"{BASE}+template", TEMPLATES_ALONE)

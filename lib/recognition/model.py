@@ -1,5 +1,7 @@
 """A store as recognition uses it: the acoustic model, the words, and the graphs that are searched."""
 
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +16,12 @@ from soundalike.language.grammar import compile_grammar
 from soundalike.language.lexicon import Lexicon
 from soundalike.language.model import LanguageModel
 from soundalike.language.orthography import Orthography
+from soundalike.language.pronounce import Ways
+from soundalike.recognition.edits import Phrases
 from soundalike.scorers.acoustic_model import AcousticModel, per_model
 from soundalike.search.labels import Labelling, count_runs
 from soundalike.sparse.noise import Spectra, noise_windows
+from soundalike.training.vocabulary import speakable
 
 _WEIGHT_PER_SECOND = 20.0  # the shorter frames are, the more each repeats its neighbours' evidence
 
@@ -34,6 +39,26 @@ class Model(AcousticModel):
     @per_model
     def lexicon(self) -> Lexicon:
         return Lexicon.from_bytes(self.parts.data("lexicon"))
+
+    def pronunciations(self, words: Sequence[str]) -> Mapping[str, Ways]:
+        """Of those of the words that can be said with the store's units, whether or not it knows them."""
+        found = {word: self.lexicon.pronunciations.get(word) or self._guess(word) for word in words}
+        return {word: ways for word, ways in found.items() if ways}
+
+    @property
+    @per_model
+    def _guess(self) -> Callable[[str], Ways]:
+        parts, units = self.parts, self.states.units
+        given = Lexicon.from_bytes(bytes(parts.data("given_lexicon"))) if parts.has("given_lexicon") else None
+        return lru_cache(1 << 14)(
+            lambda word: speakable([word], given, parts.orthography, units).pronunciations.get(word, ())
+        )
+
+    @property
+    @per_model
+    def phrases(self) -> Phrases:
+        """Its words, for the look-alikes among them."""
+        return Phrases(tuple((word,) for word in self.language(None).words[1:]))
 
     @per_model
     def language(self, grammar: Grammar | None) -> LanguageModel:

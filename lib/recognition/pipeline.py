@@ -9,43 +9,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from soundalike.audio.read import RATE
-from soundalike.audio.segmentation import spoken_span
-from soundalike.audio.vad import speech_spans
 from soundalike.decode.lattice import Lattice
 from soundalike.features.denoise import Denoising
-from soundalike.features.front_end import Features
+from soundalike.features.front_end import Features, FrontEnd
 from soundalike.language.lexicon import Lexicon
+from soundalike.pretrained.whisper_model import LONGEST, SharedEncoder
+from soundalike.recognition import arbiter
 from soundalike.recognition.acoustic_scores import score
 from soundalike.recognition.citations import with_citations, with_templates
+from soundalike.recognition.combination import Combination, combine
 from soundalike.recognition.confidence import read_words
 from soundalike.recognition.config import Config
+from soundalike.recognition.evidence import Heard
 from soundalike.recognition.first_pass import first_pass
 from soundalike.recognition.forced_alignment import doubt, force_align, timed_words
 from soundalike.recognition.hypothesis import Hypothesis, WordHypothesis
 from soundalike.recognition.isolated import nearest_phrase
 from soundalike.recognition.model import Model
+from soundalike.recognition.proposers import CtcProposer, Proposer, WhisperProposer, likeliest
 from soundalike.recognition.rescoring import match_templates, rescore
+from soundalike.recognition.speech import Speech
+from soundalike.recognition.speech import detect_speech as detect_speech
 from soundalike.recognition.template_search import search_templates
 from soundalike.search.exemplars import Mask
 from soundalike.stages import Run, directly
 
 LONGEST_SEGMENT = 36.0  # seconds; longer audio is first cut at its pauses
-_SPOKEN = 0.45  # seconds of a long word that must lie where somebody speaks
 Extract = Callable[[np.ndarray], Features]
-
-
-class Speech(NamedTuple):
-    """One segment of audio. Times are seconds from the start of its file."""
-
-    samples: np.ndarray
-    start: float
-    spans: list[tuple[float, float]]  # where somebody speaks
-
-    def covers(self, word: WordHypothesis) -> bool:
-        """Noise beside speech gives long words, which end in a span's margin."""
-        least = min((word.end - word.start) / 2, _SPOKEN)
-        return any(min(end, word.end) - max(start, word.start) >= least for start, end in self.spans)
 
 
 class Recognition(NamedTuple):
@@ -53,27 +43,25 @@ class Recognition(NamedTuple):
     lattice: Lattice | None  # none without speech
 
 
-def detect_speech(samples: np.ndarray, start: float, trim: bool = False) -> Speech:
-    """With ``trim``, it is one word or phrase, and the pauses around it are dropped."""
-    spans = [(start + first / RATE, start + last / RATE) for first, last in speech_spans(samples)]
-    first, last = spoken_span(samples) if trim else (0, len(samples))
-    return Speech(samples[first:last], start + first / RATE, spans)
-
-
 def recognise(
-    model: Model, config: Config, speech: Speech, extract: Extract, run: Run = directly, cite: bool = True
+    model: Model,
+    config: Config,
+    speech: Speech,
+    extract: Extract,
+    run: Run = directly,
+    cite: bool = True,
+    threads: int = 1,
 ) -> Recognition:
     """``extract`` is the front end's, perhaps behind a cache."""
     if not speech.spans:
         return Recognition([], None)
-    labelling, weights, language = config.labelling(model), [*config.weights.values()], model.language(None)
+    labelling, weights = config.labelling(model), [*config.weights.values()]
     features = run(features_of, model, config.denoising, extract, speech.samples)
     frames = run(Model.frames, model, features)
     best = search(model, config, frames, None, run)
     words = words_of(model, config, best)
     words = with_citations(model, labelling, weights, words, best) if cite else words
-    words = words if config.first_pass.grammar else config.combination.combine(words, features.ctc, language)
-    words = [word.in_seconds(speech.start, model.front_end.frame_seconds) for word in words]
+    words = combined(model, config, speech, features, best, words, threads)
     return Recognition(list(filter(speech.covers, words)), best.lattice)
 
 
@@ -93,6 +81,42 @@ def search(model: Model, config: Config, frames: np.ndarray, mask: Mask | None, 
     return best
 
 
+def combined(
+    model: Model,
+    config: Config,
+    speech: Speech,
+    features: Features,
+    best: Hypothesis,
+    words: list[WordHypothesis],
+    threads: int,
+) -> list[WordHypothesis]:
+    """The pretrained model's words as the store corrects them, or else the store's own. From here on, times are seconds."""
+    settings, on = config.combination, config.combination.on and not config.first_pass.grammar
+    if on and features.ctc and not settings.weights:
+        found = arbiter.disagreements(words, features.ctc, model.language(None))
+        on, words = False, arbiter.choose(words, found, settings.arbiter)
+    words = [word.in_seconds(speech.start, model.front_end.frame_seconds) for word in words]
+    if not (on and best.scores):
+        return words
+    heard = Heard.of(model, [*config.weights.values()], best, words, speech.start)
+    proposer = proposer_of(model, settings, speech, features, settings.trust(heard.measures), threads)
+    return combine(settings, proposer, model, heard)
+
+
+def proposer_of(
+    model: Model, settings: Combination, speech: Speech, features: Features, trust: float, threads: int = 1
+) -> Proposer:
+    if features.ctc:
+        return CtcProposer(features.ctc, speech, model.front_end.frame_seconds)
+    assert isinstance(model.front_end, SharedEncoder)
+    whisper = model.front_end.recogniser(threads)
+    encoded = whisper.encode(speech.samples, features.states)
+    language = settings.given_language or (settings.language if trust > 0.5 else "")
+    language = language or likeliest(whisper.language_of(encoded), settings.language)
+    own = model.parts.orthography if language == settings.language else None
+    return WhisperProposer(whisper, encoded, speech, language, settings.decoder_margin, own)
+
+
 def align(
     model: Model, text: Sequence[str], lexicon: Lexicon, speech: Speech, extract: Extract
 ) -> tuple[list[WordHypothesis], str | None]:
@@ -101,6 +125,10 @@ def align(
     words = [word.in_seconds(speech.start, model.front_end.frame_seconds) for word in words]
     words = [word if speech.covers(word) else word._replace(confidence=0.0) for word in words]
     return words, doubt(words, fits, unsure=0.5)
+
+
+def longest_segment(front_end: FrontEnd) -> float:
+    return LONGEST if isinstance(front_end, SharedEncoder) else LONGEST_SEGMENT
 
 
 def warm_up(model: Model, config: Config) -> None:

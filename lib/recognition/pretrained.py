@@ -10,23 +10,28 @@ import numpy as np
 
 from soundalike.audio.read import RATE
 from soundalike.audio.segmentation import cut_at_pauses
+from soundalike.language.orthography import Orthography
 from soundalike.language.spoken import counterparts, spoken_words
 from soundalike.pretrained.whisper_model import LONGEST, Whisper
+from soundalike.recognition.combination import Combination, combine
+from soundalike.recognition.edits import NO_PHRASES, Phrases, with_alternatives
 from soundalike.recognition.forced_alignment import doubt
 from soundalike.recognition.hypothesis import WordHypothesis
-from soundalike.recognition.pipeline import Speech, detect_speech
+from soundalike.recognition.proposers import WhisperProposer, as_spoken
+from soundalike.recognition.speech import Speech, detect_speech
 
 if TYPE_CHECKING:  # a job with a store need not import the decoder
     from soundalike.pretrained.whisper_recogniser import DecodedWord, Encoded
 
+_MARGIN = 2.0  # nats within which the decoder keeps other hypotheses
 _LEAST_FIT = 0.07  # the median probability of the words of a text that was said; chosen on training speech
-_LETTERS = 3  # what a word's length counts for beyond its letters, when words share a written one's time
 
 
 @dataclass(frozen=True)
 class PretrainedModel:
     whisper: Whisper
     language: str | None  # with none, each segment's is detected
+    favoured: Phrases = NO_PHRASES
 
     def recognise(self, speech: Speech, threads: int = 1) -> list[WordHypothesis]:
         """Of a segment of at most `LONGEST` seconds. Its words cite nothing."""
@@ -35,7 +40,16 @@ class PretrainedModel:
         model = self.whisper.load(threads)
         encoded = model.encode(speech.samples)
         language = self._language_of(encoded, threads)
-        return list(filter(speech.covers, _spoken(model.decode(encoded, language), speech.start, language)))
+        if self.favoured.phrases:
+            settings = Combination(favoured=self.favoured)
+            return combine(
+                settings,
+                WhisperProposer(model, encoded, speech, language, settings.decoder_margin),
+                None,
+                None,
+            )
+        own, *others = WhisperProposer(model, encoded, speech, language, _MARGIN).propose()
+        return with_alternatives(own, others)
 
     def align(self, text: str, speech: Speech) -> tuple[list[WordHypothesis], str | None]:
         """As `pipeline.align`, for text as it is written."""
@@ -46,7 +60,7 @@ class PretrainedModel:
             language = language or self._language_of(encoded, 1)
             found = model.align(encoded, language, own)
             timed += (replace(w, start=w.start + shift, end=w.end + shift) for w in found)
-        words = _spoken(timed, speech.start, language)
+        words = as_spoken(timed, speech.start, Orthography(language == "en"))
         words = [word if speech.covers(word) else word._replace(confidence=0.0) for word in words]
         fits = median(word.confidence for word in words) >= _LEAST_FIT if words else True
         return words, doubt(words, fits, unsure=_LEAST_FIT)
@@ -62,7 +76,7 @@ class PretrainedModel:
                 for n, (_, own) in enumerate(pieces)
                 for word in self.recognise(detect_speech(own, 0.0))
             ]
-            said = spoken_words(written, english=self.language in (None, "en"))
+            said = spoken_words(written, Orthography(self.language in (None, "en")))
             for (_, place), n in zip(
                 said, counterparts([w for w, _ in said], [w for w, _ in heard]), strict=True
             ):
@@ -72,18 +86,3 @@ class PretrainedModel:
 
     def _language_of(self, encoded: "Encoded", threads: int) -> str:
         return self.language or next(iter(self.whisper.load(threads).language_of(encoded)))
-
-
-def _spoken(words: Sequence["DecodedWord"], origin: float, language: str | None) -> list[WordHypothesis]:
-    """Normalised, in seconds from the start of the file. Those of one written word share its time by their lengths."""
-    found = []
-    for place, pairs in groupby(
-        spoken_words([word.written for word in words], language == "en"), lambda pair: pair[1]
-    ):
-        own, whole = [word for word, _ in pairs], words[place]
-        shares = np.cumsum([0, *(len(word) + _LETTERS for word in own)])
-        times = np.round(origin + whole.start + (whole.end - whole.start) * shares / shares[-1], 3).tolist()
-        for n, word in enumerate(own):
-            timed = WordHypothesis(word, times[n], times[n + 1], whole.probability)
-            found.append(timed._replace(written="" if n else whole.written, spaced=whole.spaced))
-    return found

@@ -15,6 +15,7 @@ from soundalike.divergence import as_frames
 from soundalike.features.front_end import Features, FrontEnd
 from soundalike.features.padded import Padded
 from soundalike.features.projection import Projection
+from soundalike.language.orthography import Orthography
 from soundalike.search.exemplars import Exemplars, Shards
 from soundalike.search.index import load_index
 from soundalike.search.labels import Labelling, count_labels
@@ -35,6 +36,9 @@ class Parts(Protocol):
 
     @property
     def isolated(self) -> bool: ...
+
+    @property
+    def orthography(self) -> Orthography: ...
 
     def has(self, part: str) -> bool: ...
 

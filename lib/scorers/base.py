@@ -37,6 +37,7 @@ class Observations(NamedTuple):
 class Scores(NamedTuple):
     matrix: np.ndarray  # float32 [frames, states]: log likelihoods, up to a constant per frame
     votes: Votes | None = None  # the exemplars behind them, for citing
+    nearest: np.ndarray | None = None  # [frames]: the distance of the nearest one
 
 
 class ModelSpec(Protocol):

@@ -31,4 +31,4 @@ class KnnScorer(Scorer):
         found = self.search(model, observed, run)
         votes = Votes(found.ids, found.labels, vote_weights(found, self.sharpness))
         matrix = vote_scores(votes.labels, votes.weights, observed.posteriors, self.backoff, model.log_priors)
-        return Scores(matrix, votes)
+        return Scores(matrix, votes, found.distances[:, 0])

@@ -1,17 +1,20 @@
 """Choose utterances for fitting and tuning. The choice depends on nothing but the corpus."""
 
+import hashlib
 import zlib
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import chain, zip_longest
+from math import log
 from statistics import median
 
 from soundalike.corpus.segment import Segment
+from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError
 from soundalike.search.exemplars import Mask
 
 _TUNING_SECONDS = 600
-_TUNING_SHARE = 0.25  # of the speakers, or of a lone speaker's utterances
+_TUNING_SHARE = 0.2  # the most of the speech that is kept out of what is fitted
 _TUNING_SPEAKERS = 16
 _LONGEST_TUNED = 40.0  # seconds
 
@@ -30,18 +33,48 @@ def sample(segments: Sequence[Segment], seconds: float) -> list[Segment]:
     return chosen
 
 
-def held_out(segments: Sequence[Segment]) -> tuple[list[tuple[Segment, Mask]], set[str]]:
-    """The utterances to tune on, each with what to hide from it, and the ids to keep out of their models."""
+def set_apart(segments: Sequence[Segment]) -> set[str]:
+    """The ids to keep out of all that is fitted: whole speakers if some are small enough, or else utterances."""
+    seconds = defaultdict[str, float](float)
+    for segment in segments:
+        seconds[segment.utterance.speaker or ""] += segment.duration
+    most, ideal = _TUNING_SHARE * sum(seconds.values()), _TUNING_SECONDS / _TUNING_SPEAKERS
+    speakers, taken = set[str](), 0.0
+    for name in sorted(filter(None, seconds), key=lambda name: (abs(log(seconds[name] / ideal)), name)):
+        if taken + seconds[name] <= most and (taken < _TUNING_SECONDS or len(speakers) < _TUNING_SPEAKERS):
+            speakers.add(name)
+            taken += seconds[name]
+    if taken >= min(most, _TUNING_SECONDS) / 2:
+        return {one.utterance.id for one in segments if one.utterance.speaker in speakers}
+    chosen = sample(_shorter(segments), min(most, _TUNING_SECONDS))
+    return {one.utterance.id for one in chosen[: len(segments) // 3]}
+
+
+def set_apart_by_name(segments: Sequence[Segment]) -> set[str]:
+    """Those of a store that does not record them. Its projection and states have seen them."""
     speakers = sorted({r.utterance.speaker for r in segments if r.utterance.speaker}, key=_shuffled)
     if len(speakers) < 2:
         short = _shorter(segments)
-        chosen = sample(short, min(_TUNING_SECONDS, _TUNING_SHARE * sum(r.duration for r in short)))
-        chosen = chosen[: len(segments) - 1]
-        return [(r, Mask("id", r.utterance.id)) for r in chosen], {r.utterance.id for r in chosen}
-    apart = set(speakers[: max(1, min(_TUNING_SPEAKERS, round(_TUNING_SHARE * len(speakers))))])
-    chosen = sample(_shorter([r for r in segments if r.utterance.speaker in apart]), _TUNING_SECONDS)
-    masked = [(segment, Mask("speaker", segment.utterance.speaker or "")) for segment in chosen]
-    return masked, {segment.utterance.id for segment in segments if segment.utterance.speaker in apart}
+        chosen = sample(short, min(_TUNING_SECONDS, sum(r.duration for r in short) / 4))
+        return {r.utterance.id for r in chosen[: len(segments) - 1]}
+    apart = set(speakers[: max(1, min(_TUNING_SPEAKERS, round(len(speakers) / 4)))])
+    return {segment.utterance.id for segment in segments if segment.utterance.speaker in apart}
+
+
+def for_tuning(segments: Sequence[Segment], apart: Collection[str]) -> list[tuple[Segment, Mask]]:
+    """The utterances to tune on, each with what to hide from it: its speaker, if all of theirs are ``apart``."""
+    heard = {None, "", *(one.utterance.speaker for one in segments if one.utterance.id not in apart)}
+    own = [one for one in segments if one.utterance.id in apart]
+
+    def mask(one: Utterance) -> Mask:
+        return Mask("id", one.id) if one.speaker in heard else Mask("speaker", one.speaker or "")
+
+    return [(one, mask(one.utterance)) for one in (sample(_shorter(own), _TUNING_SECONDS) if own else ())]
+
+
+def digest(name: str) -> int:
+    """What a store records of an id that is set apart, so that no name is left of one that is forgotten."""
+    return int.from_bytes(hashlib.sha256(name.encode(errors="replace")).digest()[:7])
 
 
 def _shorter(segments: Sequence[Segment]) -> list[Segment]:

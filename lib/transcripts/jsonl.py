@@ -28,6 +28,7 @@ def render_jsonl(transcript: Transcript) -> str:
                 "written": word.written,
                 **({} if word.spaced else {"spaced": False}),
                 **({"phones": [{"phone": p.phone, **_times(p)} for p in word.phones]} if word.phones else {}),
+                **({"pretrained": True} if word.pretrained else {}),
             }
             for word in transcript.words
         ],
@@ -70,7 +71,8 @@ def _word(fields: dict[str, Any]) -> Word:
     phones = tuple(
         Phone(_text(p["phone"]), float(p["start"]), float(p["end"])) for p in fields.get("phones", ())
     )
-    return Word(word, start, end, confidence, exemplars, _text(fields.get("written", word)), spaced, phones)
+    written, pretrained = _text(fields.get("written", word)), bool(fields.get("pretrained"))
+    return Word(word, start, end, confidence, exemplars, written, spaced, phones, pretrained)
 
 
 def _text(value: Any) -> str:

@@ -42,6 +42,7 @@ class Word:
     written: str = cast(str, None)  # by default, the word
     spaced: bool = True  # whether a space comes before that, as it does not in Chinese
     phones: tuple[Phone, ...] = ()  # from a store: by `align`, and for the formats that have a tier of them
+    pretrained: bool = False  # it came from the pretrained model alone, so it cites nothing
 
     def __post_init__(self) -> None:
         if self.written is None:

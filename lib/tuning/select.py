@@ -9,19 +9,24 @@ import numpy as np
 
 from soundalike.corpus.segment import Segment
 from soundalike.features.front_end import Features
-from soundalike.recognition import combination, confidence, methods
+from soundalike.recognition import confidence, methods
+from soundalike.recognition.combination import Combination, weigh
 from soundalike.recognition.config import Config
+from soundalike.recognition.evidence import Heard
 from soundalike.recognition.model import Model, usual_weight
-from soundalike.recognition.pipeline import search, words_of
+from soundalike.recognition.pipeline import proposer_of, search, words_of
+from soundalike.recognition.speech import Speech
 from soundalike.scorers.acoustic_model import per_model
 from soundalike.scoring.edits import ErrorCounts, align_words, count_errors
 from soundalike.search.exemplars import Mask, stored_utterance
 from soundalike.search.neighbours import find_neighbours
 from soundalike.stages import Run, Sharing
-from soundalike.tuning import calibration, mwer
+from soundalike.tuning import calibration, mwer, trust
 
 _ONE_PASS_BATCHES = slice(4)  # one-pass DTW is slow, and only its kind of template and its confidence need it
 _PAYS = 0.97  # a costly part is kept in ``best`` if it leaves at most this share of the errors
+
+Hear = Callable[[Segment], tuple[Speech, Features]]
 
 
 class HeldOut(Protocol):
@@ -50,10 +55,8 @@ class Tuner:
         self.tuned: dict[str, Config] = {}
         self.rates: dict[str, float] = {}
 
-    def choose_best(
-        self, base: Config, candidates: Sequence[str], extract: Callable[[Segment], Features] | None
-    ) -> None:
-        """Of the first passes, the last if it pays; then its second pass, and then the CTC output, if they do."""
+    def choose_best(self, base: Config, candidates: Sequence[str]) -> None:
+        """Of the first passes, the last if it pays; then its second pass, if that does."""
         if gathered := self._held_out(_chances, base, batches=slice(None, None, 2)):
             base = calibration.calibrated(base, gathered)
         self._fit({name: methods.untuned_first_pass(name, base, self._seconds) for name in candidates}, 2)
@@ -63,12 +66,14 @@ class Tuner:
         chosen = self._cheaper(first, second)
         self.tuned[methods.BEST] = self.tuned[chosen]
         self.rates |= {methods.BEST: self.rates[chosen]} if self.rates else {}
-        if extract and (trials := self._held_out(_disagreements, self.tuned[chosen], extract)):
-            counts = sum((counts for counts, _ in trials), ErrorCounts())
-            weights, saved = combination.fit([case for _, cases in trials for case in cases])
-            self.rates[methods.BEST] = round((counts.errors - saved) / max(counts.words, 1), 4)
-            fitted = combination.Combination("on" if saved else "off", weights)
-            self.tuned[methods.BEST] = replace(self.tuned[chosen], combination=fitted)
+
+    def combine(self, start: Combination, hear: Hear) -> None:
+        """Make ``best`` start from the pretrained model's words."""
+        config = self.tuned[methods.BEST]
+        cases = [case for case in self._held_out(_case, replace(config, combination=start), hear) if case]
+        tuned, rates = trust.tune(start, cases)
+        self.tuned[methods.BEST] = replace(config, combination=tuned)
+        self.rates = {name: rate for name, rate in self.rates.items() if name != methods.BEST} | rates
 
     def tune(self, name: str, start: Config) -> None:
         self._fit({name: start.changed({"one_pass": 0})}, 1 if start.rescoring.on else 2)
@@ -136,11 +141,14 @@ def _try_methods(
     return trials
 
 
-def _disagreements(
-    model: Model, segment: Segment, mask: Mask, config: Config, extract: Callable[[Segment], Features]
-) -> tuple[ErrorCounts, list[combination.Case]]:
-    (frames, _, run), ctc = _stored(model, segment), extract(segment).ctc
-    words = words_of(model, config, search(model, config, frames, mask, run))
-    found = combination.disagreements(words, ctc, model.language(None)) if ctc else []
-    counts = count_errors(segment.words, [one.word for one in words])
-    return counts, combination.cases(words, found, segment.words)
+def _case(model: Model, segment: Segment, mask: Mask, config: Config, hear: Hear) -> trust.Case | None:
+    (frames, _, run), (speech, features) = _stored(model, segment), hear(segment)
+    if not (speech.spans and (features.ctc or features.states is not None)):
+        return None
+    best = search(model, config, frames, mask, run)
+    words = [
+        one.in_seconds(speech.start, model.front_end.frame_seconds) for one in words_of(model, config, best)
+    ]
+    heard = Heard.of(model, [*config.weights.values()], best, words, speech.start)
+    proposer = proposer_of(model, config.combination, speech, features, 1.0)
+    return trust.Case(segment.words, weigh(config.combination, proposer, model, heard, None), heard.measures)

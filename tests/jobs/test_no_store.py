@@ -13,8 +13,7 @@ import soundalike
         ({"settings": {"beam": 3}}, "need a store"),
         ({"grammar": "a.gram"}, "need a store"),
         ({"oracle": True}, "give --store"),
-        ({"store": "s", "language": "en"}, "its own model and language"),
-        ({"store": "s", "model": "whisper"}, "its own model and language"),
+        ({"store": "s", "model": "whisper"}, "its own model"),
     ],
 )
 def test_refusals(options, message):

@@ -1,12 +1,13 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
+from soundalike.language.orthography import Orthography
 from soundalike.language.spoken import counterparts, spoken_words
 from soundalike.language.text import normalise
 
 
 def test_each_spoken_word_knows_its_written_one():
-    found = spoken_words(["[noise]", "Dr.", "Lee", "paid", "$2.50", "--", "twice."], True)
+    found = spoken_words(["[noise]", "Dr.", "Lee", "paid", "$2.50", "--", "twice."], Orthography(True))
     assert found == [
         ("doctor", 1),
         ("lee", 2),
@@ -28,7 +29,7 @@ def test_a_word_with_no_counterpart_goes_with_the_one_before():
     st.booleans(),
 )
 def test_the_words_are_those_of_the_whole_text_in_order(written, english):
-    found = spoken_words(written, english)
+    found = spoken_words(written, Orthography(english))
     places = [place for _, place in found]
     assert [word for word, _ in found] == normalise(" ".join(written), english=english)
     assert places == sorted(places) and set(places) <= set(range(len(written)))

@@ -130,7 +130,9 @@ def test_every_layout_gives_the_same_probabilities(tmp_path, clips, options, pro
     ours, random = named.load(), np.random.default_rng(0)
     trunk = tuple(random.integers(END, size=70).tolist())
     sequences = [trunk, (), trunk[:5], (*trunk[:40], *trunk), trunk[::-1]]
-    for found in forced(padded_tree(ours, samples), ours._rules("en"), sequences):
+    for found in forced(
+        padded_tree(ours, samples), ours._rules("en"), [(*tokens, END) for tokens in sequences]
+    ):
         expected = theirs(prompt + found.tokens)[len(prompt) - 1 :]
         expected = expected[np.arange(len(expected)), [*found.tokens, END]]
         np.testing.assert_allclose(found.costs, -expected, atol=2e-3)
@@ -150,7 +152,10 @@ def test_the_beam_is_that_of_a_search_with_no_cache(tmp_path, clips, beam):
 
 def test_a_sample_of_the_padding_stands_for_all_of_it(tiny, clips):
     samples, text = clips[1]
-    encoded, texts = tiny.encode(samples), [text, text.capitalize() + ".", "Something else."]
+    encoded, texts = (
+        tiny.encode(samples),
+        [(text, True), (text.capitalize() + ".", True), ("Something else.", False)],
+    )
     padded = replace(encoded, memory=tiny._padded(samples))
     assert len(encoded.memory.bias[0]) < 500
     np.testing.assert_allclose(tiny.costs(encoded, "en", texts), tiny.costs(padded, "en", texts), rtol=0.2)
@@ -158,7 +163,9 @@ def test_a_sample_of_the_padding_stands_for_all_of_it(tiny, clips):
 
 def test_a_folder_at_a_url_with_the_older_tokenizer_files(tmp_path, clips):
     random_model(folder := tmp_path / "model")
-    expected = (model := Whisper.named(str(folder)).load()).costs(model.encode(clips[0][0]), "de", ["Größe"])
+    expected = (model := Whisper.named(str(folder)).load()).costs(
+        model.encode(clips[0][0]), "de", [("Größe", True)]
+    )
     whole = json.loads((folder / "tokenizer.json").read_text())
     (folder / "tokenizer.json").unlink()
     (folder / "vocab.json").write_text(json.dumps(whole["model"]["vocab"]))
@@ -168,7 +175,7 @@ def test_a_folder_at_a_url_with_the_older_tokenizer_files(tmp_path, clips):
     (folder / "merges.txt").write_text("#version: 0.2\n")
     fsspec.filesystem("memory").put(str(folder), "/whisper", recursive=True)
     model = pickle.loads(pickle.dumps(Whisper.named("memory://whisper"))).load()
-    assert model.costs(model.encode(clips[0][0]), "de", ["Größe"]) == expected
+    assert model.costs(model.encode(clips[0][0]), "de", [("Größe", True)]) == expected
 
 
 @pytest.mark.parametrize(
@@ -217,7 +224,9 @@ def test_given_words_are_placed_and_a_wrong_one_is_unlikely(tiny, sentences, pas
 def test_costs_rank_texts(tiny, sentences):
     right = text_of(tiny.decode(encoded := tiny.encode(sentences[0][0]), "en"))
     texts = [right, right + " Stop.", "Stop muesli.", "", right + "<|endoftext|>", "a " * 500]
-    costs = tiny.costs(encoded, "en", texts)
+    costs = tiny.costs(encoded, "en", [(text, True) for text in texts])
+    assert tiny.costs(encoded, "en", [("", False)]) == 0 < costs[3]
+    assert tiny.rarity("the") < tiny.rarity("house") < tiny.rarity("muesli")
     assert costs[0] + 3 < costs[1:].min() and np.isfinite(costs[:-1]).all() and costs[-1] == np.inf
     assert len(tiny.costs(encoded, "en", [])) == 0 and tiny.align(encoded, "en", []) == []
     best, *others = tiny.alternatives(encoded, "en", margin=10)
@@ -244,9 +253,10 @@ def test_the_same_pass_gives_the_front_ends_features(tiny, clips):
     front_end = Whisper.named(TINY).front_end()
     assert front_end.layers == Pretrained.named(TINY).layers and front_end.key != Pretrained.named(TINY).key
     for samples in (clips[1][0], clips[1][0][:5]):
-        np.testing.assert_array_equal(
-            tiny.encode(samples, front_end.layers).features, front_end.extract(samples).values
-        )
+        features = front_end.extract(samples)
+        np.testing.assert_array_equal(features.values, front_end.load()(samples)[0].astype(np.float16))
+        shared, own = tiny.encode(samples, features.states), tiny.encode(samples)
+        np.testing.assert_array_equal(shared.memory.parts[0], own.memory.parts[0])
 
 
 def test_threads_get_the_same_words(tiny, clips):
@@ -276,7 +286,7 @@ def test_a_search_that_does_not_fit_the_audio_is_done_again(tiny, passage, monke
         calls.append(options)
         if len(calls) > searches:
             return beam_search(tree, rules, **options)
-        return forced(tree, rules, [tiny._vocabulary.tokens(" ".join(wrong))]), np.zeros(51865)
+        return forced(tree, rules, [(*tiny._vocabulary.tokens(" ".join(wrong)), rules.end)]), np.zeros(51865)
 
     monkeypatch.setattr(whisper_recogniser, "beam_search", search)
     words = tiny.decode(encoded, "en")

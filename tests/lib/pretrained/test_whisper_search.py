@@ -76,7 +76,9 @@ def test_what_is_a_loop():
 
 def test_forcing_scores_each_shared_beginning_once():
     table = Table(2)
-    costs = [hypothesis.cost for hypothesis in forced(table, RULES, EVERY)]
+    costs = [
+        hypothesis.cost for hypothesis in forced(table, RULES, [(*tokens, RULES.end) for tokens in EVERY])
+    ]
     np.testing.assert_allclose(costs, [table.cost(tokens) for tokens in EVERY], atol=1e-4)
     assert table.rows == len(EVERY) + 1
 

@@ -5,11 +5,15 @@ import pytest
 from soundalike.corpus.segment import Segment
 from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError
-from soundalike.training.splits import held_out, sample, speaker_folds
+from soundalike.training.splits import for_tuning, sample, set_apart, speaker_folds
 
 
 def corpus(speakers, each=40):
     return [Segment(Utterance(f"{s}-{n}", "", speaker=s), "", 10.0) for s in speakers for n in range(each)]
+
+
+def held_out(segments):
+    return for_tuning(segments, apart := set_apart(segments)), apart
 
 
 def test_a_sample_is_bounded_fair_and_blind_to_the_corpus_order():
@@ -19,7 +23,7 @@ def test_a_sample_is_bounded_fair_and_blind_to_the_corpus_order():
 
 
 def test_tuning_hides_whole_speakers():
-    tuned, unseen = held_out(corpus("abcdefgh"))
+    tuned, unseen = held_out(corpus("abcdefghij"))
     assert all(mask == ("speaker", r.utterance.speaker) and r.utterance.id in unseen for r, mask in tuned)
     assert len(unseen) == 80 and len({name[0] for name in unseen}) == 2
 
@@ -27,8 +31,19 @@ def test_tuning_hides_whole_speakers():
 @pytest.mark.parametrize("speaker", ["a", None])
 def test_a_lone_speaker_has_utterances_hidden(speaker):
     tuned, unseen = held_out(corpus([speaker]))
-    assert len(tuned) == 10 and {mask for _, mask in tuned} == {("id", name) for name in unseen}
+    assert len(tuned) == 8 and {mask for _, mask in tuned} == {("id", name) for name in unseen}
     assert held_out(corpus([speaker], 1)) == ([], set())
+
+
+def test_speakers_are_held_out_by_how_much_they_say():
+    for names in ("abc", "bca", "cab"):
+        _, unseen = held_out(corpus(names[0], 400) + corpus(names[1], 40) + corpus(names[2], 1))
+        assert {name[0] for name in unseen} == set(names[1:])
+
+
+def test_a_few_large_speakers_all_stay_in_the_fit():
+    tuned, unseen = held_out(corpus("abc"))
+    assert {name[0] for name in unseen} == set("abc") and {mask.column for _, mask in tuned} == {"id"}
 
 
 def test_folds_test_everyone_once_and_share_no_speaker():

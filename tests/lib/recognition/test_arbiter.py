@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from soundalike.decode.ctc import CtcPosteriors
 from soundalike.language import kneser_ney
-from soundalike.recognition import combination
+from soundalike.recognition import arbiter
 from soundalike.recognition.hypothesis import WordHypothesis
 
 NAMES = ("", " ", *"abcdefghijklmnopqrstuvwxyz")
@@ -30,7 +30,7 @@ def heard(text, alternatives=()):
 
 
 def settle(words, letters, coefficients=()):
-    return combination.choose(words, combination.disagreements(words, letters, LANGUAGE), coefficients)
+    return arbiter.choose(words, arbiter.disagreements(words, letters, LANGUAGE), coefficients)
 
 
 def text_of(words):
@@ -58,23 +58,8 @@ def test_a_known_word_near_the_spelling_wins_though_the_lattice_lacks_it():
 
 
 def test_neighbouring_differences_are_settled_apart():
-    found = combination.disagreements(heard("call the nurse"), spelling("cal thee nurse", 5), LANGUAGE)
+    found = arbiter.disagreements(heard("call the nurse"), spelling("cal thee nurse", 5), LANGUAGE)
     assert [(one.low, one.high) for one in found] == [(0, 1), (1, 2)]
-
-
-def test_tuning_learns_whom_to_believe():
-    words = heard("call the nurse")
-    found = combination.disagreements(words, spelling("call the purse", 15), LANGUAGE)
-    for truth, saved in (("call the purse", 40), ("call the nurse", 0)):
-        coefficients, gain = combination.fit(combination.cases(words, found, truth.split()) * 40)
-        assert (text_of(combination.choose(words, found, coefficients)), gain) == (truth, saved)
-
-
-def test_one_lucky_case_does_not_switch_the_pass_on():
-    words = heard("call the nurse")
-    found = combination.disagreements(words, spelling("call the purse", 15), LANGUAGE)
-    assert combination.fit(combination.cases(words, found, ["call", "the", "purse"]))[1] == 0
-    assert combination.fit([])[1] == 0
 
 
 texts = st.lists(st.sampled_from(["call", "the", "nurse", "zoe"]), max_size=6).map(" ".join)

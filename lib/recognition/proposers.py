@@ -1,0 +1,139 @@
+"""The proposer seam: a pretrained model proposes words for a whole segment, and judges edits to them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+
+from soundalike.decode.ctc import CtcPosteriors
+from soundalike.language.orthography import Orthography
+from soundalike.language.spoken import spoken_words
+from soundalike.recognition.edits import Edit, Words, text_of
+from soundalike.recognition.hypothesis import WordHypothesis
+from soundalike.recognition.speech import Speech
+from soundalike.recognition.splicing import spliced
+
+if TYPE_CHECKING:  # a job with another front end need not import the decoder
+    from soundalike.pretrained.whisper_recogniser import DecodedWord, Encoded, WhisperRecogniser
+
+_LETTERS = 3  # what a word's length counts for beyond its letters, when words share a written one's time
+_FOLLOWING = 2  # written words after an edit whose cost it may change
+_EITHER_CASE = 2.5  # nats of rarity within which a word is tried both with a capital and without
+_EXPECTED = 100  # how much likelier the store's language is than any other
+_WORST_SPELLING = 200.0
+
+
+class Proposer(Protocol):
+    """Of one segment. Times are seconds from the start of its file."""
+
+    def propose(self) -> list[list[WordHypothesis]]:
+        """At least one hypothesis, the best first."""
+        ...
+
+    def judge(self, own: Words, edits: Sequence[Edit]) -> list[tuple[Edit, float]]:
+        """Each edit to its best hypothesis as it would write it, and how much more that costs."""
+        ...
+
+    def rarity(self, word: str) -> float:
+        """A rough negative log probability of the word in any text."""
+        ...
+
+
+@dataclass(frozen=True)
+class WhisperProposer:
+    model: "WhisperRecogniser"
+    encoded: "Encoded"
+    speech: Speech
+    language: str
+    margin: float  # nats within which other hypotheses are kept
+    orthography: Orthography | None = None  # by default, the usual rules of the language
+
+    def propose(self) -> list[list[WordHypothesis]]:
+        found = self.model.alternatives(self.encoded, self.language, margin=self.margin)
+        rules = self.orthography or Orthography(self.language == "en")
+        spoken = (as_spoken(words, self.speech.start, rules) for words in found)
+        return [list(filter(self.speech.covers, words)) for words in spoken]
+
+    def judge(self, own: Words, edits: Sequence[Edit]) -> list[tuple[Edit, float]]:
+        ways = [(n, way) for n, edit in enumerate(edits) for way in self._ways(edit)]
+        texts = []
+        for _, way in ways:
+            starts = [n for n in range(way.high, len(own)) if own[n].written][_FOLLOWING:]
+            stop, whole = (starts[0], False) if starts else (len(own), True)
+            changed = spliced(own, way)
+            texts += [(_written(own[:stop]), whole), (_written(changed[: stop - len(own) or None]), whole)]
+        costs = self.model.costs(self.encoded, self.language, texts).reshape(-1, 2)
+        best: dict[int, tuple[Edit, float]] = {}
+        for (n, way), (plain, changed_cost) in zip(ways, costs.tolist(), strict=True):
+            cost = min(changed_cost - min(plain, 1e4), _WORST_SPELLING)
+            best[n] = min(best.get(n, (way, cost)), (way, cost), key=lambda pair: pair[1])
+        return list(best.values())
+
+    def rarity(self, word: str) -> float:
+        return min(self.model.rarity(word), self.model.rarity(word.capitalize()))
+
+    def _ways(self, edit: Edit) -> list[Edit]:
+        """Whether a word takes a capital is guessed from the tokenizer, and tried where that cannot tell."""
+
+        def guess(one: WordHypothesis, bias: float) -> WordHypothesis:
+            capital = self.model.rarity(one.word.capitalize()) + bias < self.model.rarity(one.word)
+            return one._replace(written=one.word.capitalize() if capital else one.word)
+
+        biases = (_EITHER_CASE, -_EITHER_CASE) if len(edit.words) <= 2 else (0.0,)
+        ways = [tuple(guess(w, bias) if w.written is None else w for w in edit.words) for bias in biases]
+        return [edit._replace(words=way) for way in {_written(way): way for way in ways}.values()]
+
+
+class CtcProposer:
+    def __init__(self, ctc: CtcPosteriors, speech: Speech, frame_seconds: float) -> None:
+        self._ctc, self._speech, self._seconds = ctc, speech, frame_seconds
+
+    def propose(self) -> list[list[WordHypothesis]]:
+        best = self._ctc.log_probabilities.max(axis=1).astype(np.float32)
+        words = (
+            WordHypothesis(*one, float(np.exp(best[one.start : one.end].sum())), pretrained=True)
+            for one in self._ctc.propose()
+        )
+        return [[one.in_seconds(self._speech.start, self._seconds) for one in words]]
+
+    def judge(self, own: Words, edits: Sequence[Edit]) -> list[tuple[Edit, float]]:
+        def cost(edit: Edit) -> float:
+            start = self._frame(own[edit.low - 1].end) if edit.low else 0
+            end = self._frame(own[edit.high].start) if edit.high < len(own) else None
+            # The encoder is far too sure of itself.
+            return 2 * float(np.sqrt(min(self._ctc.cost(text_of(edit.words), start, end), _WORST_SPELLING)))
+
+        return [(edit, cost(edit)) for edit in edits]
+
+    def rarity(self, word: str) -> float:
+        return 3.0 + 1.2 * len(word)
+
+    def _frame(self, time: float) -> int:
+        return round((time - self._speech.start) / self._seconds)
+
+
+def likeliest(languages: Mapping[str, float], expected: str) -> str:
+    return max(languages, key=lambda code: languages[code] * (_EXPECTED if code == expected else 1))
+
+
+def as_spoken(
+    words: Sequence["DecodedWord"], origin: float, orthography: Orthography
+) -> list[WordHypothesis]:
+    """Normalised, in seconds from the start of the file. Those of one written word share its time by their lengths."""
+    found = []
+    for place, pairs in groupby(
+        spoken_words([word.written for word in words], orthography), lambda pair: pair[1]
+    ):
+        own, whole = [word for word, _ in pairs], words[place]
+        shares = np.cumsum([0, *(len(word) + _LETTERS for word in own)])
+        times = np.round(origin + whole.start + (whole.end - whole.start) * shares / shares[-1], 3).tolist()
+        for n, word in enumerate(own):
+            timed = WordHypothesis(word, times[n], times[n + 1], whole.probability, pretrained=True)
+            found.append(timed._replace(written="" if n else whole.written, spaced=whole.spaced))
+    return found
+
+
+def _written(words: Words) -> str:
+    return "".join(" " * one.spaced + one.written for one in words if one.written).lstrip()

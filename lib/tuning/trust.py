@@ -1,0 +1,140 @@
+"""Find how far a store can be trusted to correct the pretrained model, on speech that neither has seen."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from soundalike.recognition import confidence
+from soundalike.recognition.choice import marginals
+from soundalike.recognition.combination import (
+    CAUTIOUS,
+    UNCALIBRATED,
+    Combination,
+    Weighed,
+    Weights,
+    decide,
+)
+from soundalike.recognition.edits import Origin, text_of
+from soundalike.recognition.evidence import Gains
+from soundalike.recognition.methods import BEST, PRETRAINED
+from soundalike.scoring.edits import align_words, count_errors
+
+# Of the prior around `CAUTIOUS`. The last two weights are not tuned.
+_SPREADS = np.array(Gains(1.0, 0.3, 0.3, 0.2, 0.7, 0.1, 0.7, 1.0, 1.0, 1.0, 0.1))
+_UNHEARD = np.array(Gains(acoustic=1, store=1, sure=1, same=1)) == 0
+_ERROR_COST = 3.0  # in nats: how strongly the truth's side prefers paths with fewer errors
+_FOLDS = 4
+_SURE = 2.0  # standard deviations of gain from which the weights are taken as they were fitted
+_FEWEST = 100  # words, below which there is too little speech to tell
+_FAMILIAR, _LEEWAY = 95, 1.2  # the limits lie this far beyond that percentile of the held-out speech
+_DEAF = 0.9  # a pretrained model with this error rate does not know the language
+
+
+class Case(NamedTuple):
+    """One held-out utterance."""
+
+    reference: Sequence[str]
+    weighed: Weighed
+    measures: tuple[float, float]  # its shortfall and distance
+
+    def errors(self, words: Sequence[str]) -> int:
+        return count_errors(self.reference, words).errors
+
+    def without_exemplars(self) -> "Case":
+        own, edits, gains, _ = self.weighed
+        kept = [n for n, edit in enumerate(edits) if edit.origin in (Origin.BEAM, Origin.SPELLING)]
+        return self._replace(weighed=Weighed(own, [edits[n] for n in kept], gains[kept] * _UNHEARD, []))
+
+
+class Tuned(NamedTuple):
+    combination: Combination
+    rates: dict[
+        str, float
+    ]  # word errors of the combination and of the pretrained model; none from little speech
+
+
+def tune(start: Combination, cases: Sequence[Case]) -> Tuned:
+    """Errors and confidence come from cross-validation, so no word is judged by weights that were fitted on it."""
+    words = sum(len(case.reference) for case in cases)
+    if words < _FEWEST:
+        return Tuned(replace(start, weights=_named(CAUTIOUS)), {})
+    limits = _LEEWAY * np.percentile([case.measures for case in cases], _FAMILIAR, axis=0)
+    alone = np.array([case.errors(text_of(case.weighed.own)) for case in cases])
+    weights, folds = _cautiously(cases, alone)
+    text_weights, _ = _cautiously([case.without_exemplars() for case in cases], alone)
+    tuned = replace(
+        start,
+        weights=_named(weights),
+        text_weights=_named(text_weights),
+        familiar=tuple(limits.round(3).tolist()),
+    )
+    rows, right, errors = [], [], 0
+    for n, case in enumerate(cases):
+        own = replace(tuned, weights=_named(folds[n % _FOLDS]))
+        trust = own.trust(case.measures)
+        found = decide(case.weighed, own.weights_at(trust), trust, ())
+        rows += [word.evidence for word in found]
+        right += [
+            said == heard for said, heard in align_words(case.reference, text_of(found)) if heard is not None
+        ]
+        errors += case.errors(text_of(found))
+    tuned = replace(
+        tuned, calibration=confidence.calibrate(np.array(rows), np.array(right), UNCALIBRATED) if rows else ()
+    )
+    stored = sum(case.errors(text_of(case.weighed.stored)) for case in cases)
+    if stored <= errors and (start.vocabulary == "closed" or alone.sum() > _DEAF * words):
+        tuned, errors = replace(tuned, decoder="off", letters="off"), stored
+    return Tuned(tuned, {BEST: round(errors / words, 4), PRETRAINED: round(int(alone.sum()) / words, 4)})
+
+
+def fit(cases: Sequence[Case]) -> np.ndarray:
+    """The weights under which paths with few errors are likeliest. All cases are joined into one graph."""
+    from scipy.optimize import minimize
+
+    offsets = np.cumsum([0, *(len(case.weighed.own) + 1 for case in cases)])
+    lows, highs = np.hstack(
+        [np.array(c.weighed.spans) + offset for c, offset in zip(cases, offsets, strict=False)]
+    )
+    gains = np.vstack([case.weighed.gains for case in cases])
+    added = np.array([errors for case in cases for errors in _added_errors(case)], float)
+
+    def loss(steps: np.ndarray) -> tuple[float, np.ndarray]:
+        scores = gains @ (CAUTIOUS + _SPREADS * steps)
+        (free, total), (true, good) = (
+            marginals(lows, highs, scores - cost * added, offsets[-1]) for cost in (0, _ERROR_COST)
+        )
+        return total - good + steps @ steps / 2, _SPREADS * ((free - true) @ gains) + steps
+
+    return CAUTIOUS + _SPREADS * minimize(loss, np.zeros(len(CAUTIOUS)), jac=True, method="L-BFGS-B").x
+
+
+def _cautiously(cases: Sequence[Case], alone: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The weights of all cases and of each fold, moved back towards the cautious ones where their gain may be chance."""
+    folds = [
+        fit([case for n, case in enumerate(cases) if n % _FOLDS != fold] or cases) for fold in range(_FOLDS)
+    ]
+    saved = alone - [
+        c.errors(text_of(decide(c.weighed, folds[n % _FOLDS], 1, ()))) for n, c in enumerate(cases)
+    ]
+    share = np.clip(saved.sum() / max(np.sqrt(np.square(saved - saved.mean()).sum()), 1) / _SURE, 0, 1)
+    whole, *folds = (CAUTIOUS + share * (weights - CAUTIOUS) for weights in (fit(cases), *folds))
+    return whole, folds
+
+
+def _added_errors(case: Case) -> list[int]:
+    text = text_of(case.weighed.own)
+    before = case.errors(text)
+    return [
+        case.errors((*text[:low], *text_of(words), *text[high:])) - before
+        for low, high, words, _ in case.weighed.edits
+    ]
+
+
+def _named(weights: np.ndarray) -> Weights:
+    return tuple(
+        (name, round(float(w), 3))
+        for name, w, free in zip(Gains._fields, weights, _SPREADS, strict=True)
+        if free
+    )
