@@ -30,6 +30,7 @@ def add(
     store: Location,
     words: Location | None = None,
     tiers: load.Tiers = (),
+    keep_all: bool = False,
     channel: int | None = None,
     workers: int | None = None,
     address: str | None = None,
@@ -42,7 +43,7 @@ def add(
         corpora: Transcribed recordings.
         store: What `build` made.
         words: A text file of words or phrases to teach without audio, one a line.
-        tiers, channel, workers, address: As for `build`.
+        tiers, keep_all, channel, workers, address: As for `build`.
     """
     corpora = load.listed(corpora)
     if not corpora and words is None:
@@ -61,7 +62,9 @@ def add(
         if segments := _new_to(old, segments):
             label = whole_word if old.isolated else aligned_phones
             runs = split(segments, None)
-            shards, rejected = write_shards(runner, writer, old, runs, lexicon, added=True, label=label)
+            shards, rejected = write_shards(
+                runner, writer, old, runs, lexicon, added=True, keep_all=keep_all, label=label
+            )
             problems += rejected
             if shards:
                 columns = sorted({*old.fitted.columns, *columns_of(segments)})

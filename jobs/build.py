@@ -1,7 +1,7 @@
 """Build a store from transcribed recordings."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from soundalike.cluster.connect import connect
 from soundalike.cluster.runner import Runner
@@ -50,6 +50,7 @@ class Plan:
     given: Given
     noise: bytes | None  # the part with the user's noise exemplars
     lender: Store | None  # of the posteriors of a store of isolated words
+    keep_all: bool = False
 
 
 def build(
@@ -68,6 +69,7 @@ def build(
     isolated: bool = False,
     posteriors: Location | None = None,
     tiers: load.Tiers = (),
+    keep_all: bool = False,
     channel: int | None = None,
     workers: int | None = None,
     address: str | None = None,
@@ -90,6 +92,7 @@ def build(
         isolated: Each recording is one word or phrase, and so is each input. One recording of each will do.
         posteriors: With ``isolated``, a store to borrow the front end and the phone posteriors from.
         tiers: Of ELAN files and TextGrids, the ones with the speech, such as ``tx@*``; by default they are found.
+        keep_all: Keep even a text that does not seem to fit its audio.
         channel: The one to use, counted from 0; by default all are mixed.
         workers: How many cores to use; by default all.
         address: A Ray cluster's; ``local`` forces a local Ray, and ``none`` runs in this process.
@@ -115,7 +118,7 @@ def build(
         tiers,
     )
     with connect(address, workers, lambda: is_small(plan.utterances)) as runner:
-        return carry_out(runner, plan, store)
+        return carry_out(runner, replace(plan, keep_all=keep_all), store)
 
 
 def plan_build(
@@ -185,7 +188,9 @@ def carry_out(runner: Runner, plan: Plan, store: Location) -> Change:
             draft, rejected = store_isolated_words(runner, writer, draft, segments, plan.shards)
         else:
             background = vocabulary.start_background(runner, writer, plan.language)
-            draft, rejected = train_store(runner, writer, draft, segments, plan.shards, background)
+            draft, rejected = train_store(
+                runner, writer, draft, segments, plan.shards, background, keep_all=plan.keep_all
+            )
         load.leave_out(rejected)
         writer.record(job, dict(unusable + rejected), [])
         return Change(describe(writer.publish(draft)), dict(unusable + rejected))

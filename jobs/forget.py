@@ -1,9 +1,8 @@
 """Remove speakers or utterances from a store."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 
-from soundalike.acoustics.states import States
 from soundalike.errors import InputError
 from soundalike.features.cache import remove_features, remove_speaker
 from soundalike.jobs.build import Change
@@ -15,8 +14,7 @@ from soundalike.jobs.steps.progress import log
 from soundalike.jobs.steps.vocabulary import with_added_words, with_fitted_words
 from soundalike.storage.commits import changing
 from soundalike.storage.erasure import keeps_deleted
-from soundalike.storage.manifest import Shard
-from soundalike.storage.shards import find_segments, read_stored, read_utterances, write_shard
+from soundalike.storage.shards import find_segments, read_utterances, rewrite_shards
 from soundalike.storage.store import Store
 
 OWED = (
@@ -56,7 +54,7 @@ def forget(*, store: Location, speakers: Iterable[str] = (), utterances: Iterabl
                 remove_speaker(speaker)
             drop_cached_parts(current)
             ids = {segment.utterance.id for segment in segments}
-            kept = (_without(current, shard, ids) if own else shard for shard, own in doomed.items())
+            kept = (rewrite_shards(current, [shard], ids) if own else shard for shard, own in doomed.items())
             draft = without_spectra_of(current.changed(shards=tuple(filter(None, kept))), ids)
             draft = _without_unused_columns(draft)
             fitted_on = any(own and not shard.added for shard, own in doomed.items())
@@ -97,11 +95,3 @@ def _without_unused_columns(store: Store) -> Store:
         for method, settings in manifest.methods.items()
     }
     return store.changed(given=given, methods=methods).with_fitted(columns=sorted(used))
-
-
-def _without(store: Store, shard: Shard, ids: Collection[str]) -> Shard | None:
-    units = States.from_arrays(store.arrays("states")).units
-    kept = [one for one in read_stored(store.location, shard, units) if one.segment.utterance.id not in ids]
-    return (
-        write_shard(store.location, kept, units, store.data("quantiser"), added=shard.added) if kept else None
-    )

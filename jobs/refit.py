@@ -46,7 +46,7 @@ def refit(
                 draft, lost = store_isolated_words(runner, writer, _given(old), segments, shards)
             else:
                 draft, lost = train_store(
-                    runner, writer, _given(old), segments, shards, lambda: background, keep_misfits=True
+                    runner, writer, _given(old), segments, shards, lambda: background, keep_all=True
                 )
         _refuse_losses(lost)
         drop_cached_parts(old)

@@ -47,7 +47,6 @@ class Given:
 @dataclass(frozen=True)
 class Fitted:
     states: int = 0
-    misfit_limit: float = 0.0  # an utterance that fits its text worse is taken to say something else
     words: int = 0  # in the vocabulary
     tokens: int = 0  # in the corpus's text
     own_share: float = 0.0  # of that text, beside a background language model
@@ -100,6 +99,7 @@ class Manifest:
             content["parts"] = {name: _file(file) for name, file in content["parts"].items()}
             content["shards"] = tuple(map(Shard.from_dict, content["shards"]))
             numbers = content.pop("fitted")
+            numbers.pop("misfit_limit", None)  # older stores have it
             given = Given(**{one.name: numbers.pop(one.name) for one in fields(Given) if one.name in numbers})
             return cls(**content, given=given, fitted=Fitted(**numbers), format=found)
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:

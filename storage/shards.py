@@ -1,7 +1,7 @@
 """Shards: whole utterances in recorded order, as zarr arrays, Arrow tables and a FAISS index."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -65,6 +65,15 @@ def write_shard(
     placed = tuple(file._replace(path=f"shards/{name}/{file.path}") for file in files)
     seconds = sum(stored.segment.duration for stored in utterances)
     return Shard(name, len(utterances), len(frames), seconds, added, placed)
+
+
+def rewrite_shards(store: Store, shards: Sequence[Shard], without: Collection[str] = ()) -> Shard | None:
+    """One shard of all their utterances but those with these ids, if any are left."""
+    units = States.from_arrays(store.arrays("states")).units
+    stored = (one for shard in shards for one in read_stored(store.location, shard, units))
+    if not (kept := [one for one in stored if one.segment.utterance.id not in without]):
+        return None
+    return write_shard(store.location, kept, units, store.data("quantiser"), added=shards[0].added)
 
 
 def read_utterances(store: str, shard: Shard) -> pa.Table:

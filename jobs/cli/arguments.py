@@ -42,7 +42,7 @@ def parser() -> argparse.ArgumentParser:
     command("demo", "build a small recogniser from synthetic speech, and try it", "where")
 
     add = command(
-        "build", "build a recogniser from transcribed recordings", "store", "channel", "tier", "where"
+        "build", "build a recogniser from transcribed recordings", "store", "keep", "channel", "tier", "where"
     )
     add(
         "corpora", nargs="+", metavar="CORPUS", help="a table with audio and text columns, or a corpus folder"
@@ -147,7 +147,7 @@ def parser() -> argparse.ArgumentParser:
     )
     add("corpus", metavar="CORPUS")
 
-    add = command("add", "add recordings or words to a store", "store", "channel", "tier", "where")
+    add = command("add", "add recordings or words to a store", "store", "keep", "channel", "tier", "where")
     add("corpora", nargs="*", metavar="CORPUS")
     add("--words", metavar="FILE", help="words or phrases to teach without audio, one a line")
 
@@ -218,6 +218,8 @@ def _add_shared(sub: argparse.ArgumentParser, group: str) -> None:
             metavar="NAME",
             help="a tier of speech in ELAN files or TextGrids, such as tx or 'A_*'; may be repeated (default: found)",
         )
+    elif group == "keep":
+        add("--keep-all", action="store_true", help="keep even a text that does not seem to fit its audio")
     elif group == "channel":
         add("--channel", type=int, metavar="N", help="the audio channel to use, from 0 (default: all, mixed)")
     elif group == "json":

@@ -21,6 +21,7 @@ from soundalike.language.lexicon import Lexicon
 from soundalike.recognition import pipeline
 from soundalike.recognition.config import Config
 from soundalike.recognition.methods import ISOLATED
+from soundalike.recognition.misfit import Misfit
 from soundalike.recognition.model import Model
 from soundalike.scorers.acoustic_model import POSTERIORS
 from soundalike.scorers.hybrid import HybridSpec
@@ -68,7 +69,9 @@ def store_isolated_words(
     return with_added_words(with_fitted_words(store.changed(shards=written))), rejected
 
 
-def whole_word(model: Model, segment: Segment, lexicon: Lexicon, warnings: list[str]) -> tuple[Stored, float]:
+def whole_word(
+    model: Model, segment: Segment, lexicon: Lexicon, warnings: list[str]
+) -> tuple[Stored, Misfit]:
     """A recording as a shard keeps it, with one unit for each word. Those of a phrase share its frames equally.
 
     The pauses around it are left out. The first frame fills the place of the one before, so that times stay true.
@@ -82,7 +85,7 @@ def whole_word(model: Model, segment: Segment, lexicon: Lexicon, warnings: list[
     phones = np.array([(SILENCE, 0, SILENCE, SILENCE, -1), *words], np.int32)
     starts = np.r_[0, lead + np.arange(count + 1) * len(frames) // count]
     labels = np.repeat(phones[:, UNIT], np.diff(starts))
-    return Stored(segment, np.pad(frames, ((lead, 0), (0, 0)), mode="edge"), labels, phones, starts), 0.0
+    return Stored(segment, np.pad(frames, ((lead, 0), (0, 0)), mode="edge"), labels, phones, starts), Misfit()
 
 
 def _spoken(model: Model, segment: Segment, warnings: list[str]) -> tuple[float, Features]:

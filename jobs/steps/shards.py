@@ -1,8 +1,7 @@
 """Align recordings with fitted parts and write them as shards. Frames go from worker to worker."""
 
-import math
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict
 from itertools import chain, pairwise
 from typing import NamedTuple
@@ -13,29 +12,32 @@ from soundalike.cluster.runner import Handle, Runner, stream
 from soundalike.corpus.segment import Failure, Segment, in_batches
 from soundalike.errors import InputError
 from soundalike.jobs.steps.features import features_of
-from soundalike.jobs.steps.load import warned
+from soundalike.jobs.steps.load import warn, warned
 from soundalike.jobs.steps.probe import DIED
 from soundalike.jobs.steps.progress import progress
 from soundalike.jobs.steps.workers import model_of
 from soundalike.language.lexicon import Lexicon
 from soundalike.recognition.forced_alignment import UnalignableError, force_align
+from soundalike.recognition.misfit import Misfit, judge, misfit_of
 from soundalike.recognition.model import Model
 from soundalike.storage.commits import Writer
 from soundalike.storage.manifest import Shard, fingerprint
-from soundalike.storage.shards import Stored, write_shard
+from soundalike.storage.shards import Stored, rewrite_shards, write_shard
 from soundalike.storage.store import Store
+from soundalike.training.statistics import transcript_graph
 
 SHARD_SECONDS = 2 * 3600
 BATCH_SECONDS = 60
-_NEW_VOICES = 0.36  # the lowest limit on the misfit of added recordings
-Label = Callable[[Model, Segment, Lexicon, list[str]], tuple[Stored, float]]  # and how badly the text fits
+Label = Callable[[Model, Segment, Lexicon, list[str]], tuple[Stored, Misfit]]
 
 
-class Rejection(NamedTuple):
+class Finding(NamedTuple):
+    """What aligning showed of one utterance."""
+
     id: str
-    cause: str
-    misfit: float = 1e9
-    lasting: bool = False  # the same inputs would be rejected again, which is not so of a failed read
+    cause: str = ""  # why it cannot be stored, if so
+    misfit: Misfit = Misfit()
+    lasting: bool = True  # the same inputs would show it again, which is not so of a failed read
 
 
 def split(segments: Sequence[Segment], count: int | None) -> list[Sequence[Segment]]:
@@ -52,9 +54,9 @@ def split(segments: Sequence[Segment], count: int | None) -> list[Sequence[Segme
 
 def aligned_phones(
     model: Model, segment: Segment, lexicon: Lexicon, warnings: list[str]
-) -> tuple[Stored, float]:
+) -> tuple[Stored, Misfit]:
     aligned = force_align(model, segment.words, lexicon, features_of(segment, model.front_end, warnings))
-    aligner, frames, alignment = aligned
+    _, frames, alignment = aligned
     labels = alignment.labels(model.states)
     stored = Stored(
         segment, model.as_stored(frames).astype(np.float16), labels, alignment.phones, alignment.starts
@@ -62,7 +64,8 @@ def aligned_phones(
     # A word that is being taught may hold sounds, or runs of them, that the aligner has never heard.
     known = model.lexicon.pronunciations if model.parts.has("lexicon") else lexicon.pronunciations
     new = [place for place, word in enumerate(segment.words) if word not in known]
-    return stored, aligner.misfit(frames, labels, np.isin(aligned.word, new))
+    graph = transcript_graph(segment.words, lexicon.pronunciations, model.states.unit_ids)
+    return stored, misfit_of(aligned, graph, new)
 
 
 def write_shards(
@@ -73,12 +76,11 @@ def write_shards(
     lexicon: Lexicon,
     *,
     added: bool,
-    keep_misfits: bool = False,
+    keep_all: bool = False,
     label: Label = aligned_phones,
 ) -> tuple[tuple[Shard, ...], list[Failure]]:
     """A shard for each run, and the utterances that were left out, worst first."""
-    # The limit was measured on voices that the aligner was trained on; new ones fit less well.
-    limit = math.inf if keep_misfits else max(store.fitted.misfit_limit, _NEW_VOICES * added)
+    fitted_on = sum(shard.seconds for shard in store.manifest.shards if not shard.added)
     store, spoken = store.changed(shards=()), lexicon.pronunciations
     inputs = (
         [(asdict(segment), [spoken[word] for word in segment.words]) for segment in run] for run in runs
@@ -86,70 +88,97 @@ def write_shards(
     keys = [fingerprint([store.identity, own]) for own in inputs]
     done = {n: recalled[0] for n, key in enumerate(keys) if (recalled := writer.recall(key))}
     todo = [n for n in range(len(runs)) if n not in done]
-    writing = deque[tuple[int, Handle, list[Rejection]]]()
+    writing = deque[tuple[int, Handle, list[Finding]]]()
 
     def finish() -> None:
-        n, handle, rejections = writing.popleft()
+        n, handle, findings = writing.popleft()
         shard = runner.get(handle)
-        done[n] = shard and asdict(shard), rejections
-        if all(rejection.lasting for rejection in rejections):
+        done[n] = shard and asdict(shard), findings
+        if all(finding.lasting for finding in findings):
             writer.record(keys[n], done[n], list(shard.files) if shard else [])
 
-    for n, (batches, rejections) in zip(
-        todo, _aligned(runner, store, [runs[n] for n in todo], lexicon, limit, label), strict=True
+    for n, (batches, findings) in zip(
+        todo, _aligned(runner, store, [runs[n] for n in todo], lexicon, label), strict=True
     ):
-        writing.append((n, runner.submit(_write, store, added, *batches), rejections))
+        writing.append((n, runner.submit(_write, store, added, *batches), findings))
         if len(writing) > max(1, runner.workers // 8):
             finish()
     while writing:
         finish()
-    shards = tuple(Shard.from_dict(done[n][0]) for n in range(len(runs)) if done[n][0])
-    rejected = [Rejection(*rejection) for n in range(len(runs)) for rejection in done[n][1]]
-    return shards, [Failure(r.id, r.cause) for r in sorted(rejected, key=lambda rejection: -rejection.misfit)]
+    found = [Finding(*finding) for n in range(len(runs)) for finding in done[n][1]]
+    misfits = {one.id: Misfit(*one.misfit) for one in found if not one.cause}
+    segments = [segment for run in runs for segment in run if segment.utterance.id in misfits]
+    wrong = {} if keep_all else _wrong_texts(segments, misfits, fitted_on if added else None)
+    # A text is judged beside all the others, so it is taken out of a shard that has been written.
+    written = {
+        Shard.from_dict(shard): wrong.keys() & {one[0] for one in own}
+        for _, (shard, own) in sorted(done.items())
+        if shard
+    }
+    redone = {
+        shard: runner.submit(rewrite_shards, store, [shard], ids) for shard, ids in written.items() if ids
+    }
+    shards = (runner.get(redone[shard]) if shard in redone else shard for shard in written)
+    failures = [Failure(one.id, one.cause) for one in found if one.cause]
+    return tuple(filter(None, shards)), failures + [Failure(*pair) for pair in wrong.items()]
+
+
+def _wrong_texts(
+    segments: Sequence[Segment], misfits: Mapping[str, Misfit], fitted_on: float | None
+) -> dict[str, str]:
+    """The cause for each id, worst first. The aligner was ``fitted_on`` so many seconds, or else on these segments."""
+    ids, speakers = [one.utterance.id for one in segments], [one.utterance.speaker for one in segments]
+    if fitted_on is None:
+        fitted_on = sum(segment.duration for segment in segments)
+        if len(set(speakers) - {None}) < 2:  # the aligner has seen only some of a lone speaker's utterances
+            speakers = [None] * len(ids)
+    verdicts = dict(zip(ids, judge([misfits[name] for name in ids], speakers, fitted_on), strict=True))
+    ids.sort(key=lambda name: -misfits[name].value)
+    if doubted := [name for name in ids if verdicts[name].doubtful]:
+        warn(
+            f"kept {len(doubted)} texts that fit their audio poorly, as the voice may be why: {', '.join(doubted[:5])}"
+        )
+    return {
+        name: f"its text does not fit its audio (misfit {value:.2f}, limit {limit:.2f}); --keep-all keeps it"
+        for name in ids
+        if (value := misfits[name].value) > (limit := verdicts[name].limit)
+    }
 
 
 def _aligned(
-    runner: Runner,
-    store: Store,
-    runs: Sequence[Sequence[Segment]],
-    lexicon: Lexicon,
-    limit: float,
-    label: Label,
-) -> Iterator[tuple[list[Handle], list[Rejection]]]:
+    runner: Runner, store: Store, runs: Sequence[Sequence[Segment]], lexicon: Lexicon, label: Label
+) -> Iterator[tuple[list[Handle], list[Finding]]]:
     batches = chain.from_iterable(in_batches(run, BATCH_SECONDS) for run in runs)
-    outcomes = stream(runner, align_batch, batches, runner.put(store), runner.put(lexicon), limit, label)
+    outcomes = stream(runner, align_batch, batches, runner.put(store), runner.put(lexicon), label)
     with progress("Writing shards", sum(segment.duration for run in runs for segment in run)) as advance:
         for run in runs:
-            handles, rejections, left = [], [], len(run)
+            handles, findings, left = [], [], len(run)
             while left:
                 outcome = next(outcomes)
                 left -= len(outcome.batch)
                 advance(sum(segment.duration for segment in outcome.batch))
                 if outcome.died:
-                    rejections.append(Rejection(outcome.batch[0].utterance.id, DIED))
+                    findings.append(Finding(outcome.batch[0].utterance.id, DIED, lasting=False))
                     continue
                 handles.append(outcome.bulk)
-                rejections += warned(outcome.result)
-            yield handles, rejections
+                findings += warned(outcome.result)
+            yield handles, findings
 
 
 def align_batch(
-    batch: Sequence[Segment], store: Store, lexicon: Lexicon, limit: float, label: Label
-) -> tuple[list[Stored], tuple[list[Rejection], list[str]]]:
-    kept, rejections, warnings = [], [], list[str]()
+    batch: Sequence[Segment], store: Store, lexicon: Lexicon, label: Label
+) -> tuple[list[Stored], tuple[list[Finding], list[str]]]:
+    kept, findings, warnings = [], [], list[str]()
     for segment in batch:
         try:
             stored, misfit = label(model_of(store), segment, lexicon, warnings)
         except InputError as error:
             lasting = isinstance(error, UnalignableError)
-            rejections.append(Rejection(segment.utterance.id, str(error), lasting=lasting))
-            continue
-        if misfit > limit:
-            cause = f"its text does not fit its audio (misfit {misfit:.2f}, limit {limit:.2f})"
-            rejections.append(Rejection(segment.utterance.id, cause, misfit, lasting=True))
+            findings.append(Finding(segment.utterance.id, str(error), lasting=lasting))
         else:
             kept.append(stored)
-    return kept, (rejections, warnings)
+            findings.append(Finding(segment.utterance.id, misfit=misfit))
+    return kept, (findings, warnings)
 
 
 def _write(store: Store, added: bool, *batches: Sequence[Stored]) -> Shard | None:

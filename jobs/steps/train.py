@@ -52,7 +52,7 @@ def train_store(
     count: int | None,
     background: Callable[[], File | None],
     *,
-    keep_misfits: bool = False,
+    keep_all: bool = False,
 ) -> tuple[Store, list[Failure]]:
     """``store`` holds what the user gave. ``background`` is asked for late, so that it can be made meanwhile."""
     given, orthography = given_lexicon(store), store.orthography
@@ -67,9 +67,7 @@ def train_store(
 
     store = _with_aligner(runner, writer, store, segments, lexicon, units)
     runs = split(segments, count)
-    written, rejected = write_shards(
-        runner, writer, store, runs, lexicon, added=False, keep_misfits=keep_misfits
-    )
+    written, rejected = write_shards(runner, writer, store, runs, lexicon, added=False, keep_all=keep_all)
     load.require_some(written, rejected)
     store = store.changed(shards=written, parts={"background": background()})
     return _with_methods(runner, writer, store, units), problems + rejected
@@ -105,7 +103,7 @@ def _with_aligner(
 
     def step() -> Step:
         log.info("Fitting on %s of %s of speech", spoken(sampled), spoken(seconds))
-        aligner, limit, labelled, examples = fit.fit(runner, sample, front_end, lexicon, units)
+        aligner, labelled, examples = fit.fit(runner, sample, front_end, lexicon, units)
         parts = {
             name: write_part(store.location, arrays_bytes(getattr(aligner, name).to_arrays()))
             for name in ("projection", "states", "mixtures")
@@ -115,7 +113,7 @@ def _with_aligner(
             parts |= {ALIGNER: parts["mixtures"], **runner.get(runner.submit(_write_posteriors, *arguments))}
         else:
             parts["quantiser"] = runner.get(runner.submit(_write_quantiser, store.location, index, labelled))
-        return {"states": aligner.states.count, "misfit_limit": limit}, parts
+        return {"states": aligner.states.count}, parts
 
     inputs = [(r.content, [lexicon.pronunciations[word] for word in r.words]) for r in sample]
     numbers, parts = journalled(writer, ("fit", store.identity, index, units, inputs), step)

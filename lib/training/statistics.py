@@ -9,7 +9,7 @@ import numpy as np
 
 from soundalike.acoustics.alignment import Alignment, PhoneGraph, align, flat_alignment, phone_graph
 from soundalike.acoustics.gmm import Mixtures, fit_mixture
-from soundalike.acoustics.states import SILENCE, States
+from soundalike.acoustics.states import States
 from soundalike.acoustics.tree import ContextSums
 from soundalike.arrays import sum_by
 from soundalike.corpus.segment import Segment
@@ -18,8 +18,6 @@ from soundalike.features.halves import widened
 from soundalike.features.projection import Projection, Scatter
 from soundalike.training.flat_start import loud_frames
 from soundalike.training.hybrid import TrainingExample
-
-_MISFIT_STEP = 12  # every twelfth frame is enough to judge a fit
 
 
 class Transcribed(NamedTuple):
@@ -36,20 +34,6 @@ class Aligner(NamedTuple):
 
     def frames(self, features: np.ndarray) -> np.ndarray:
         return self.projection(self.front_end.expand(features))
-
-    def misfit(self, frames: np.ndarray, labels: np.ndarray, exempt: np.ndarray | None = None) -> float:
-        """From 0, where each frame's aligned state is its likeliest, to 1, where it is the least likely.
-
-        Ranks, unlike likelihoods, mean the same for every front end, and no one odd frame can sway them.
-        Frames that are ``exempt`` do not count.
-        """
-        rows = np.arange(0, len(labels), int(np.clip(len(labels) // 60, 1, _MISFIT_STEP)))
-        scores, unit_of = self.mixtures.log_likelihoods(frames[rows]), self.states.unit_of
-        speech = (unit_of[labels[rows]] != SILENCE) | (unit_of[scores.argmax(axis=1)] != SILENCE)
-        if exempt is not None:
-            speech &= ~exempt[rows]
-        ranks = (scores > scores[np.arange(len(rows)), labels[rows]][:, None]).sum(axis=1)
-        return float(np.log1p(ranks[speech]).sum() / max(1, speech.sum()) / np.log(self.states.count))
 
 
 class Labelled(NamedTuple):
@@ -126,11 +110,6 @@ def examples(alignments: Alignments, batch: Batch) -> list[TrainingExample]:
 def fit_mixtures(states: range, most: int, sample: Labelled) -> Mixtures:
     first = np.searchsorted(sample.labels, np.arange(states.start, states.stop + 1))
     return Mixtures.join([fit_mixture(sample.frames[start:end], most) for start, end in pairwise(first)])
-
-
-def misfits(aligner: Aligner, alignments: Alignments, batch: Batch) -> list[float]:
-    aligned = _aligned(alignments, [batch])
-    return [aligner.misfit(widened(one.features), own.labels(aligner.states)) for one, own in aligned]
 
 
 def _aligned(alignments: Alignments, batches: Sequence[Batch]) -> Iterator[tuple[Transcribed, Alignment]]:

@@ -29,7 +29,6 @@ _STATES_PER_TASK = 200
 
 class Trained(NamedTuple):
     aligner: Aligner
-    misfit_limit: float  # an utterance that fits its text worse than this is taken to say something else
     sample: Handle  # of `Labelled` frames
     examples: Callable[[], list[Handle]]  # gives the aligned utterances, a list for each group
 
@@ -62,20 +61,13 @@ def fit(
         aligner = training.estimate(states, components, decorrelate=True)
         training.realign(aligner)
         advance(step * 2 * len(groups))
-    misfits = np.concatenate(list(training.gather(statistics.misfits, aligner)))
-    limit, sample = _misfit_limit(float(np.median(misfits))), training.labelled(states)
-    return Trained(aligner, limit, sample, lambda: training.map(statistics.examples))
+    return Trained(aligner, training.labelled(states), lambda: training.map(statistics.examples))
 
 
 def fit_mixtures(pool: Pool, sample: Handle, states: int, components: int) -> Mixtures:
     spans = (range(states)[start : start + _STATES_PER_TASK] for start in range(0, states, _STATES_PER_TASK))
     tasks = ((span, components, sample) for span in spans)
     return Mixtures.join(list(each(pool, statistics.fit_mixtures, tasks)))
-
-
-def _misfit_limit(median: float) -> float:
-    """True texts spread more where the median is higher; wrong ones lie 0.25 to 0.5 above it."""
-    return round(median + min(0.13 + 1.5 * median, 0.22), 3)
 
 
 class _Training:

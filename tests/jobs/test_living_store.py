@@ -58,6 +58,17 @@ def test_added_recordings_count_at_once_and_forgetting_undoes_them(
     assert soundalike.transcribe(TEST, store=store_copy) == demo_transcripts
 
 
+def test_swapped_texts_are_left_out_unless_all_are_kept(store_copy, tmp_path):
+    one, two = sorted(MIA, key=lambda row: len(row["text"]))[-2:]
+    swapped = [one | {"text": two["text"]}, two | {"text": one["text"]}]
+    corpus = write_table(tmp_path / "c.tsv", [*swapped, *(row for row in MIA if row not in (one, two))])
+    change = soundalike.add(corpus, store=store_copy)
+    assert change.left_out.keys() == {one["id"], two["id"]} and "--keep-all" in change.left_out[one["id"]]
+    assert change.store.speakers["mia"] == len(MIA) - 2
+    assert run("add", corpus, "--store", store_copy, "--keep-all").returncode == 0
+    assert soundalike.info(store=store_copy).speakers["mia"] == len(MIA)
+
+
 def test_the_same_recording_changes_nothing_and_its_id_is_not_reused(store_copy, tmp_path):
     before, stored = files_of(store_copy), rows_of(TRAIN)[:3]
     soundalike.add(
