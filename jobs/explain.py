@@ -18,6 +18,7 @@ from soundalike.jobs.steps.on_demand import open_for
 from soundalike.jobs.steps.overwriting import Guard
 from soundalike.jobs.steps.probe import survey
 from soundalike.jobs.steps.resolve import MethodRequest, resolve
+from soundalike.jobs.steps.cited import cited_sound
 from soundalike.jobs.steps.workers import serving
 from soundalike.recognition.hypothesis import WordHypothesis
 from soundalike.report import explanation
@@ -68,20 +69,10 @@ def explain(
 def _explained(word: WordHypothesis) -> explanation.ExplainedWord:
     sources = tuple(
         explanation.CitedSpan(
-            s.utterance.id, s.utterance.speaker, s.utterance.gender, s.spelling, s.start, s.end, _sound(s)
+            s.utterance.id, s.utterance.speaker, s.utterance.gender, s.spelling, s.start, s.end, cited_sound(s)
         )
         for s in word.citations
     )
     return explanation.ExplainedWord(
         word.word, word.start, word.end, word.confidence, word.alternatives, sources, word.changes
     )
-
-
-def _sound(source: Citation) -> np.ndarray | None:
-    """None if the recording has moved, or is no longer the one that was stored."""
-    try:
-        if probe_audio(source.utterance).checksum == source.checksum:
-            return read_audio(replace(source.utterance, start=source.start, end=source.end), lambda _: None)
-    except InputError:
-        pass
-    return None

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from soundalike.jobs.info import StoreInfo, info
     from soundalike.jobs.recogniser import Recogniser
     from soundalike.jobs.refit import refit
+    from soundalike.jobs.review import review
     from soundalike.jobs.sweep import sweep
     from soundalike.jobs.transcribe import transcribe
     from soundalike.jobs.validate import validate
@@ -68,6 +69,7 @@ __all__ = [
     "forget",
     "info",
     "refit",
+    "review",
     "sweep",
     "transcribe",
     "validate",

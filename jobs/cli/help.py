@@ -10,7 +10,9 @@ EXAMPLES = {
         "a.mp3",
         "a.mp3 --store my-store",
         "calls/ --store my-store --format srt --output subtitles/",
+        "calls/ --output drafts.tsv",
     ],
+    "review": ["calls/ --output review.html", "calls/ --store my-store --output review.html"],
     "evaluate": [
         "held-out.tsv --store my-store --report report.html",
         "dev/ --store s --method hmm --set beam=16",

@@ -55,6 +55,12 @@ def transcribe(format: str | None, output: str | None, written: bool, **options:
     return _printed(found, None if output else format, inputs, options["tiers"])
 
 
+def review(**options: Any) -> int:
+    status = _printed(soundalike.review(**options), None, options["inputs"])
+    log.info("Open %s in a browser. It saves a table for `soundalike add` or `build`", options["output"])
+    return status
+
+
 def evaluate(as_json: bool, **options: Any) -> int:
     result = soundalike.evaluate(**options)
     for row in result.failed:
