@@ -1,12 +1,14 @@
 """Measure word and character errors on a transcribed corpus."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
 
+from soundalike.audio.read import read_audio
 from soundalike.cluster.connect import connect
 from soundalike.corpus.segment import Failure, Segment
 from soundalike.corpus.utterance import Utterance
@@ -17,6 +19,7 @@ from soundalike.jobs.steps import load
 from soundalike.language.word_list import WordList
 from soundalike.jobs.steps.choose import Chosen, Wanted, choosing
 from soundalike.jobs.steps.decode import Condition, Decoded, Request, decode
+from soundalike.jobs.steps.features import Mixing
 from soundalike.jobs.steps.load import Location
 from soundalike.jobs.steps.overwriting import Guard
 from soundalike.jobs.steps.probe import is_small, survey
@@ -26,6 +29,8 @@ from soundalike.recognition.model import Model
 from soundalike.scoring.evaluation import Evaluation, ScoredUtterance
 from soundalike.storage.shards import find_segments
 from soundalike.storage.store import Store
+
+_LONGEST_PLAYED = 1800  # seconds
 
 
 def evaluate(
@@ -54,7 +59,7 @@ def evaluate(
         corpus: Transcribed recordings that the store does not hold.
         store, model, language: As for `transcribe`.
         method: One of docs/methods.md.
-        report: An HTML page to write.
+        report: An HTML page to write. It holds the audio, up to an hour of it.
         oracle: Also find the lattices' density and their best paths' word error rate, as ``details``.
         noise: A recording to mix into every utterance.
         snr: The ratio of speech to that noise, in dB.
@@ -79,7 +84,9 @@ def evaluate(
             request = Request([Condition(chosen.config, mixing)], lattices=oracle, longest=chosen.longest)
             results = [one for (one,) in decode(runner, served, found, request)]
         result = scored(chosen, method, utterances, found, results)
-        result = replace(result, details={**result.details, **held})
+        unknown = _unknown_words(chosen, result)
+    share = {} if unknown is None else {"unknown_words": unknown.total() / max(1, result.total.words)}
+    result = replace(result, details={**result.details, **share, **held})
     if report is not None:
         from soundalike.report.evaluation import evaluation_page
 
@@ -89,9 +96,32 @@ def evaluate(
             shown = {"store": source.location, "method": method, **run, **chosen.config.values}
         else:
             shown = {"model": source.whisper.model, "language": source.language or "detected", **run}
-        page = evaluation_page(result, title=locations.name_of(locations.absolute(corpus)), settings=shown)
+        segments = {one.utterance.id: one for one in found if isinstance(one, Segment)}
+        page = evaluation_page(
+            result,
+            title=locations.name_of(locations.absolute(corpus)),
+            settings=shown,
+            unknown=unknown,
+            samples_of=lambda name: _heard(segments.get(name), mixing),
+        )
         Guard(given, utterances).write({report: page.encode()})
     return result
+
+
+def _unknown_words(chosen: Chosen, result: Evaluation) -> Counter[str] | None:
+    """Those of the references that the store, or its grammar, lacks."""
+    if not chosen.store:
+        return None
+    known = chosen.config.first_pass.language(Model(chosen.store)).ids
+    return Counter(word for row in result.utterances for word in row.reference if word not in known)
+
+
+def _heard(segment: Segment | None, mixing: Mixing) -> np.ndarray | None:
+    """As it was recognised, with any noise. A page does without one that is long, or has gone."""
+    if segment and segment.duration <= _LONGEST_PLAYED:
+        with suppress(InputError):
+            return mixing.apply(read_audio(segment.utterance, lambda _: None))
+    return None
 
 
 def read_references(corpus: Location, channel: int | None, tiers: load.Tiers = ()) -> list[Utterance]:
@@ -162,9 +192,4 @@ def _lattice_figures(
             covered, frames = covered + int((ends - starts).sum()), frames + int(lattice.time[-1])
         errors += int(fewest[-1])
     words = max(1, sum(len(row.reference) for row in rows))
-    unknown = sum(word not in ids for row in rows for word in row.reference)
-    return {
-        "oracle_wer": errors / words,
-        "lattice_density": covered / max(1, frames),
-        "unknown_words": unknown / words,
-    }
+    return {"oracle_wer": errors / words, "lattice_density": covered / max(1, frames)}

@@ -1,9 +1,6 @@
 """Show, on one page, the recordings behind each recognised word."""
 
 from collections.abc import Mapping
-from dataclasses import replace
-
-import numpy as np
 
 from soundalike.audio.read import probe_audio, read_audio
 from soundalike.cluster.connect import connect
@@ -12,17 +9,16 @@ from soundalike.errors import InputError
 from soundalike.files import locations
 from soundalike.jobs.steps import load
 from soundalike.jobs.steps.choose import Chosen
+from soundalike.jobs.steps.cited import cited_sound
 from soundalike.jobs.steps.decode import Condition, Request, decode, transcript_of
 from soundalike.jobs.steps.load import Location
 from soundalike.jobs.steps.on_demand import open_for
 from soundalike.jobs.steps.overwriting import Guard
 from soundalike.jobs.steps.probe import survey
 from soundalike.jobs.steps.resolve import MethodRequest, resolve
-from soundalike.jobs.steps.cited import cited_sound
 from soundalike.jobs.steps.workers import serving
 from soundalike.recognition.hypothesis import WordHypothesis
 from soundalike.report import explanation
-from soundalike.search.citations import Citation
 from soundalike.transcripts.transcript import Transcript
 
 _LONGEST = 300  # seconds; the page holds its audio
@@ -69,7 +65,13 @@ def explain(
 def _explained(word: WordHypothesis) -> explanation.ExplainedWord:
     sources = tuple(
         explanation.CitedSpan(
-            s.utterance.id, s.utterance.speaker, s.utterance.gender, s.spelling, s.start, s.end, cited_sound(s)
+            s.utterance.id,
+            s.utterance.speaker,
+            s.utterance.gender,
+            s.spelling,
+            s.start,
+            s.end,
+            cited_sound(s),
         )
         for s in word.citations
     )

@@ -30,7 +30,7 @@ from soundalike.recognition import pipeline
 from soundalike.recognition.hypothesis import WordHypothesis
 from soundalike.recognition.model import Model
 from soundalike.recognition.pretrained import PretrainedModel
-from soundalike.recognition.writing import as_written
+from soundalike.recognition.writing import as_written, in_house_style
 from soundalike.scorers.acoustic_model import Served
 from soundalike.transcripts.transcript import Transcript
 
@@ -44,7 +44,8 @@ class _Loaded(NamedTuple):
         if isinstance(self.model, PretrainedModel):
             return self.model.recognise(pipeline.detect_speech(samples, start))
         speech = pipeline.detect_speech(samples, start, trim=self.model.trims)
-        return pipeline.recognise(self.model, self.chosen.config, speech, self.model.front_end.extract).words
+        found = pipeline.recognise(self.model, self.chosen.config, speech, self.model.front_end.extract)
+        return in_house_style(found.words, self.model.house_style)
 
     def align(self, samples: np.ndarray, text: str) -> tuple[list[WordHypothesis], str | None]:
         store, speech = check_alignable(self.chosen.source), pipeline.detect_speech(samples, 0.0)

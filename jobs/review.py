@@ -12,13 +12,13 @@ from soundalike.errors import InputError
 from soundalike.files import locations
 from soundalike.jobs.steps import load
 from soundalike.jobs.steps.choose import Wanted, choosing
+from soundalike.jobs.steps.cited import cited_sound
 from soundalike.jobs.steps.decode import Condition, Request, decode, transcript_of
 from soundalike.jobs.steps.load import Location, Locations
 from soundalike.jobs.steps.overwriting import Guard
 from soundalike.jobs.steps.probe import is_small, survey
 from soundalike.jobs.steps.progress import progress
 from soundalike.jobs.steps.resolve import MethodRequest
-from soundalike.jobs.steps.cited import cited_sound
 from soundalike.jobs.steps.workers import serving
 from soundalike.recognition.hypothesis import WordHypothesis
 from soundalike.report.media import audio_url
@@ -83,7 +83,9 @@ def review(
                 except InputError as error:
                     transcripts[n] = replace(transcripts[n], words=(), error=str(error))
                 advance(whole.duration)
-    title = ", ".join(map(locations.name_of, given[:3])) + (f" and {len(given) - 3} more" if given[3:] else "")
+    title = ", ".join(map(locations.name_of, given[:3])) + (
+        f" and {len(given) - 3} more" if given[3:] else ""
+    )
     failed, table = [one for one in transcripts if one.error], f"{locations.stem_of(page)}.tsv"
     guard.write({page: review_page(segments, title=title, table=table, failed=failed).encode()})
     return transcripts

@@ -142,7 +142,7 @@ def load_exemplars(opened: Store, first_id: int) -> Exemplars:
     phones, words = (
         AlignedSpans(*map(np.concatenate, zip(*kind, strict=True))) for kind in zip(*segments, strict=True)
     )
-    columns = utterances.drop_columns(["text", "words"]).to_pydict()
+    columns = utterances.drop_columns(["words"]).to_pydict()
     joined = index.join_indexes([_read(store, shard, "index.faiss") for shard in shards])
     return Exemplars(
         first_id,

@@ -103,7 +103,14 @@ def parser() -> argparse.ArgumentParser:
     )
     add("inputs", nargs="+", metavar="INPUT", help="an audio file, a folder or a corpus")
 
-    add = command("review", "write a page on which to check and correct the words", "model", "method", "channel", "where")
+    add = command(
+        "review",
+        "write a page on which to check and correct the words",
+        "model",
+        "method",
+        "channel",
+        "where",
+    )
     add("inputs", nargs="+", metavar="INPUT", help="an audio file, a folder or a corpus")
     add("--output", required=True, metavar="FILE.html")
 

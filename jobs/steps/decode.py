@@ -26,6 +26,7 @@ from soundalike.recognition.model import Model
 from soundalike.recognition.phones import with_phones
 from soundalike.recognition.pipeline import LONGEST_SEGMENT, Recognition, Speech, recognise
 from soundalike.recognition.pretrained import PretrainedModel
+from soundalike.recognition.writing import in_house_style
 from soundalike.stages import Run, Sharing, directly
 from soundalike.transcripts.transcript import Exemplar, Phone, Transcript, Word
 
@@ -39,7 +40,7 @@ class Condition(NamedTuple):
 
 class Request(NamedTuple):
     conditions: Sequence[Condition]
-    cite: bool = False  # find each word's sources
+    cite: bool = False  # find each word's sources, and its spelling
     lattices: bool = False  # send the lattices back
     threads: int = 1  # of the encoder
     longest: float = LONGEST_SEGMENT  # seconds in a piece
@@ -179,6 +180,11 @@ def _decoded(
             started = clock.cpu_seconds()
             words, lattice = recognition(
                 config, speech._replace(samples=run(Mixing.apply, mixing, speech.samples))
+            )
+            words = (
+                in_house_style(words, model.house_style)
+                if request.cite and isinstance(model, Model)
+                else words
             )
             lattices = [lattice] if lattice and request.lattices else []
             yield Decoded(words, lattices, reading + clock.cpu_seconds() - started, clock.peak_memory_mb())

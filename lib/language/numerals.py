@@ -8,6 +8,8 @@ _SMALL = (
 )
 _TENS = ("", "", "twenty", "thirty", "forty", "fifty", "sixty", "seventy", "eighty", "ninety")
 _SCALES = ((10**12, "trillion"), (10**9, "billion"), (10**6, "million"), (1000, "thousand"), (100, "hundred"))
+DIGIT_WORDS = frozenset(_SMALL[:10])
+NUMBER_WORDS = frozenset([*_SMALL, *_TENS[2:], *(name for _, name in _SCALES), "point"])
 _LONGEST = 15  # digits that are read as one number
 _ORDINALS = {
     "one": "first",

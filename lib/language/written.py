@@ -18,13 +18,18 @@ _PIECE = re.compile(
 _PARTS = re.compile(r"((?:(?![$£€₹¥#@]|[-\u2212.]\d)[\W_])*)(.*?)([^\w%$£€₹¥°+#]*)", re.DOTALL)
 
 
+def pieces_of(text: str) -> list[tuple[str, bool]]:
+    """Split at spaces and between Chinese or Japanese characters, each with whether a space comes before it."""
+    return [(piece, bool(space) or not n) for n, (space, piece) in enumerate(_PIECE.findall(text))]
+
+
 def written_forms(text: str, words: Sequence[str]) -> list[tuple[str, bool]]:
     """For each of a text's spoken words, what is written for it and whether a space comes before that.
 
     Of words that are written as one, all but the first have "". What nobody says stays with a neighbour,
     so the forms add up to the text.
     """
-    pieces = [(piece, bool(space) or not n) for n, (space, piece) in enumerate(_PIECE.findall(text))]
+    pieces = pieces_of(text)
     english = normalise(text) == list(words)
     apart = [(w, n) for n, (piece, _) in enumerate(pieces) for w in normalise(piece, english=english)]
     places = _places(words, apart or [("", 0)], by_letter=not english)

@@ -13,6 +13,7 @@ from soundalike.decode.first_pass import Decoder
 from soundalike.features.denoise import NOISE, REFINER, SPECTRA, Denoiser, Denoising
 from soundalike.features.spectral import Spectral
 from soundalike.language.grammar import compile_grammar
+from soundalike.language.house_style import HouseStyle
 from soundalike.language.lexicon import Lexicon
 from soundalike.language.model import LanguageModel
 from soundalike.language.orthography import Orthography
@@ -20,6 +21,7 @@ from soundalike.language.pronounce import Ways
 from soundalike.recognition.edits import Phrases
 from soundalike.scorers.acoustic_model import AcousticModel, per_model
 from soundalike.search.labels import Labelling, count_runs
+from soundalike.search.usage import house_style_of
 from soundalike.sparse.noise import Spectra, noise_windows
 from soundalike.training.vocabulary import speakable
 
@@ -59,6 +61,12 @@ class Model(AcousticModel):
     def phrases(self) -> Phrases:
         """Its words, for the look-alikes among them."""
         return Phrases(tuple((word,) for word in self.language(None).words[1:]))
+
+    @property
+    @per_model
+    def house_style(self) -> HouseStyle:
+        """The user's own spellings: ``house_style.spelling("github")`` is "GitHub". It needs `serving`."""
+        return house_style_of(self.shards, self.parts.orthography)
 
     @per_model
     def language(self, grammar: Grammar | None) -> LanguageModel:

@@ -1,12 +1,67 @@
-"""Give words their written form."""
+"""Give words their written form: that of a known text, or the store's own spelling."""
 
+import re
 from collections.abc import Sequence
 
+from soundalike.language.house_style import HouseStyle, Spelling, with_dot
+from soundalike.language.sentences import ends_sentence
+from soundalike.language.spelling import has_no_spaces
 from soundalike.language.written import written_forms
 from soundalike.recognition.hypothesis import WordHypothesis
+
+_I = re.compile(r"i(?:'(?:m|d|ll|ve))?")
 
 
 def as_written(words: Sequence[WordHypothesis], text: str) -> list[WordHypothesis]:
     """The words of a known text, written exactly as it has them."""
     forms = written_forms(text, [word.word for word in words])
     return [w._replace(written=form, spaced=spaced) for w, (form, spaced) in zip(words, forms, strict=True)]
+
+
+def in_house_style(words: Sequence[WordHypothesis], style: HouseStyle) -> list[WordHypothesis]:
+    """Every word gets a written form. One that a decoder wrote keeps its punctuation and its capital."""
+    spoken, done, last = [word.word for word in words], list[WordHypothesis](), ""
+    has_capitals = any(word.written != word.written.lower() for word in words if word.written)
+    while (first := len(done)) < len(words):
+        opens = not last or ends_sentence(last)
+        found = (_respelled(words, first, one, opens) for one in style.at(spoken, first))
+        run = next(filter(None, found), None) or [words[first]]
+        if words[first].written is None:
+            text = run[0].written or spoken[first]
+            if has_capitals and (opens or (style.english and _I.fullmatch(text))):
+                text = _capitalised(text)
+            joined = first and all(map(has_no_spaces, spoken[first - 1 : first + 1]))
+            run[0] = run[0]._replace(written=text, spaced=run[0].spaced and not joined)
+        for word in run:
+            others = tuple((style.spelling(other) or other, share) for other, share in word.alternatives)
+            done.append(word._replace(alternatives=others))
+            last = word.written or last
+    return done
+
+
+def _respelled(
+    words: Sequence[WordHypothesis], first: int, spelling: Spelling, opens: bool
+) -> list[WordHypothesis] | None:
+    """None if the decoder's own writing is to stand."""
+    form, run = spelling.form, words[first : first + spelling.words]
+    if any(word.written == "" for word in words[first :: spelling.words][:2]):
+        return None  # they are part of something longer that is written as one
+    parts = [
+        with_dot(word.word if word.written is None else word.written) for word in run if word.written != ""
+    ]
+    (before, start, _), after = parts[0], parts[-1][2]
+    if any(marks for *_, marks in parts[:-1]) or any(marks for marks, *_ in parts[1:]):
+        return None
+    if any(word.written for word in run):
+        is_name = start != start.lower() and not opens and form != form.lower()
+        if not (spelling.distinctive or is_name):
+            return None
+        form = _capitalised(form) if start[:1].isupper() and (opens or start == start.capitalize()) else form
+    text = before + form + (after.removeprefix(".") if form.endswith(".") else after)
+    own = as_written(run, text)
+    return [own[0]._replace(spaced=run[0].spaced), *own[1:]]
+
+
+def _capitalised(text: str) -> str:
+    """But not "iPhone"."""
+    return text[0].upper() + text[1:] if text.split()[0].islower() else text

@@ -10,6 +10,8 @@ from soundalike.scoring.bootstrap import interval, resampling_unit
 from soundalike.scoring.edits import ErrorCounts, align_words
 from soundalike.scoring.utterance import ScoredUtterance
 
+_UNLISTED = ("unknown_words", "same_gender_run", "same_gender_runs")  # details that a summary does not list
+
 
 @dataclass(frozen=True)
 class Evaluation:
@@ -115,7 +117,9 @@ class Evaluation:
             lines.append("There is one speaker, so the interval says nothing of others")
         if self.failed:
             lines.append(f"Failed, and counted as deletions: {len(self.failed):,}")
-        lines += [f"{name}: {value:.4g}" for name, value in self.details.items()]
+        if share := self.details.get("unknown_words"):
+            lines.append(f"Unknown to the store: {share:.1%} of the words")
+        lines += [f"{name}: {value:.4g}" for name, value in self.details.items() if name not in _UNLISTED]
         rows = [("all", self.total)]
         rows += [(f"gender {name}", counts) for name, counts in self.by_gender.items()]
         rows += [(f"speaker {name}", counts) for name, counts in self.by_speaker.items()]

@@ -43,7 +43,7 @@ class Exemplars:
     frames: np.ndarray  # float16 [frames, dimensions]
     labels: np.ndarray  # int32 [frames]
     first_frame: np.ndarray  # int64 [utterances + 1]
-    utterances: Mapping[str, Sequence[Any]]  # columns: id, speaker, gender, audio, checksum, start...
+    utterances: Mapping[str, Sequence[Any]]  # columns: id, text, speaker, gender, audio, checksum, start...
     phones: AlignedSpans
     words: AlignedSpans
     spellings: Sequence[str]

@@ -12,7 +12,7 @@ _CLAUSE_MARKS = frozenset(",;:)-\u2013\u2014\u060c\u3001\uff0c\uff1a\uff1b")
 # English words that begin a clause or a phrase, and those that belong with the next word.
 _CONJUNCTIONS = "and but or so because that which who when where while if although unless until"
 _PREPOSITIONS = "to of in on at for with from by about into as"
-_LEANING = "a an the my your his our their its i we they he she very"
+_LEANING = "a an the my your his our their its i we they he she very can could will would should"
 _OPENING = dict.fromkeys(_CONJUNCTIONS.split(), 0.5) | dict.fromkeys(_PREPOSITIONS.split(), 0.75)
 _BOUND = frozenset([*_OPENING, *_LEANING.split()])
 

@@ -174,6 +174,13 @@ def test_evaluate_says_when_the_store_holds_its_audio(demo_store, tmp_path, capl
     assert "holds the audio of 1 of the 2 test utterances, such as renamed" in caplog.text
 
 
+def test_evaluate_gives_the_share_of_unknown_words_and_lists_no_template_figures(demo_store, tmp_path):
+    corpus = write_table(tmp_path / "c.tsv", [ROWS[0] | {"text": "start some loud music"}])
+    result = soundalike.evaluate(corpus, store=demo_store, settings={"template_weight": 0.5})
+    assert result.details["unknown_words"] == 0.5 and "Unknown to the store: 50.0%" in result.summary()
+    assert "same_gender_run" in result.details and "same_gender_run" not in result.summary()
+
+
 def test_ids_cannot_steer_output_files_out_of_their_folder(demo_store, tmp_path):
     rows = [row | {"id": name} for row, name in zip(ROWS, ("../up", "Same", "same"), strict=False)]
     soundalike.transcribe(
@@ -210,7 +217,7 @@ def test_evaluate_agrees_with_jiwer_and_counts_a_failure(demo_store, demo_transc
     assert result.returncode == 1 and ours["failed"] == 1 and ours["wer"] == pytest.approx(theirs.wer)
     assert all(ours[kind] == getattr(theirs, kind) for kind in ("substitutions", "deletions", "insertions"))
     assert 0 < ours["details"]["oracle_wer"] <= ours["wer"] and ours["details"]["lattice_density"] >= 1
-    assert ROWS[0]["id"] in report.read_text()
+    assert ROWS[0]["id"] in report.read_text() and report.read_text().count("data:audio") == len(rows) - 1
 
 
 def test_no_output_replaces_the_users_data(demo_store, tmp_path):

@@ -28,3 +28,20 @@ for (const section of document.querySelectorAll(".transcripts")) {
 for (const link of document.querySelectorAll(".ranking a")) {
   link.addEventListener("click", () => { document.querySelector(link.hash).open = true; });
 }
+
+// One audio element plays every utterance: browsers limit how many a page may have.
+const player = document.getElementById("player");
+let sounding = null;
+
+function play(button) {
+  sounding?.classList.remove("playing");
+  sounding = button;
+  player.pause();
+  if (!button) return;
+  button.classList.add("playing");
+  player.src = button.dataset.audio;
+  player.play().catch((error) => error.name === "AbortError" || play(null));
+}
+
+player?.addEventListener("ended", () => play(null));
+document.addEventListener("click", ({ target }) => target.matches(".play") && play(target === sounding ? null : target));

@@ -1,0 +1,26 @@
+"""Read the user's spellings from the texts in the shards. Nothing is stored, so they follow every change."""
+
+from collections.abc import Sequence
+
+from soundalike.language.house_style import HouseStyle, Spoken, Usage, count_forms, count_plain
+from soundalike.language.orthography import Orthography
+from soundalike.search.exemplars import Exemplars, Shards
+
+
+def house_style_of(shards: Shards, orthography: Orthography) -> HouseStyle:
+    usage = sum(shards.map(Exemplars.derive, _forms, orthography), Usage())
+    if phrases := frozenset(spoken for spoken, _ in usage.forms):
+        usage = sum(shards.map(Exemplars.derive, _plain, orthography, phrases), usage)
+    return HouseStyle(usage, orthography)
+
+
+def _forms(exemplars: Exemplars, orthography: Orthography) -> Usage:
+    return count_forms(_texts(exemplars), orthography)
+
+
+def _plain(exemplars: Exemplars, orthography: Orthography, phrases: frozenset[Spoken]) -> Usage:
+    return count_plain(_texts(exemplars), orthography, phrases)
+
+
+def _texts(exemplars: Exemplars) -> Sequence[str]:
+    return list(filter(None, exemplars.utterances["text"]))
