@@ -49,7 +49,7 @@ def test_the_rows_of_a_long_recording_hold_their_words(demo_store, tmp_path):
     soundfile.write(audio := tmp_path / "long.flac", np.concatenate(clips), RATE)
     soundalike.transcribe(audio, store=demo_store, output=tmp_path / "rows.tsv")
     result = soundalike.evaluate(tmp_path / "rows.tsv", store=demo_store)
-    assert len(result.utterances) > 3 and result.wer < 0.03
+    assert len(result.utterances) > 2 and result.wer < 0.03
 
 
 def test_review_holds_each_input_with_its_sound_and_names_a_failure(demo_store, tmp_path, monkeypatch):

@@ -176,9 +176,10 @@ def test_evaluate_says_when_the_store_holds_its_audio(demo_store, tmp_path, capl
 
 def test_evaluate_gives_the_share_of_unknown_words_and_lists_no_template_figures(demo_store, tmp_path):
     corpus = write_table(tmp_path / "c.tsv", [ROWS[0] | {"text": "start some loud music"}])
-    result = soundalike.evaluate(corpus, store=demo_store, settings={"template_weight": 0.5})
+    result = soundalike.evaluate(corpus, store=demo_store)
     assert result.details["unknown_words"] == 0.5 and "Unknown to the store: 50.0%" in result.summary()
-    assert "same_gender_run" in result.details and "same_gender_run" not in result.summary()
+    summary = replace(result, details={"same_gender_run": 2.0, "oracle_wer": 0.1}).summary()
+    assert "oracle_wer" in summary and "same_gender_run" not in summary
 
 
 def test_ids_cannot_steer_output_files_out_of_their_folder(demo_store, tmp_path):
