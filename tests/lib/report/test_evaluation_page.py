@@ -17,7 +17,7 @@ def test_the_page_shows_the_errors_and_keeps_markup_as_text(show, rows, markup):
     page = show(evaluation_page(evaluation, title=markup, settings={markup: [markup, True]}))
 
     assert page.title() == page.inner_text("h1") == markup
-    assert page.locator(".figures b").all_inner_texts() == ["50.0%", "1", "2", "1"]
+    assert page.locator(".figures b").all_inner_texts() == ["50.0%", "145.5%", "1", "2", "1"]
     assert "resampling utterances" in page.inner_text(".headline")
     assert rows(".genders tr")[0] == ["female", "33.3%", "", "6", "1", "0", "1"]
     assert rows(".speakers tr")[0] == [markup, "100.0%", "", "2", "0", "2", "0"]
