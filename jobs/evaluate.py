@@ -16,7 +16,6 @@ from soundalike.decode.lattice import oracle_errors
 from soundalike.errors import InputError
 from soundalike.files import locations
 from soundalike.jobs.steps import load
-from soundalike.language.word_list import WordList
 from soundalike.jobs.steps.choose import Chosen, Wanted, choosing
 from soundalike.jobs.steps.decode import Condition, Decoded, Request, decode
 from soundalike.jobs.steps.features import Mixing
@@ -25,6 +24,7 @@ from soundalike.jobs.steps.overwriting import Guard
 from soundalike.jobs.steps.probe import is_small, survey
 from soundalike.jobs.steps.resolve import MethodRequest, mixing_of
 from soundalike.jobs.steps.workers import serving
+from soundalike.language.word_list import WordList
 from soundalike.recognition.model import Model
 from soundalike.scoring.evaluation import Evaluation, ScoredUtterance
 from soundalike.storage.shards import find_segments

@@ -20,6 +20,7 @@ from soundalike.jobs.steps.probe import is_small, survey
 from soundalike.jobs.steps.progress import progress
 from soundalike.jobs.steps.resolve import MethodRequest
 from soundalike.jobs.steps.workers import serving
+from soundalike.language.word_list import WordList
 from soundalike.recognition.hypothesis import WordHypothesis
 from soundalike.report.media import audio_url
 from soundalike.report.review import DOUBTFUL, Doubt, Reviewed, Source, review_page
@@ -42,6 +43,8 @@ def review(
     method: str = "best",
     settings: Mapping[str, float | str] | None = None,
     grammar: Location | None = None,
+    words: WordList | None = None,
+    tiers: load.Tiers = (),
     channel: int | None = None,
     workers: int | None = None,
     address: str | None = None,
@@ -51,9 +54,9 @@ def review(
     The page saves the checked ones as a table for `add` or `build`. The arguments are as for `transcribe`.
     """
     given, page = load.listed(inputs), locations.absolute(output)
-    utterances = load.on_channel(read_inputs(given, load.warn), channel)
-    (guard := Guard([*given, store, grammar], utterances)).check(page)
-    wanted = Wanted(store, model, language, MethodRequest(method, settings, grammar))
+    utterances = load.on_channel(read_inputs(given, load.warn, load.tier_names(tiers)), channel)
+    wanted = Wanted(store, model, language, MethodRequest(method, settings, grammar), words)
+    (guard := Guard([*given, store, grammar, wanted.list_file], utterances)).check(page)
     with (
         choosing(wanted, workers, address) as chosen,
         connect(address, workers, lambda: is_small(utterances)) as runner,
@@ -71,8 +74,8 @@ def review(
         transcript_of(utterance, getattr(whole, "duration", 0.0), result.words, result.error)
         for utterance, whole, result in zip(utterances, found, results, strict=True)
     ]
-    words = (word for result in results for word in result.words if word.confidence < DOUBTFUL)
-    audible = set(map(id, heapq.nsmallest(_AUDIBLE, words, lambda word: word.confidence)))
+    unsure = (word for result in results for word in result.words if word.confidence < DOUBTFUL)
+    audible = set(map(id, heapq.nsmallest(_AUDIBLE, unsure, lambda word: word.confidence)))
     segments = list[Reviewed]()
     with progress("Writing the page", seconds) as advance:
         for n, (whole, result) in enumerate(zip(found, results, strict=True)):

@@ -108,7 +108,9 @@ def parser() -> argparse.ArgumentParser:
         "write a page on which to check and correct the words",
         "model",
         "method",
+        "words",
         "channel",
+        "tier",
         "where",
     )
     add("inputs", nargs="+", metavar="INPUT", help="an audio file, a folder or a corpus")

@@ -56,7 +56,7 @@ def transcribe(format: str | None, output: str | None, written: bool, **options:
 
 
 def review(**options: Any) -> int:
-    status = _printed(soundalike.review(**options), None, options["inputs"])
+    status = _printed(soundalike.review(**options), None, options["inputs"], options["tiers"])
     log.info("Open %s in a browser. It saves a table for `soundalike add` or `build`", options["output"])
     return status
 

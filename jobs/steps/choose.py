@@ -1,19 +1,19 @@
 """What a job recognises with: a store under one of its methods, or a pretrained model alone."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from contextlib import contextmanager
+from dataclasses import replace
 from os import PathLike
 from typing import NamedTuple
 
 from soundalike.errors import InputError, unknown
+from soundalike.jobs.steps.favoured import favouring, phrases_of
 from soundalike.jobs.steps.load import Location
 from soundalike.jobs.steps.on_demand import open_for
 from soundalike.jobs.steps.resolve import MethodRequest, resolve
-from soundalike.pretrained.whisper_model import LONGEST, SharedEncoder, Whisper
-from soundalike.jobs.steps.favoured import favouring, phrases_of
 from soundalike.language.orthography import Orthography
 from soundalike.language.word_list import Phrase, WordList, read_word_list
+from soundalike.pretrained.whisper_model import LONGEST, SharedEncoder, Whisper
 from soundalike.recognition.config import Config
 from soundalike.recognition.methods import BEST
 from soundalike.recognition.pipeline import longest_segment

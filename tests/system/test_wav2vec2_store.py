@@ -1,4 +1,4 @@
-"""The default front end from end to end, on a few minutes of real speech. It needs the hub."""
+"""The wav2vec2 front end from end to end, on a few minutes of real speech. It needs the hub."""
 
 import pytest
 from speech import rows_of, write_table
@@ -10,7 +10,7 @@ import soundalike
 def store(speech_data, tmp_path_factory):
     folder = tmp_path_factory.mktemp("encoder")
     table = write_table(folder / "few.tsv", rows_of(speech_data / "libri-dev.tsv")[::16])
-    soundalike.build(table, store=folder / "store", address="none")
+    soundalike.build(table, store=folder / "store", front_end="wav2vec2", address="none")
     return folder / "store"
 
 
