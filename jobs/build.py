@@ -1,7 +1,7 @@
 """Build a store from transcribed recordings."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from soundalike.cluster.connect import connect
 from soundalike.cluster.runner import Runner
@@ -13,11 +13,12 @@ from soundalike.features.front_end import FrontEnd
 from soundalike.files.locations import absolute, is_file, join
 from soundalike.jobs.info import StoreInfo, describe
 from soundalike.jobs.steps import load, vocabulary
+from soundalike.jobs.steps.bootstrap import cut_for_build
 from soundalike.jobs.steps.isolated import store_isolated_words, with_borrowed_posteriors
 from soundalike.jobs.steps.load import Location, Locations
 from soundalike.jobs.steps.noise import noise_part
 from soundalike.jobs.steps.probe import is_small
-from soundalike.jobs.steps.progress import log
+from soundalike.jobs.steps.progress import log, spoken
 from soundalike.jobs.steps.resolve import check_noise_model
 from soundalike.jobs.steps.train import train_store
 from soundalike.language.alphabet import kept_signs
@@ -31,6 +32,33 @@ from soundalike.storage.files import describe_file, write_file, write_part
 from soundalike.storage.manifest import MANIFEST, Given, Manifest, fingerprint
 from soundalike.storage.store import ENCODER, ORTHOGRAPHY, Store, read_store, resolve
 
+_SHOWN = 100  # new words
+
+
+@dataclass(frozen=True)
+class Learnt:
+    """What `add` brought to a store."""
+
+    utterances: int = 0
+    seconds: float = 0.0
+    replaced: int = 0  # utterances that these revised
+    speakers: list[str] = field(default_factory=list)  # who are new
+    words: dict[str, list[str]] = field(default_factory=dict)  # that are new, with their pronunciations
+
+    def summary(self) -> str:
+        speech = (
+            f"{self.utterances} utterances, {spoken(self.seconds)}"
+            + f", in place of {self.replaced}" * bool(self.replaced)
+        )
+        words = [f"{word}  {' | '.join(ways)}".rstrip() for word, ways in self.words.items()]
+        words[_SHOWN:] = [f"and {len(words) - _SHOWN} more"] * (len(words) > _SHOWN)
+        rows = {
+            "added": speech * bool(self.utterances),
+            "new speakers": ", ".join(self.speakers),
+            "new words": f"\n{'':<15}".join(words),
+        }
+        return "".join(f"{name:<14} {value}\n" for name, value in rows.items() if value)
+
 
 @dataclass(frozen=True)
 class Change:
@@ -38,6 +66,7 @@ class Change:
 
     store: StoreInfo
     left_out: dict[str, str]
+    learnt: Learnt = field(default_factory=Learnt)
 
 
 @dataclass(frozen=True)
@@ -181,6 +210,9 @@ def carry_out(runner: Runner, plan: Plan, store: Location) -> Change:
     with creating(store) as writer:
         draft = _draft(writer.location, plan)
         segments, unusable = load.take_in(runner, plan.utterances, plan.language.orthography)
+        if not plan.given.isolated:
+            segments, uncut = cut_for_build(runner, draft, segments)
+            unusable += uncut
         load.require_some(segments, unusable)
         load.leave_out(unusable)
         if plan.given.isolated:

@@ -4,6 +4,8 @@ import os
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
+from operator import methodcaller
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -16,22 +18,27 @@ from soundalike.cluster.process import one_core
 from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError
 from soundalike.files.locations import absolute, stem_of
-from soundalike.jobs.align import check_alignable
+from soundalike.jobs.align import check_alignable, is_long, reported, stands
 from soundalike.jobs.steps import load
 from soundalike.jobs.steps.choose import Chosen, Wanted, choosing
 from soundalike.jobs.steps.decode import transcript_of
 from soundalike.jobs.steps.load import Location, warn
+from soundalike.jobs.steps.long_recordings import can_refine, listener_of
 from soundalike.jobs.steps.resolve import MethodRequest
 from soundalike.jobs.steps.vocabulary import pronounced
-from soundalike.language.orthography import PLAIN
+from soundalike.language.lexicon import Lexicon
 from soundalike.language.word_list import WordList
 from soundalike.pretrained.encoder import Pretrained
+from soundalike.pretrained.whisper_model import LONGEST
 from soundalike.recognition import pipeline
+from soundalike.recognition.anchors import Anchored, anchor
 from soundalike.recognition.hypothesis import WordHypothesis
+from soundalike.recognition.long_text import passages_by_piece, refined
 from soundalike.recognition.model import Model
 from soundalike.recognition.pretrained import PretrainedModel
 from soundalike.recognition.writing import as_written, in_house_style
 from soundalike.scorers.acoustic_model import Served
+from soundalike.storage.store import Store
 from soundalike.transcripts.transcript import Transcript
 
 
@@ -47,17 +54,48 @@ class _Loaded(NamedTuple):
         found = pipeline.recognise(self.model, self.chosen.config, speech, self.model.front_end.extract)
         return in_house_style(found.words, self.model.house_style)
 
-    def align(self, samples: np.ndarray, text: str) -> tuple[list[WordHypothesis], str | None]:
-        store, speech = check_alignable(self.chosen.source), pipeline.detect_speech(samples, 0.0)
-        words = (store.orthography if store else PLAIN).words(text)
-        if cause := load.unusable(words, len(samples) / RATE):
+    def align(self, utterance: Utterance, samples: np.ndarray) -> Transcript:
+        source, text, seconds = self.chosen.source, utterance.text or "", len(samples) / RATE
+        words = load.orthography_for(store := check_alignable(source), [utterance]).words(text)
+        if cause := load.unusable(words):
             raise InputError(cause)
+        lexicon = (
+            pronounced(store, words, self.model.lexicon) if store and isinstance(self.model, Model) else None
+        )
+        if is_long(source, seconds) and stands(
+            source, found := self._anchored(samples, words, lexicon), seconds
+        ):
+            return reported(utterance, seconds, words, found)
+        speech = pipeline.detect_speech(samples, 0.0)
         if isinstance(self.model, PretrainedModel):
-            return self.model.align(text, speech)
-        assert store is not None
-        if cause := load.unspeakable(words, lexicon := pronounced(store, words, self.model.lexicon)):
-            raise InputError(cause)
-        return pipeline.align(self.model, words, lexicon, speech, self.model.front_end.extract)
+            timed, doubt = self.model.align(text, speech)
+        else:
+            assert lexicon is not None
+            if cause := load.unspeakable(words, lexicon):
+                raise InputError(cause)
+            timed, doubt = pipeline.align(self.model, words, lexicon, speech, self.model.front_end.extract)
+        if doubt:
+            warn(f"{utterance.id or 'the audio'}: {doubt}")
+        return transcript_of(utterance, seconds, as_written(timed, text))
+
+    def _anchored(self, samples: np.ndarray, text: list[str], lexicon: Lexicon | None) -> Anchored:
+        """As `long_recordings.aligned`, with no cache."""
+        source, pieces = (
+            self.chosen.source,
+            [(first / RATE, own) for first, own in cut_at_pauses([samples], longest=LONGEST)],
+        )
+        listener, heard = listener_of(source, text, lexicon), []
+        for start, own in pieces:
+            heard += listener.hear(pipeline.detect_speech(own, start), methodcaller("extract", own))
+        anchored, edges = anchor(text, heard), [*(start for start, _ in pieces), len(samples) / RATE]
+        if isinstance(source, Store) and can_refine(source):
+            assert isinstance(self.model, Model) and lexicon is not None
+            for (start, own), passages in zip(pieces, passages_by_piece(anchored, edges), strict=True):
+                for place, word in refined(
+                    self.model, lexicon, source.front_end.extract(own), start, passages
+                ):
+                    anchored.words[place] = word
+        return anchored
 
 
 class Recogniser:
@@ -123,14 +161,8 @@ class Recogniser:
         if not isinstance(text, str):
             raise InputError(f"text must be a string, not {type(text).__name__}")
         with self._using() as loaded:
-            samples, utterance = (
-                np.concatenate(list(stream_given(audio, sample_rate, warn))),
-                _utterance(audio),
-            )
-            timed, doubt = loaded.align(samples, text)
-        if doubt:
-            warn(f"{utterance.id or 'the audio'}: {doubt}")
-        return transcript_of(utterance, len(samples) / RATE, as_written(timed, text))
+            samples = np.concatenate(list(stream_given(audio, sample_rate, warn)))
+            return loaded.align(replace(_utterance(audio), text=text), samples)
 
     def reload(self) -> None:
         """Take up the store as it now is. Calls that have begun finish with the old one, which also stays if this fails."""

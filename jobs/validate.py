@@ -50,8 +50,6 @@ def validate(
         if isinstance(audio, Failure):
             kind = "missing audio" if audio.cause.endswith("no such file") else "unreadable audio"
             found[kind].append(f"{audio.id}: {audio.cause}")
-        elif audio.duration > load.LONGEST_UTTERANCE:
-            found["too long"].append(f"{utterance.id}: {audio.duration / 60:.0f} minutes")
         elif sum(min(map(len, ways.get(word, [()]))) for word in text) > _UNITS_PER_SECOND * audio.duration:
             found["more text than fits the audio"].append(
                 f"{utterance.id}: {len(text)} words in {audio.duration:.1f} s"

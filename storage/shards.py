@@ -12,6 +12,7 @@ from soundalike.acoustics.alignment import WORD
 from soundalike.acoustics.gmm import Mixtures
 from soundalike.acoustics.states import LEFT, POSITION, RIGHT, SILENCE_NAME, UNIT, States
 from soundalike.arrays import offsets_of
+from soundalike.corpus.ids import whole_id
 from soundalike.corpus.segment import Segment
 from soundalike.corpus.utterance import Utterance
 from soundalike.scorers.acoustic_model import POSTERIORS
@@ -85,10 +86,13 @@ def read_segments(store: str, shard: Shard) -> list[Segment]:
 
 
 def find_segments(store: str, shard: Shard, **wanted: set[str]) -> list[Segment]:
-    """Those that have one of the wanted values in any of the named columns."""
+    """Those that have one of the wanted values in any of the named columns. A long recording's id finds its cuts."""
     table = read_utterances(store, shard)
     rows = {
-        row for name, values in wanted.items() for row, v in enumerate(table[name].to_pylist()) if v in values
+        row
+        for name, values in wanted.items()
+        for row, value in enumerate(table[name].to_pylist())
+        if value in values or (name == "id" and whole_id(value) in values)
     }
     return [segment for row in sorted(rows) for segment in _segments_of(table.slice(row, 1))]
 

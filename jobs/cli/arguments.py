@@ -158,15 +158,37 @@ def parser() -> argparse.ArgumentParser:
     add = command(
         "align", "find when each word of a known text was said", "model", "format", "channel", "tier", "where"
     )
-    add("corpus", metavar="CORPUS")
+    add(
+        "corpus",
+        metavar="CORPUS",
+        help="transcribed recordings; or with --text, one audio file of any length",
+    )
+    add("--text", metavar="FILE", help="its text, which need be neither timed nor exact")
 
     add = command("add", "add recordings or words to a store", "store", "keep", "channel", "tier", "where")
     add("corpora", nargs="*", metavar="CORPUS")
-    add("--words", metavar="FILE", help="words or phrases to teach without audio, one a line")
+    add(
+        "--words",
+        metavar="FILE",
+        help="words or phrases to teach without audio, one a line; a pronunciation follows a tab",
+    )
+    add(
+        "--replace",
+        action="store_true",
+        help="revise what the store holds under the same id, or of the same speech",
+    )
 
-    add = command("forget", "remove speakers or utterances from a store", "store")
+    add = command("forget", "remove speakers, utterances or taught words from a store", "store")
     add("--speaker", action="append", default=[], dest="speakers", metavar="ID")
     add("--utterance", action="append", default=[], dest="utterances", metavar="ID")
+    add(
+        "--word",
+        action="append",
+        default=[],
+        dest="words",
+        metavar="TEXT",
+        help="one that add --words taught",
+    )
 
     add = command("refit", "fit a store again from what it now holds, and compact it", "store", "where")
     add("--shards", type=int, metavar="N", help="default: one for every two hours")

@@ -18,8 +18,15 @@ EXAMPLES = {
         "dev/ --store s --method hmm --set beam=16",
     ],
     "explain": ["a.wav --store my-store --output why.html"],
-    "align": ["recordings.tsv --store my-store --format textgrid --output grids/"],
-    "add": ["more.tsv --store my-store", "--words names.txt --store my-store"],
+    "align": [
+        "recordings.tsv --store my-store --format textgrid --output grids/",
+        "chapter.mp3 --text chapter.txt --output chapter.srt",
+    ],
+    "add": [
+        "more.tsv --store my-store",
+        "revised.tsv --store my-store --replace",
+        "--words names.txt --store my-store",
+    ],
     "forget": ["--speaker ann --store my-store"],
     "sweep": ["recipes/noise.toml --output results/"],
 }

@@ -34,7 +34,8 @@ def demo(**options: Any) -> int:
 
 
 def _changing(name: str, **options: Any) -> int:
-    print(getattr(soundalike, name)(**options).store.summary())
+    change = getattr(soundalike, name)(**options)
+    print(change.learnt.summary() + change.store.summary())
     return DONE
 
 

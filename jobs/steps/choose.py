@@ -1,21 +1,22 @@
 """What a job recognises with: a store under one of its methods, or a pretrained model alone."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from os import PathLike
 from typing import NamedTuple
 
 from soundalike.errors import InputError, unknown
-from soundalike.jobs.steps.favoured import favouring, phrases_of
 from soundalike.jobs.steps.load import Location
 from soundalike.jobs.steps.on_demand import open_for
 from soundalike.jobs.steps.resolve import MethodRequest, resolve
+from soundalike.jobs.steps.taught import favouring, phrases_of, read_for
 from soundalike.language.orthography import Orthography
-from soundalike.language.word_list import Phrase, WordList, read_word_list
+from soundalike.language.word_list import WordList, read_word_list
 from soundalike.pretrained.whisper_model import LONGEST, SharedEncoder, Whisper
 from soundalike.recognition.config import Config
 from soundalike.recognition.methods import BEST
+from soundalike.recognition.model import taught_text
 from soundalike.recognition.pipeline import longest_segment
 from soundalike.recognition.pretrained import PretrainedModel
 from soundalike.storage.store import Store
@@ -58,28 +59,29 @@ class Chosen(NamedTuple):
 @contextmanager
 def choosing(wanted: Wanted, workers: int | None, address: str | None) -> Iterator[Chosen]:
     """With all that it needs downloaded and trained."""
-    listed = [] if wanted.words is None else read_word_list(wanted.words)
     if wanted.store is None:
-        yield Chosen(_pretrained(wanted, listed))
+        yield Chosen(_pretrained(wanted))
         return
     if wanted.model is not None:
         raise InputError("a store has its own model: give either the store, or the model")
-    if listed and wanted.request.grammar is not None:
+    if wanted.words is not None and wanted.request.grammar is not None:
         raise InputError("a grammar says what can be said: give either that, or words to favour")
     with open_for(wanted.store, wanted.request, workers, address) as store:
         config = resolve(store, wanted.request)
-        combination = replace(config.combination, favoured=phrases_of(listed, store.orthography))
+        store = store if wanted.words is None else favouring(store, read_for(store, wanted.words))
+        combination = replace(config.combination, favoured=phrases_of(taught_text(store), store.orthography))
         if wanted.language is not None:
             if not isinstance(store.front_end, SharedEncoder):
                 raise InputError("this store has no pretrained decoder, so it has its own language")
             combination = replace(combination, given_language=_code(store.front_end.whisper, wanted.language))
-        yield Chosen(favouring(store, listed) if listed else store, replace(config, combination=combination))
+        yield Chosen(store, replace(config, combination=combination))
 
 
-def _pretrained(wanted: Wanted, listed: Sequence[Phrase]) -> PretrainedModel:
+def _pretrained(wanted: Wanted) -> PretrainedModel:
     method, changes, grammar = wanted.request
     if method != BEST or changes or grammar is not None:
         raise InputError("methods, settings and grammars need a store: give --store")
+    listed = [] if wanted.words is None else [one.written for one in read_word_list(wanted.words)]
     whisper = Whisper.named("whisper" if wanted.model is None else str(wanted.model))
     language = None if wanted.language is None else _code(whisper, wanted.language)
     whisper.fetch()

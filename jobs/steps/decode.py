@@ -108,6 +108,7 @@ def transcript_of(
             one.spaced,
             phones,
             one.pretrained,
+            one.new,
         )
 
     return Transcript.of(utterance, tuple(map(public, words)), seconds, error)

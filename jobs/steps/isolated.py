@@ -76,6 +76,8 @@ def whole_word(
 
     The pauses around it are left out. The first frame fills the place of the one before, so that times stay true.
     """
+    if segment.duration > load.LONGEST_UTTERANCE:
+        raise InputError("it is far too long for one word or phrase")
     pause, features = _spoken(model, segment, warnings)
     frames, count = model.frames(features).astype(np.float16), len(segment.words)
     if len(frames) < count:

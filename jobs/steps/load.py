@@ -25,7 +25,7 @@ Result = TypeVar("Result")
 Location = str | os.PathLike[str]
 Locations = Location | Iterable[Location]
 Tiers = str | Iterable[str]
-LONGEST_UTTERANCE = 600  # seconds; alignment's memory grows with the square
+LONGEST_UTTERANCE = 600  # seconds that can be aligned whole; its memory grows with the square
 _NOT_UTF8 = re.compile("[\ud800-\udfff]")
 
 
@@ -99,7 +99,7 @@ def take_in(
             problems.append(found)
             continue
         utterance, words = found.utterance, tuple(orthography.words(found.utterance.text or ""))
-        if cause := unusable(words, found.duration):
+        if cause := unusable(words):
             problems.append(Failure(utterance.id, cause))
         elif _NOT_UTF8.search(utterance.audio):
             problems.append(Failure(utterance.id, f"{utterance.audio!a}: its name is not UTF-8; rename it"))
@@ -108,9 +108,7 @@ def take_in(
     return segments, problems
 
 
-def unusable(words: Sequence[str], seconds: float) -> str | None:
-    if words and seconds > LONGEST_UTTERANCE:
-        return f"it is longer than {LONGEST_UTTERANCE // 60} minutes; give spans of it, each with its text"
+def unusable(words: Sequence[str]) -> str | None:
     return None if words else "its transcript has no words"
 
 

@@ -17,7 +17,7 @@ from soundalike.language.grammar import compile_grammar
 from soundalike.pretrained.whisper_model import SharedEncoder
 from soundalike.recognition import methods
 from soundalike.recognition.config import Config
-from soundalike.recognition.model import Grammar
+from soundalike.recognition.model import Grammar, Model
 from soundalike.scorers.acoustic_model import POSTERIORS
 from soundalike.storage.store import Store
 
@@ -96,6 +96,10 @@ def _check_continuous(store: Store, config: Config) -> None:
     if config.combination.decoder == "on" and not isinstance(store.front_end, SharedEncoder):
         raise InputError(
             "decoder=on needs a store that was built with Whisper's decoder: build it again with whisper"
+        )
+    if config.first_pass.new_words == "on" and not Model(store).spells:
+        raise InputError(
+            "new_words needs a store whose units are letters: one with no lexicon, and not in English"
         )
     if not (config.weights or alone.one_pass):
         raise InputError("at least one scorer needs a weight above 0")

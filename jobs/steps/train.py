@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from itertools import chain
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -22,14 +22,17 @@ from soundalike.jobs.steps.progress import log, spoken
 from soundalike.jobs.steps.shards import split, write_shards
 from soundalike.jobs.steps.trainer import APART, HELD_OUT, Trainer
 from soundalike.jobs.steps.tune import tuning, with_tuned
-from soundalike.jobs.steps.vocabulary import given_lexicon, with_words
+from soundalike.jobs.steps.vocabulary import given_lexicon, lexicon_part, with_taught_ways, with_words
 from soundalike.language.lexicon import Lexicon
+from soundalike.language.orthography import Orthography
 from soundalike.language.pronounce import pronounce
 from soundalike.pretrained.whisper_model import LONGEST, SharedEncoder
 from soundalike.recognition import methods
 from soundalike.recognition.combination import Combination
+from soundalike.recognition.model import TAUGHT_LEXICON, Model
 from soundalike.recognition.speech import Speech
 from soundalike.scorers.acoustic_model import ALIGNER, POSTERIORS, posterior_frames
+from soundalike.scoring.edits import ErrorCounts, count_errors
 from soundalike.search.index import describe_index, empty_index, train_quantiser
 from soundalike.storage.commits import Writer
 from soundalike.storage.files import File, arrays_bytes, write_part
@@ -38,9 +41,16 @@ from soundalike.training import splits, vocabulary
 from soundalike.training.hybrid import HybridSettings, TrainingExample, train_hybrid
 from soundalike.training.statistics import Aligner, Labelled
 
+if TYPE_CHECKING:
+    from soundalike.pretrained.whisper_recogniser import Encoded
+
 Step = tuple[dict[str, Any], Mapping[str, File]]  # numbers and parts
-# Of speech, from which each of `methods.WITH_NETWORK` is tried on spectra.
 _LANGUAGE_SECONDS = 60  # of speech, by which the decoder tells its language
+_LANGUAGE_WORDS, _DEAF = (
+    15,
+    0.15,
+)  # it does not know one in which, of so many words, it gets less than this share right
+# Of speech, from which each of `methods.WITH_NETWORK` is tried on spectra.
 _NETWORK_SECONDS = (20 * 60, 2 * 3600)
 
 
@@ -56,14 +66,14 @@ def train_store(
 ) -> tuple[Store, list[Failure]]:
     """``store`` holds what the user gave. ``background`` is asked for late, so that it can be made meanwhile."""
     given, orthography = given_lexicon(store), store.orthography
-    lexicon = pronounce(
-        {w for r in segments for w in r.words}, lexicon=given, orthography=orthography
-    ).lexicon
+    words = {word for segment in segments for word in segment.words}
+    lexicon = with_taught_ways(store, pronounce(words, lexicon=given, orthography=orthography).lexicon, words)
     segments, problems = load.pronounceable(segments, lexicon)
     load.require_some(segments, problems)
     units = vocabulary.unit_inventory(
         [segment.words for segment in segments], lexicon, given, orthography.english
     )
+    units += sorted(set(Lexicon(lexicon_part(store, TAUGHT_LEXICON)).units) - set(units))
 
     store = _with_aligner(runner, writer, store, segments, lexicon, units)
     runs = split(segments, count)
@@ -150,7 +160,9 @@ def _with_methods(runner: Runner, writer: Writer, store: Store, units: list[str]
     columns = columns_of(trainer.segments)
     store = runner.get(making_words).holding({"mixtures": mixtures}).with_fitted(columns=columns)
     store = with_noise_parts(runner, store, trainer.segments, (SPECTRA, REFINER) * store.has(NOISE)).written()
-    base = methods.base_config(store.fitted.words, store.has(POSTERIORS), store.has(NOISE))
+    spells = Model(store).spells and not store.given.arpa
+    unseen = vocabulary.unseen_share([*texts[0], *texts[1]]) if spells else 0.0
+    base = methods.base_config(store.fitted.words, store.has(POSTERIORS), store.has(NOISE), unseen)
     candidates = [methods.BASE]
     reached = bisect(_NETWORK_SECONDS, sum(segment.duration for segment in trainer.segments))
     if reached and isinstance(front_end, Spectral) and not store.has(POSTERIORS):
@@ -161,9 +173,10 @@ def _with_methods(runner: Runner, writer: Writer, store: Store, units: list[str]
         return {}, trainer.with_parts(store, specs, [HELD_OUT]).written().manifest.parts
 
     store = store.changed(parts=journalled(writer, ("networks", store.identity), networks)[1])
+    combination = _untuned_combination(runner, store, trainer.segments)
     with tuning(runner, trainer.held_out_store(store), trainer.held_out) as tuner:
         tuner.choose_best(base, candidates)
-        if combination := _untuned_combination(runner, store, trainer.segments):
+        if combination:
             tuner.combine(combination, partial(_hear, front_end))
     return trainer.with_parts(with_tuned(store, tuner), tuner.tuned[methods.BEST].specs).written()
 
@@ -174,19 +187,32 @@ def _untuned_combination(runner: Runner, store: Store, segments: Sequence[Segmen
     if not isinstance(front_end, SharedEncoder):
         return Combination(letters="on", vocabulary=vocabulary) if front_end.letters else None
     sample = splits.sample(segments, _LANGUAGE_SECONDS)
-    language = runner.get(runner.submit(_language, front_end, sample, store.manifest.english))
-    return Combination(decoder="on", vocabulary=vocabulary, language=language)
+    if language := runner.get(runner.submit(_language, front_end, sample, store.orthography)):
+        return Combination(decoder="on", vocabulary=vocabulary, language=language)
+    log.info("Whisper does not know this language, so the store alone will give the words")
+    return None
 
 
-def _language(front_end: SharedEncoder, segments: Sequence[Segment], english: bool) -> str:
-    if english and "en" in front_end.whisper.languages:
+def _language(front_end: SharedEncoder, segments: Sequence[Segment], orthography: Orthography) -> str | None:
+    """The decoder's name for it, or none if it gets next to no word right."""
+    if orthography.english and "en" in front_end.whisper.languages:
         return "en"
-    whisper, votes = front_end.recogniser(), Counter[str]()
-    for speech, features in (_hear(front_end, segment) for segment in segments):
-        votes.update(
-            whisper.language_of(whisper.encode(speech.samples[: int(LONGEST * RATE)], features.states))
+    whisper, votes, counts = front_end.recogniser(), Counter[str](), ErrorCounts()
+
+    def encoded(segment: Segment) -> "Encoded":
+        speech, features = _hear(front_end, segment)
+        return whisper.encode(speech.samples[: int(LONGEST * RATE)], features.states)
+
+    for segment in segments:
+        votes.update(whisper.language_of(encoded(segment)))
+    language = votes.most_common(1)[0][0]
+    for segment in (one for one in segments if one.duration <= LONGEST):
+        text = "".join(
+            " " * one.spaced + one.written for one in whisper.decode(encoded(segment), language, beam=1)
         )
-    return votes.most_common(1)[0][0]
+        counts += count_errors(segment.words, orthography.words(text))
+    right = counts.words - counts.substitutions - counts.deletions
+    return None if counts.words >= _LANGUAGE_WORDS and right < _DEAF * counts.words else language
 
 
 def _hear(front_end: FrontEnd, segment: Segment) -> tuple[Speech, Features]:

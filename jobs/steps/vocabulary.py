@@ -1,6 +1,6 @@
 """Make a store's lexicon and language model, on a worker."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from soundalike.acoustics.states import States
@@ -10,7 +10,9 @@ from soundalike.files import locations
 from soundalike.language.lexicon import Lexicon
 from soundalike.language.model import LanguageModel
 from soundalike.language.orthography import Orthography
+from soundalike.language.pronounce import Ways
 from soundalike.language.text import read_sentences
+from soundalike.recognition.model import TAUGHT_LEXICON
 from soundalike.storage.commits import Writer
 from soundalike.storage.files import File, arrays_bytes, write_part
 from soundalike.storage.shards import read_utterances
@@ -68,6 +70,21 @@ def given_lexicon(store: Store) -> Lexicon | None:
     return Lexicon.from_bytes(bytes(store.data("given_lexicon"))) if store.has("given_lexicon") else None
 
 
+def lexicon_part(store: Store, name: str) -> Mapping[str, Ways]:
+    return Lexicon.from_bytes(bytes(store.data(name))).pronunciations if store.has(name) else {}
+
+
+def with_taught_ways(store: Store, lexicon: Lexicon, words: Collection[str]) -> Lexicon:
+    """Pronunciations that the user taught for any of these words come first."""
+    taught, known = lexicon_part(store, TAUGHT_LEXICON), lexicon.pronunciations
+    both = (
+        {word: tuple(dict.fromkeys(taught[word] + known.get(word, ()))) for word in taught.keys() & words}
+        if taught
+        else {}
+    )
+    return Lexicon({**known, **both}) if both else lexicon
+
+
 def language_part(store: Store, name: str) -> LanguageModel | None:
     return LanguageModel.from_arrays(store.arrays(name)) if store.has(name) else None
 
@@ -79,7 +96,7 @@ def with_words(store: Store, units: Sequence[str], seen: Sentences, held_out: Se
     language = vocabulary.language_model(background, texts, share)
     lexicon = vocabulary.speakable(language.words[1:], given_lexicon(store), store.orthography, units)
     store = store.with_fitted(own_share=share, tokens=sum(map(len, texts)))
-    store = _with_vocabulary(store, language, lexicon)
+    store = _with_vocabulary(store, language, with_taught_ways(store, lexicon, language.words))
     return store.changed(parts={"fitted_language": store.manifest.parts["language"]})
 
 
@@ -97,16 +114,12 @@ def pronounced(store: Store, words: Collection[str], own: Lexicon | None = None)
     if new := [word for word in words if word not in known]:
         units = States.from_arrays(store.arrays("states")).units
         found |= vocabulary.speakable(new, given_lexicon(store), store.orthography, units).pronunciations
-    return Lexicon(found)
+    return with_taught_ways(store, Lexicon(found), words)
 
 
 def taught_phrases(store: Store) -> list[tuple[str, ...]]:
     lines = bytes(store.data("taught")).decode().split("\n") if store.has("taught") else []
     return [tuple(line.split(" ")) for line in lines]
-
-
-def with_taught_phrases(store: Store, phrases: Sentences) -> Store:
-    return store.holding({"taught": "\n".join(map(" ".join, phrases)).encode()}).written()
 
 
 def with_fitted_words(store: Store) -> Store:

@@ -1,6 +1,7 @@
 """Ids for utterances that a corpus knows only by their files."""
 
 import os
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
@@ -32,6 +33,16 @@ def ids_of_files(locations: Iterable[str]) -> dict[str, str]:
 def id_of_span(recording: str, start: float) -> str:
     """The recording's id and the start in milliseconds, which editing other spans does not change."""
     return f"{recording}-{round(start * 1000):08d}"
+
+
+def id_of_cut(whole: str, start: float) -> str:
+    """Of an utterance that was cut from a long one with an untimed text."""
+    return f"{whole}@{round(start * 1000):08d}"
+
+
+def whole_id(name: str) -> str:
+    """The inverse of `id_of_cut`; any other id stays as it is."""
+    return re.sub(r"@[0-9]{8,}$", "", name)
 
 
 def numbered_repeats(spans: Iterable[Utterance]) -> list[Utterance]:

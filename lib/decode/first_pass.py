@@ -14,6 +14,7 @@ from soundalike.decode.lookahead import build_lookahead
 from soundalike.decode.prune import prune
 from soundalike.errors import InputError
 from soundalike.language.model import END, LanguageModel
+from soundalike.language.new_words import is_letter, position_of, unit_of
 
 
 @dataclass(frozen=True)
@@ -43,12 +44,12 @@ class Decoder:
         entries = [
             ([ids[unit] for unit in units], index)
             for index, word in enumerate(language.words)
-            for units in pronunciations.get(word, ())
+            for units in ([[unit_of(word)]] if is_letter(word) else pronunciations.get(word, ()))
         ]
         if not entries:
             raise InputError("no word of the language model has a pronunciation")
         self.language, self.states = language, states
-        lexical = build_graph(entries, states, garbage)
+        lexical = build_graph(entries, states, garbage, np.array(list(map(position_of, language.words))))
         automaton = type(language.automaton)(*map(_read_only, language.automaton))
         self.graph = beam.SearchGraph(lexical, automaton, build_lookahead(lexical, automaton))
 

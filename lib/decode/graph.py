@@ -7,6 +7,8 @@ Hubs take no time; they are joined by phone arcs, word arcs and free arcs:
 A junction stands between two words and fixes the context on both sides. A word is named before its
 last phone, so that all words that end alike share the copies of that phone for each following context.
 
+The letters of a new word are words of one phone. Between them stand inner junctions, which allow no pause.
+
 Where garbage is allowed, a pause is scored by one further column: the better of silence and garbage.
 """
 
@@ -40,19 +42,25 @@ class LexicalGraph(NamedTuple):
 
 
 def build_graph(
-    pronunciations: Iterable[tuple[Sequence[int], int]], states: States, garbage: str = "off"
+    pronunciations: Iterable[tuple[Sequence[int], int]], states: States, garbage: str, positions: np.ndarray
 ) -> LexicalGraph:
-    """``pronunciations`` are pairs of unit ids and a word id. ``garbage`` is off, ends or between."""
+    """``pronunciations`` are pairs of unit ids and a word id. ``garbage`` is off, ends or between.
+
+    ``positions`` [word ids] is `INITIAL` and `FINAL`, but for the letters of new words.
+    """
     entries = sorted((tuple(units), word) for units, word in pronunciations)
-    return _Builder(entries, states).build(garbage)
+    return _Builder(entries, states, positions).build(garbage)
 
 
 class _Builder:
     """Works on whole columns of pronunciations at once, so that 100,000 take a fraction of a second."""
 
-    def __init__(self, entries: list[tuple[tuple[int, ...], int]], states: States) -> None:
+    def __init__(
+        self, entries: list[tuple[tuple[int, ...], int]], states: States, positions: np.ndarray
+    ) -> None:
         self.states, self.classes = states, states.classes
         self.words = np.array([word for _, word in entries], np.int32)
+        self.positions = positions[self.words]
         self.lengths = np.array([len(units) for units, _ in entries])
         self.units = np.full((len(entries), max(2, self.lengths.max())), NONE, np.int32)
         self.units[np.arange(self.units.shape[1]) < self.lengths[:, None]] = [
@@ -62,7 +70,7 @@ class _Builder:
         self.arcs: list[np.ndarray] = []  # rows of source, target, word, unit, states...
         self.branches: list[np.ndarray] = []
         self.endings: list[np.ndarray] = []  # rows of source hub, word, unit, position, left class
-        self.exits: dict[tuple[int, bytes], int] = {}
+        self.exits: dict[tuple[int, bytes, bool], int] = {}
         self.hub_count = self.branch_count = 0
 
     def build(self, garbage: str) -> LexicalGraph:
@@ -103,14 +111,18 @@ class _Builder:
         branch = self.add_branches(*(np.searchsorted(starts_in, classes, side) for side in ("left", "right")))
         branch[SILENCE] = NONE
         self.junctions = self.add_hubs(JUNCTION, np.tile(branch, self.classes)).reshape(self.classes, -1)
+        self.inner = self.junctions
+        if (self.positions != INITIAL | FINAL).any():
+            self.inner = self.add_hubs(JUNCTION, np.tile(branch, self.classes)).reshape(self.classes, -1)
 
     def add_tree(self) -> None:
         """The hub of a prefix stands before the prefix's last phone, which needs the next as its context."""
         units, table, context = self.units, self.states.table, self.states.context
         lefts = np.arange(self.classes)[:, None]
         alone = np.flatnonzero(self.lengths == 1)
-        sources = self.junctions[lefts, context[units[alone, 0]]]
-        self.endings.append(_rows(sources, self.words[alone], units[alone, 0], INITIAL | FINAL, lefts))
+        between, positions = (lefts, context[units[alone, 0]]), self.positions[alone]
+        sources = np.where(positions & INITIAL, self.junctions[between], self.inner[between])
+        self.endings.append(_rows(sources, self.words[alone], units[alone, 0], positions, lefts))
         differs = np.diff(units[:, 0], prepend=NONE) != 0
         hub_of = np.zeros(len(units), np.int32)
         for depth in range(1, units.shape[1]):
@@ -135,26 +147,30 @@ class _Builder:
         endings = np.concatenate(self.endings)
         shape = self.states.table.shape[:3]
         kinds, kind_of = np.unique(np.ravel_multi_index(tuple(endings[:, 2:].T), shape), return_inverse=True)
-        fans: dict[tuple[int, bytes], int] = {}
+        fans: dict[tuple[int, bytes, bool], int] = {}
         fan_of = []
         for unit, position, left in zip(*np.unravel_index(kinds, shape), strict=True):
             by_right = self.states.table[unit, position, left]
-            key = (int(unit), by_right.tobytes())
+            key = (int(unit), by_right.tobytes(), inner := not position & FINAL)
             if key not in fans:
                 (fans[key],) = self.add_hubs(_FAN, np.array([NONE]))
                 same = (by_right[:, None] == by_right).all(axis=2)
                 copies = np.flatnonzero(same.argmax(axis=1) == np.arange(self.classes))
-                exits = self.add_exits(self.states.context[unit], list(same[copies]))
+                exits = self.add_exits(self.states.context[unit], list(same[copies]), inner)
                 self.add_arcs(fans[key], np.array(exits), unit=unit, states=by_right[copies])
             fan_of.append(fans[key])
         self.add_arcs(endings[:, 0], np.array(fan_of)[kind_of], word=endings[:, 1])
 
-    def add_exits(self, left: int, right_sets: list[np.ndarray]) -> list[int]:
+    def add_exits(self, left: int, right_sets: list[np.ndarray], inner: bool = False) -> list[int]:
+        spoken = np.arange(self.classes) != SILENCE
         for rights in right_sets:
-            if (key := (int(left), rights.tobytes())) not in self.exits:
+            if (key := (int(left), rights.tobytes(), inner)) not in self.exits:
                 self.exits[key] = int(self.add_hubs(_AFTER_PHONE, np.array([NONE]))[0])
-                self.add_arcs(self.exits[key], self.junctions[left, rights])
-        return [self.exits[int(left), rights.tobytes()] for rights in right_sets]
+                self.add_arcs(
+                    self.exits[key],
+                    self.inner[left, rights & spoken] if inner else self.junctions[left, rights],
+                )
+        return [self.exits[int(left), rights.tobytes(), inner] for rights in right_sets]
 
     def add_branches(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         self.branches.append(np.column_stack([low, high]))

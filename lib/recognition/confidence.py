@@ -1,11 +1,12 @@
 """The probability that a word is right: a logistic regression that `build` fits on held-out speakers."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 import numpy as np
 
 from soundalike.decode.graph import NONE
 from soundalike.decode.lattice import Lattice, arc_posteriors
+from soundalike.language.new_words import is_letter, words_among
 from soundalike.recognition.hypothesis import Hypothesis, WordHypothesis
 
 _UNCALIBRATED = np.array([1.0, 0.5, 0.0, 0.0, 0.0, 0.0])  # in the order of `_evidence`'s columns
@@ -22,9 +23,40 @@ def read_words(
     rows = _evidence(lattice, spans, shares, weight or 1.0)
     for span, share, row, chance in zip(spans, shares, rows, probabilities(rows, coefficients), strict=True):
         word, ranked = lattice.word[span[-1]], sorted(share.items(), key=lambda item: -item[1])
-        others = tuple((names[other], min(own, 1.0)) for other, own in ranked[:5] if other != word)
+        others = tuple(
+            (names[other], min(own, 1.0))
+            for other, own in ranked[:5]
+            if other != word and not is_letter(names[other])
+        )
         start, end = lattice.time[[lattice.source[span[0]], lattice.target[span[-1]]]].tolist()
         words.append(WordHypothesis(names[word], start, end, float(chance), row, others))
+    return words
+
+
+def with_new_words(
+    tokens: Sequence[WordHypothesis], known: Container[str], coefficients: Sequence[float]
+) -> list[WordHypothesis]:
+    """Each run of letters becomes one word, which is as unsure as the least sure of them."""
+    words = list[WordHypothesis]()
+    for word, span in words_among([token.word for token in tokens]):
+        own = tokens[span]
+        if not is_letter(own[0].word):
+            words += own
+            continue
+        rows, start, end = np.array([letter.evidence for letter in own]), own[0].start, own[-1].end
+        row = np.r_[
+            1,
+            rows[:, 1:3].min(axis=0),
+            rows[:, 3].mean(),
+            np.log(end - start) - 2.5,
+            (rows[:, 5] + 1).sum() - 1,
+        ]
+        cited = tuple(cited for letter in own for cited in letter.citations[:1])[:: -(-len(own) // 3)]
+        changes, genders = sum((one.changes for one in own), ()), sum((one.genders for one in own), ())
+        chance = float(probabilities(row, coefficients))
+        words.append(
+            WordHypothesis(word, start, end, chance, row, (), cited, changes, genders, new=word not in known)
+        )
     return words
 
 

@@ -79,7 +79,7 @@ class Config:
         alone = self.template_search
         parts = 1 if alone.one_pass else self.values["word_states"]
         whole_words = alone.word_templates if alone.one_pass else parts
-        return Labelling(parts, self.first_pass.language(model).words[1:] if whole_words else ())
+        return Labelling(parts, model.language(self.first_pass.grammar).words[1:] if whole_words else ())
 
     @cached_property
     def values(self) -> dict[str, Any]:

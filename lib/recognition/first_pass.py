@@ -30,16 +30,26 @@ class FirstPass:
     garbage_rank: int = setting(20, "A lower rank takes more noise, and more words with it", 1)
     word_cost: float = setting(0.0, "For each word; higher gives fewer insertions", -1e6)
     silence_cost: float = setting(0.0, "For each pause", -1e6)
+    new_words: str = choice(
+        ("off", "on"), "Spell words that the store does not know, if its units are letters"
+    )
+    new_word_cost: float = setting(1.0, "For each of those, beyond its letters", -1e6)
     beam: float = setting(13.0, "Wider loses the best path less often, slower. Keep it above 11", 1e-3)
     most_tokens: int = setting(2500, "Bounds the time spent on one frame", 1, 2_000_000)
     exit_share: float = setting(1.0, "Of the beam, for leaving a phone at two frames in three", 0, 1)
     lattice_beam: float = setting(8.0, "Wider leaves more alternatives to the second pass", 0, 50)
 
+    @property
+    def spells(self) -> bool:
+        return self.new_words == "on" and not self.grammar
+
     def language(self, model: Model) -> LanguageModel:
-        return model.language(self.grammar)
+        return model.open_language(self.new_word_cost) if self.spells else model.language(self.grammar)
 
     def decoder(self, model: Model, labelling: Labelling) -> Decoder:
-        return model.decoder(self.grammar, labelling, self.garbage)
+        return model.decoder(
+            self.grammar, labelling, self.garbage, self.new_word_cost if self.spells else None
+        )
 
     def limits(self, model: Model, labelling: Labelling) -> Durations:
         percentile = self.duration_percentile if self.durations == "percentile" else None

@@ -46,6 +46,7 @@ class WordHypothesis(NamedTuple):
     spaced: bool = True  # whether a space comes before that
     phones: tuple[TimedPhone, ...] = ()
     pretrained: bool = False  # whether it came from the pretrained model alone
+    new: bool = False  # whether the first pass spelled it, and the store does not know it
 
     def in_seconds(self, origin: float, frame_seconds: float) -> "WordHypothesis":
         times = self.start, self.end, *self.changes

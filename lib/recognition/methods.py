@@ -1,6 +1,7 @@
 """The named methods, and where the tuning of each starts."""
 
 from collections.abc import Callable, Mapping, Sequence
+from math import log
 
 from soundalike.errors import InputError, unknown
 from soundalike.recognition.config import SCORERS, Config, weight_name
@@ -35,11 +36,12 @@ _JOIN_COSTS = {"join_cost": 0.4, "context_cost": 0.35, "gender_cost": 0.4, "spea
 _BESIDE_TDNN = {"smoothing": "tdnn", "adaptation": 2, "neighbours": 24, "probes": 4, "exit_share": 0.5}
 
 
-def base_config(vocabulary: int, posteriors: bool, noise: bool) -> Config:
-    """With few words, a wide beam costs little."""
+def base_config(vocabulary: int, posteriors: bool, noise: bool, unseen: float) -> Config:
+    """With few words, a wide beam costs little. ``unseen`` is the share of words that will have to be spelled."""
+    spelling = {"new_words": "on", "new_word_cost": round(-log(unseen), 2)} if unseen else {}
     wide = {"beam": 20.0} if vocabulary <= SMALL_VOCABULARY else {}
     divergence = {"solver": "kl", "penalty": 0.8} if posteriors else {}
-    return Config().changed(wide | divergence | ({"noise_model": "refine"} if noise else {}))
+    return Config().changed(wide | spelling | divergence | ({"noise_model": "refine"} if noise else {}))
 
 
 def untuned_first_pass(method: str, base: Config, frame_seconds: float) -> Config:
@@ -62,6 +64,7 @@ def untuned(
     costs = _JOIN_COSTS | {"spelling_cost": 0.5} | {COLUMN + name: 0.2 for name in columns}
     if method == TEMPLATES_ALONE:  # its weights are tuned as those of a second pass that ignores the first
         shares = {"first_pass_weight": 0, "template_weight": weight, "spelling_cost": 0, "one_pass": 1}
+        under = under.changed({"new_words": "off"})
     return under.changed({"templates": 20} | costs | shares)
 
 

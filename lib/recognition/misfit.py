@@ -24,7 +24,7 @@ _UNKNOWN_VOICE = 0.47  # the usual misfit of a voice with no other utterances to
 _MARGIN, _SHORT = 0.27, 3.0  # above the usual misfit. Texts of a few phones spread more
 _USUAL = 0.35  # the quantile that stands for a voice: below the median, as half its texts may be wrong
 _PEERS = 4  # utterances that show how a voice fits
-_TRAINED_SECONDS = 240  # an aligner of less speech judges only the voices that it is seen to fit well
+TRAINED_SECONDS = 240  # an aligner of less speech judges only the voices that it is seen to fit well
 
 
 class Misfit(NamedTuple):
@@ -80,7 +80,7 @@ def _shuffles(count: int, start: int, end: int, longest: float) -> tuple[np.ndar
 
 def judge(misfits: Sequence[Misfit], speakers: Sequence[str | None], trained_seconds: float) -> list[Verdict]:
     """Of utterances that were aligned together, by an aligner that was fitted on so much speech."""
-    trained, by_speaker = trained_seconds >= _TRAINED_SECONDS, defaultdict[str | None, list[float]](list)
+    trained, by_speaker = trained_seconds >= TRAINED_SECONDS, defaultdict[str | None, list[float]](list)
     for misfit, speaker in zip(misfits, speakers, strict=True):
         by_speaker[speaker] += [misfit.value] * bool(misfit.phones)
 

@@ -16,15 +16,20 @@ from soundalike.language.grammar import compile_grammar
 from soundalike.language.house_style import HouseStyle
 from soundalike.language.lexicon import Lexicon
 from soundalike.language.model import LanguageModel
+from soundalike.language.new_words import with_letters
 from soundalike.language.orthography import Orthography
 from soundalike.language.pronounce import Ways
 from soundalike.recognition.edits import Phrases
-from soundalike.scorers.acoustic_model import AcousticModel, per_model
+from soundalike.scorers.acoustic_model import AcousticModel, Parts, per_model
 from soundalike.search.labels import Labelling, count_runs
 from soundalike.search.usage import house_style_of
 from soundalike.sparse.noise import Spectra, noise_windows
 from soundalike.training.vocabulary import speakable
 
+TAUGHT_TEXT, TAUGHT_LEXICON = (
+    "taught_text",
+    "taught_lexicon",
+)  # parts: how taught phrases are written and said
 _WEIGHT_PER_SECOND = 20.0  # the shorter frames are, the more each repeats its neighbours' evidence
 
 
@@ -66,7 +71,7 @@ class Model(AcousticModel):
     @per_model
     def house_style(self) -> HouseStyle:
         """The user's own spellings: ``house_style.spelling("github")`` is "GitHub". It needs `serving`."""
-        return house_style_of(self.shards, self.parts.orthography)
+        return house_style_of(self.shards, self.parts.orthography, taught_text(self.parts))
 
     @per_model
     def language(self, grammar: Grammar | None) -> LanguageModel:
@@ -74,13 +79,27 @@ class Model(AcousticModel):
             return compile_grammar(grammar.text, "", grammar.orthography)
         return LanguageModel.from_arrays(self.parts.arrays("language"))
 
+    @property
+    def spells(self) -> bool:
+        """Whether its units are letters."""
+        return not (self.parts.orthography.english or self.parts.has("given_lexicon") or self.parts.isolated)
+
     @per_model
-    def decoder(self, grammar: Grammar | None, labelling: Labelling, garbage: str) -> Decoder:
+    def open_language(self, new_word_cost: float) -> LanguageModel:
+        spellings = [ways[0] for ways in self.lexicon.pronunciations.values()]
+        return with_letters(self.language(None), spellings, new_word_cost)
+
+    @per_model
+    def decoder(
+        self, grammar: Grammar | None, labelling: Labelling, garbage: str, new_word_cost: float | None
+    ) -> Decoder:
+        closed = new_word_cost is None or labelling.words
+        language = self.language(grammar) if closed else self.open_language(new_word_cost or 0.0)
         if labelling.words:
             lexicon = Lexicon({word: ((word,),) for word in labelling.words})
         else:
             lexicon = Lexicon.from_bytes(grammar.lexicon) if grammar else self.lexicon
-        return Decoder(lexicon.pronunciations, self.language(grammar), self.states_under(labelling), garbage)
+        return Decoder(lexicon.pronunciations, language, self.states_under(labelling), garbage)
 
     @per_model
     def durations(self, labelling: Labelling, percentile: float | None, cost: float) -> durations.Durations:
@@ -105,6 +124,10 @@ class Model(AcousticModel):
     def acoustic_scale(self, weight: float) -> float:
         """How much larger a path's costs run under this acoustic weight than under the usual one."""
         return (1 + weight / usual_weight(self.front_end.frame_seconds)) / 2
+
+
+def taught_text(parts: Parts) -> list[str]:
+    return bytes(parts.data(TAUGHT_TEXT)).decode().split("\n") if parts.has(TAUGHT_TEXT) else []
 
 
 def usual_weight(frame_seconds: float) -> float:

@@ -18,7 +18,7 @@ from soundalike.recognition import arbiter
 from soundalike.recognition.acoustic_scores import score
 from soundalike.recognition.citations import with_citations, with_templates
 from soundalike.recognition.combination import Combination, combine
-from soundalike.recognition.confidence import read_words
+from soundalike.recognition.confidence import read_words, with_new_words
 from soundalike.recognition.config import Config
 from soundalike.recognition.evidence import Heard
 from soundalike.recognition.first_pass import first_pass
@@ -55,12 +55,10 @@ def recognise(
     """``extract`` is the front end's, perhaps behind a cache."""
     if not speech.spans:
         return Recognition([], None)
-    labelling, weights = config.labelling(model), [*config.weights.values()]
     features = run(features_of, model, config.denoising, extract, speech.samples)
     frames = run(Model.frames, model, features)
     best = search(model, config, frames, None, run)
-    words = words_of(model, config, best)
-    words = with_citations(model, labelling, weights, words, best) if cite else words
+    words = words_of(model, config, best, cite)
     words = combined(model, config, speech, features, best, words, threads)
     return Recognition(list(filter(speech.covers, words)), best.lattice)
 
@@ -141,7 +139,10 @@ def features_of(model: Model, denoising: Denoising, extract: Extract, samples: n
     return model.denoiser(denoising).extract(samples) if denoising.parts else extract(samples)
 
 
-def words_of(model: Model, config: Config, best: Hypothesis) -> list[WordHypothesis]:
+def words_of(model: Model, config: Config, best: Hypothesis, cite: bool = False) -> list[WordHypothesis]:
     names, scale = config.first_pass.language(model).words, model.acoustic_scale(config.acoustic_weight)
     words = read_words(best, names, scale, sum(config.weights.values()), config.confidence)
-    return with_templates(words, best)
+    words = with_templates(words, best)
+    if cite:
+        words = with_citations(model, config.labelling(model), [*config.weights.values()], words, best)
+    return with_new_words(words, model.language(None).ids, config.confidence)

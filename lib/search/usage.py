@@ -7,8 +7,8 @@ from soundalike.language.orthography import Orthography
 from soundalike.search.exemplars import Exemplars, Shards
 
 
-def house_style_of(shards: Shards, orthography: Orthography) -> HouseStyle:
-    usage = sum(shards.map(Exemplars.derive, _forms, orthography), Usage())
+def house_style_of(shards: Shards, orthography: Orthography, taught: Sequence[str]) -> HouseStyle:
+    usage = sum(shards.map(Exemplars.derive, _forms, orthography), count_forms(taught, orthography))
     if phrases := frozenset(spoken for spoken, _ in usage.forms):
         usage = sum(shards.map(Exemplars.derive, _plain, orthography, phrases), usage)
     return HouseStyle(usage, orthography)

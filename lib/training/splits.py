@@ -16,6 +16,7 @@ from soundalike.search.exemplars import Mask
 _TUNING_SECONDS = 600
 _TUNING_SHARE = 0.2  # the most of the speech that is kept out of what is fitted
 _TUNING_SPEAKERS = 16
+_STRANGERS, _FAMILIAR_SECONDS = 20, 120  # speakers; speech of each
 _LONGEST_TUNED = 40.0  # seconds
 
 
@@ -34,7 +35,10 @@ def sample(segments: Sequence[Segment], seconds: float) -> list[Segment]:
 
 
 def set_apart(segments: Sequence[Segment]) -> set[str]:
-    """The ids to keep out of all that is fitted: whole speakers if some are small enough, or else utterances."""
+    """The ids to keep out of all that is fitted: whole speakers if some are small enough, or else utterances.
+
+    A few speakers who each say much will be heard again, so they are tuned on as familiar voices.
+    """
     seconds = defaultdict[str, float](float)
     for segment in segments:
         seconds[segment.utterance.speaker or ""] += segment.duration
@@ -44,7 +48,8 @@ def set_apart(segments: Sequence[Segment]) -> set[str]:
         if taken + seconds[name] <= most and (taken < _TUNING_SECONDS or len(speakers) < _TUNING_SPEAKERS):
             speakers.add(name)
             taken += seconds[name]
-    if taken >= min(most, _TUNING_SECONDS) / 2:
+    familiar = len(seconds) < _STRANGERS and median(seconds.values()) > _FAMILIAR_SECONDS
+    if not familiar and taken >= min(most, _TUNING_SECONDS) / 2:
         return {one.utterance.id for one in segments if one.utterance.speaker in speakers}
     chosen = sample(_shorter(segments), min(most, _TUNING_SECONDS))
     return {one.utterance.id for one in chosen[: len(segments) // 3]}

@@ -73,6 +73,12 @@ def own_share(background: LanguageModel, seen: Sentences, unseen: Sentences) -> 
     return round(best_weights([background, kneser_ney.train(seen)], unseen)[1], 3)
 
 
+def unseen_share(texts: Sentences) -> float:
+    """Of the words of further text, by Good and Turing: that of the words that were seen once."""
+    counts = Counter(word for text in texts for word in text)
+    return (sum(times == 1 for times in counts.values()) + 0.1) / (counts.total() + 1)
+
+
 def language_model(background: LanguageModel | None, texts: Sentences, share: float) -> LanguageModel:
     """The background mixed with ``texts``, which get at least the share that their new words need."""
     if background is None:

@@ -2,17 +2,18 @@
 
 import json
 import re
+from dataclasses import asdict
 from typing import Any
 
 from soundalike.errors import InputError
-from soundalike.transcripts.transcript import Exemplar, Phone, Transcript, Word
+from soundalike.transcripts.transcript import Exemplar, Phone, Transcript, Unspoken, Word
 
 # Some readers split lines at the first three, and UTF-8 cannot hold the rest, which stand for bytes in names.
 _UNSAFE = re.compile("[\x85\u2028\u2029\ud800-\udfff]")
 
 
 def render_jsonl(transcript: Transcript) -> str:
-    fields = {
+    fields: dict[str, Any] = {
         "id": transcript.id,
         "audio": transcript.audio,
         "text": transcript.text,
@@ -29,11 +30,16 @@ def render_jsonl(transcript: Transcript) -> str:
                 **({} if word.spaced else {"spaced": False}),
                 **({"phones": [{"phone": p.phone, **_times(p)} for p in word.phones]} if word.phones else {}),
                 **({"pretrained": True} if word.pretrained else {}),
+                **({"new": True} if word.new else {}),
             }
             for word in transcript.words
         ],
         "written": transcript.written,
     }
+    if transcript.unspoken:
+        fields["unspoken"] = list(map(asdict, transcript.unspoken))
+    if transcript.unwritten:
+        fields["unwritten"] = [{"start": start, "end": end} for start, end in transcript.unwritten]
     if transcript.error is not None:
         fields["error"] = transcript.error
     return _UNSAFE.sub(lambda char: f"\\u{ord(char[0]):04x}", json.dumps(fields, ensure_ascii=False)) + "\n"
@@ -45,7 +51,16 @@ def from_json(line: str) -> Transcript:
         fields = json.loads(line)
         words = tuple(_word(word) for word in fields["words"])
         error = _optional_text(fields.get("error"))
-        return Transcript(_text(fields["id"]), _text(fields["audio"]), words, error=error)
+        unspoken = tuple(Unspoken(**one) for one in fields.get("unspoken", ()))
+        unwritten = tuple((float(one["start"]), float(one["end"])) for one in fields.get("unwritten", ()))
+        return Transcript(
+            _text(fields["id"]),
+            _text(fields["audio"]),
+            words,
+            error=error,
+            unspoken=unspoken,
+            unwritten=unwritten,
+        )
     except KeyError as error:
         raise InputError(f"not a transcript: the field {error} is missing from {line[:80]!r}") from error
     except (AttributeError, OverflowError, RecursionError, TypeError, ValueError) as error:
@@ -72,7 +87,9 @@ def _word(fields: dict[str, Any]) -> Word:
         Phone(_text(p["phone"]), float(p["start"]), float(p["end"])) for p in fields.get("phones", ())
     )
     written, pretrained = _text(fields.get("written", word)), bool(fields.get("pretrained"))
-    return Word(word, start, end, confidence, exemplars, written, spaced, phones, pretrained)
+    return Word(
+        word, start, end, confidence, exemplars, written, spaced, phones, pretrained, bool(fields.get("new"))
+    )
 
 
 def _text(value: Any) -> str:

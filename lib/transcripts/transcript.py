@@ -43,10 +43,20 @@ class Word:
     spaced: bool = True  # whether a space comes before that, as it does not in Chinese
     phones: tuple[Phone, ...] = ()  # from a store: by `align`, and for the formats that have a tier of them
     pretrained: bool = False  # it came from the pretrained model alone, so it cites nothing
+    new: bool = False  # the store spelled it from its sounds, and has no such word
 
     def __post_init__(self) -> None:
         if self.written is None:
             object.__setattr__(self, "written", self.word)
+
+
+@dataclass(frozen=True, slots=True)
+class Unspoken:
+    """A passage of a given text that was not said: ``count`` of its normalised words, from the place ``first``."""
+
+    first: int
+    count: int
+    written: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,6 +75,9 @@ class Transcript:
     speaker: str | None = field(default=None, compare=False)  # as the corpus gave it
     gender: str | None = field(default=None, compare=False)
     audio_channel: int | None = field(default=None, compare=False)  # counted from 0; None is a mix
+    # What `align` found in a long recording.
+    unspoken: tuple[Unspoken, ...] = ()
+    unwritten: tuple[tuple[float, float], ...] = ()  # the start and end of speech that the text lacks
 
     @classmethod
     def of(

@@ -12,29 +12,31 @@ import numpy as np
 from soundalike.acoustics.states import SILENCE
 from soundalike.decode.graph import NONE
 from soundalike.decode.lattice import Lattice, arc_costs, best_path
+from soundalike.language.new_words import BEGINS, is_letter, position_of, words_among
 from soundalike.recognition.acoustic_scores import mix
 from soundalike.recognition.config import Config
 from soundalike.recognition.hypothesis import Hypothesis
 from soundalike.recognition.rescoring import arc_features
-from soundalike.scoring.edits import count_errors
+from soundalike.scoring.edits import count_character_errors, count_errors
 
 _DRAWS = 50
 # Every other weight is positive.
-_SIGNED = ("word_cost", "silence_cost", "extra_word_cost", "extra_silence_cost")
+_SIGNED = ("word_cost", "new_word_cost", "silence_cost", "extra_word_cost", "extra_silence_cost")
 _SIGNED_SPREAD, _SPREAD = 2.0, 0.6  # of the draws and of the prior; the second in log units
 _SIGNED_REACH, _REACH = 0.8, 1.5  # of one fit, in those spreads
+_LETTER_WEIGHT = 2.0  # character error rates run lower
 _SHARPNESS = 0.8  # of the soft choice between paths
 
 
 class NBestEntry(NamedTuple):
     words: tuple[str, ...]
-    errors: int
+    errors: float
     fixed: float  # the part of its cost that is not being tuned
     features: Mapping[str, float]  # by the name of the setting that multiplies each
 
 
 def nbest(
-    config: Config, best: Hypothesis, names: Sequence[str], reference: Sequence[str]
+    config: Config, best: Hypothesis, names: Sequence[str], reference: Sequence[str], by_letter: bool
 ) -> list[NBestEntry]:
     """The best paths of the lattice under weights drawn around the present ones, for the method's last pass."""
     lattice, matched, first, second = best.lattice, best.matched, config.first_pass, config.rescoring
@@ -46,9 +48,15 @@ def nbest(
         scores = zip(config.weights, best.scores, strict=True)
         columns = {name: arc_costs(lattice, guide, one.matrix) for name, one in scores}
         columns |= {"word_cost": lattice.word != NONE, "silence_cost": lattice.unit == SILENCE}
+        if first.spells:
+            begins = np.array(
+                [*(is_letter(name) and bool(position_of(name) & BEGINS) for name in names), False]
+            )
+            columns["new_word_cost"] = begins[lattice.word]
+            fixed = fixed - first.new_word_cost * columns["new_word_cost"]
     found = {}
     for path in (best.path, *_drawn_paths(lattice, fixed, columns, config)):
-        words = tuple(names[word] for word in lattice.words(path))
+        words = tuple(word for word, _ in words_among([names[token] for token in lattice.words(path)]))
         if words in found or not len(path) or lattice.time[-1] < len(best.scores[0].matrix):
             continue
         features = {name: float(column[path].sum()) for name, column in columns.items()}
@@ -56,8 +64,20 @@ def nbest(
             chain = second.chain_over(first, lattice, matched, path)
             features = second.chain_features(lattice, matched, chain)
         cost = float(fixed[path].sum()) + lattice.closing_cost(path)
-        found[words] = NBestEntry(words, count_errors(reference, words).errors, cost, features)
+        found[words] = NBestEntry(words, loss(reference, words, by_letter), cost, features)
     return list(found.values())
+
+
+def loss(reference: Sequence[str], words: Sequence[str], by_letter: bool) -> float:
+    """Word errors; or with ``by_letter`` their mean with character errors, in words of the reference's length.
+
+    By word errors alone, a word that is nearly right is no better than saying nothing.
+    """
+    errors, (wrong, characters) = (
+        count_errors(reference, words).errors,
+        count_character_errors(reference, words) if by_letter else (0, 0),
+    )
+    return (errors + _LETTER_WEIGHT * wrong * len(reference) / characters) / 2 if characters else errors
 
 
 def _drawn_paths(

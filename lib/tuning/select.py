@@ -134,9 +134,13 @@ def _try_methods(
     (frames, _, run), trials = _stored(model, segment), {}
     for name, config in tried.items():
         words = words_of(model, config, best := search(model, config, frames, mask, run))
-        text, names = [word.word for word in words], model.language(None).words
+        text, names = [word.word for word in words], config.first_pass.language(model).words
         right = [said == found for said, found in align_words(segment.words, text) if found is not None]
-        entries = mwer.nbest(config, best, names, segment.words) if best.scores else []
+        entries = (
+            mwer.nbest(config, best, names, segment.words, not model.parts.orthography.english)
+            if best.scores
+            else []
+        )
         trials[name] = _Trial(entries, count_errors(segment.words, text), [w.evidence for w in words], right)
     return trials
 

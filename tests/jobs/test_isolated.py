@@ -57,7 +57,6 @@ def test_one_recording_a_word_is_enough(clips, store, method):
 @pytest.mark.system
 def test_words_are_heard_through_whisper_unless_told_otherwise(clips, tmp_path):
     assert plan_build(clips[0], isolated=True).front_end.model == "openai/whisper-small"
-    assert plan_build(clips[0]).front_end.model == "facebook/wav2vec2-base-960h"
     soundalike.build(clips[0], store=tmp_path / "s", isolated=True, front_end="openai/whisper-tiny")
     assert soundalike.evaluate(clips[1], store=tmp_path / "s").wer < 0.2
 

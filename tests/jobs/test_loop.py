@@ -73,5 +73,5 @@ def test_review_holds_each_input_with_its_sound_and_names_a_failure(demo_store, 
 def test_plain_lines_name_their_inputs_on_a_terminal_only(demo_transcripts, capsys, monkeypatch):
     for terminal, first in ((False, "start music"), (True, "mia-01: start music")):
         monkeypatch.setattr(sys.stdout, "isatty", lambda terminal=terminal: terminal)
-        printing._printed(demo_transcripts, "text", [TEST])
+        printing._printed(demo_transcripts, "text", [TEST], [])
         assert capsys.readouterr().out.splitlines()[0] == first

@@ -23,9 +23,16 @@ def test_a_sample_is_bounded_fair_and_blind_to_the_corpus_order():
 
 
 def test_tuning_hides_whole_speakers():
-    tuned, unseen = held_out(corpus("abcdefghij"))
+    tuned, unseen = held_out(corpus("abcdefghij", 10))
     assert all(mask == ("speaker", r.utterance.speaker) and r.utterance.id in unseen for r, mask in tuned)
-    assert len(unseen) == 80 and len({name[0] for name in unseen}) == 2
+    assert len(unseen) == 20 and len({name[0] for name in unseen}) == 2
+
+
+def test_a_few_speakers_who_say_much_are_tuned_on_as_familiar():
+    tuned, _ = held_out(corpus("ab", 200) + corpus("c", 50))
+    assert {mask.column for _, mask in tuned} == {"id"} and {r.utterance.speaker for r, _ in tuned} == set(
+        "abc"
+    )
 
 
 @pytest.mark.parametrize("speaker", ["a", None])
@@ -37,7 +44,7 @@ def test_a_lone_speaker_has_utterances_hidden(speaker):
 
 def test_speakers_are_held_out_by_how_much_they_say():
     for names in ("abc", "bca", "cab"):
-        _, unseen = held_out(corpus(names[0], 400) + corpus(names[1], 40) + corpus(names[2], 1))
+        _, unseen = held_out(corpus(names[0], 100) + corpus(names[1], 12) + corpus(names[2], 1))
         assert {name[0] for name in unseen} == set(names[1:])
 
 
