@@ -32,12 +32,12 @@ def curve(bench: Bench) -> None:
             every = bench.utterances("accent-train")
             chosen = every if size == "all" else every[:: len(every) // int(size)][: int(size)]
             _rows(
-                bench, _store(bench, f"accent-{size}", write_table(bench.work / "part.tsv", chosen)), corpus
+                bench, stored(bench, f"accent-{size}", write_table(bench.work / "part.tsv", chosen)), corpus
             )
 
 
 def enrol(bench: Bench) -> None:
-    store, common = _store(bench, "enrol", bench.table("enrol-add")), _common(bench)
+    store, common = stored(bench, "enrol", bench.table("enrol-add")), ranked_words(bench)
     held = {word for u in bench.utterances("enrol-add") for word in normalise(u.text or "")} - set(
         common[:COMMON]
     )
@@ -48,15 +48,15 @@ def enrol(bench: Bench) -> None:
 def an4(bench: Bench) -> None:
     etc, table = bench.data / "an4" / "etc", bench.table("an4-train")
     _row(bench, None, "an4-dev")
-    _rows(bench, open_store := _store(bench, "an4", table), "an4-dev")
-    _row(bench, _store(bench, "an4-lm", table, lm=etc / "an4.lm", lexicon=etc / "an4.dic"), "an4-dev")
+    _rows(bench, open_store := stored(bench, "an4", table), "an4-dev")
+    _row(bench, stored(bench, "an4-lm", table, lm=etc / "an4.lm", lexicon=etc / "an4.dic"), "an4-dev")
     _row(bench, None, "commonvoice-dev")
     _row(bench, open_store, "commonvoice-dev")
 
 
 def words(bench: Bench) -> None:
     """No store, and a list of the test set's rare words among others from the books."""
-    corpus, ranked = os.environ.get("LISTED", "commonvoice-dev"), _common(bench)
+    corpus, ranked = os.environ.get("LISTED", "commonvoice-dev"), ranked_words(bench)
     rare, listed = word_list(bench, corpus, ranked)
     for name, options in (("no list", {}), ("list", {"words": listed})):
         result = _row(bench, None, corpus, **options)
@@ -100,7 +100,7 @@ def plot(bench: Bench) -> None:
     figure.savefig(Path(__file__).parents[1] / "docs" / "gains.png", dpi=110)
 
 
-def _store(bench: Bench, name: str, table: Path, **options: Any) -> Path:
+def stored(bench: Bench, name: str, table: Path, **options: Any) -> Path:
     if not (store := bench.work / name).joinpath("manifest.json").exists():
         print(soundalike.build(table, store=store, **options, **HERE).store.summary(), flush=True)
     return store
@@ -122,7 +122,7 @@ def _row(bench: Bench, store: Path | None, corpus: str, **options: Any) -> Evalu
     return result
 
 
-def _common(bench: Bench) -> list[str]:
+def ranked_words(bench: Bench) -> list[str]:
     if not (saved := bench.work / "ranked-words.txt").exists():
         counts = Counter(word for words in read_sentences([str(bench.data / "text")]) for word in words)
         saved.write_text("\n".join(word for word, _ in counts.most_common()))

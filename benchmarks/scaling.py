@@ -18,8 +18,8 @@ from soundalike.audio.read import RATE, read_audio
 from soundalike.cluster.holder import ShardHolder
 from soundalike.corpus.utterance import Utterance
 from soundalike.recognition.model import Model
-from soundalike.search.exemplars import Exemplars
-from soundalike.search.neighbours import find_neighbours
+from soundalike.retrieval.exemplars import Exemplars
+from soundalike.retrieval.neighbours import find_neighbours
 from soundalike.storage.store import read_store
 
 SPEEDS = (0.9, 0.92, 0.94, 0.97, 1.0, 1.02, 1.04, 1.06, 1.08, 1.1)

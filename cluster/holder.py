@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from soundalike.search.exemplars import Exemplars
+from soundalike.retrieval.exemplars import Exemplars
 from soundalike.storage.shards import load_exemplars
 from soundalike.storage.store import Store
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from soundalike.cluster.holder import ShardHolder
-from soundalike.search.exemplars import Shards
+from soundalike.retrieval.exemplars import Shards
 from soundalike.storage.store import Store
 
 

@@ -17,7 +17,7 @@ from soundalike.cluster.local_ray import HOME
 from soundalike.cluster.placement import group_shards, memory_for
 from soundalike.cluster.runner import Handle, WorkerDiedError
 from soundalike.errors import ClusterError
-from soundalike.search.exemplars import Shards
+from soundalike.retrieval.exemplars import Shards
 from soundalike.storage.store import Store
 
 Result = TypeVar("Result")

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 from soundalike.errors import ClusterError
 from soundalike.parallel import Handle, Pool
-from soundalike.search.exemplars import Shards
+from soundalike.retrieval.exemplars import Shards
 from soundalike.storage.store import Store
 
 Item = TypeVar("Item")

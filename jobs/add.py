@@ -60,6 +60,7 @@ def add(
         raise InputError("nothing to add: give a corpus, or a file of words")
     utterances = load.read_transcribed(corpora, channel, tiers) if corpora else []
     with changing(store) as (writer, old), connect(address, workers, lambda: is_small(utterances)) as runner:
+        old.check_transcribed()
         if utterances:
             fetch_model(old.front_end)
         draft = old if words is None else teaching(old, read_for(old, words))

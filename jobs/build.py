@@ -26,9 +26,9 @@ from soundalike.language.lexicon import Lexicon
 from soundalike.pretrained import checkpoints, whisper_model
 from soundalike.pretrained.encoder import Pretrained, fetch_model
 from soundalike.recognition.front_ends import front_end_named, front_end_to_dict
-from soundalike.search.index import empty_index
+from soundalike.retrieval.index import empty_index
 from soundalike.storage.commits import changing, creating, is_interrupted, refuse_existing
-from soundalike.storage.files import describe_file, write_file, write_part
+from soundalike.storage.files import File, describe_file, write_file, write_part
 from soundalike.storage.manifest import MANIFEST, Given, Manifest, fingerprint
 from soundalike.storage.store import ENCODER, ORTHOGRAPHY, Store, read_store, resolve
 
@@ -241,12 +241,18 @@ def _word_sources(
 
 
 def _draft(location: str, plan: Plan) -> Store:
-    """An encoder from a folder is copied in, so that the store needs no path outside itself."""
-    front_end, given, orthography = plan.front_end, plan.lexicon, plan.language.orthography
-    settings = front_end_to_dict(front_end)
+    given, orthography = plan.lexicon, plan.language.orthography
     parts = {"given_lexicon": write_part(location, given.to_bytes())} if given else {}
     parts |= {NOISE: write_part(location, plan.noise)} if plan.noise else {}
     parts |= {} if orthography.english else {ORTHOGRAPHY: write_part(location, orthography.to_bytes())}
+    return new_store(location, plan.front_end, orthography.english, parts, plan.given)
+
+
+def new_store(
+    location: str, front_end: FrontEnd, english: bool, parts: dict[str, File], given: Given
+) -> Store:
+    """An encoder from a folder is copied in, so that the store needs no path outside itself."""
+    settings = front_end_to_dict(front_end)
     if isinstance(front_end, Pretrained) and checkpoints.is_folder(front_end.model):
         settings["model"] = ENCODER
         decodes = isinstance(front_end, whisper_model.SharedEncoder)
@@ -257,4 +263,4 @@ def _draft(location: str, plan: Plan) -> Store:
                 path = f"{ENCODER}/{name}"
                 write_file(location, path, data)
                 parts[path] = describe_file(path, data)
-    return Store(location, Manifest(settings, orthography.english, "", parts, given=plan.given))
+    return Store(location, Manifest(settings, english, "", parts, given=given))

@@ -58,9 +58,14 @@ def forget(
             current = writer.publish(draft)
             if count := sum(map(len, doomed.values())):
                 log.info("Forgot %d utterances.", count)
-                warn(OWED) if any(own and not shard.added for shard, own in doomed.items()) else log.info(
-                    NOT_OWED
-                )
+                if current.is_archive:
+                    log.info(
+                        "The projection and the index's centroids may still hold averages that include them."
+                    )
+                elif any(own and not shard.added for shard, own in doomed.items()):
+                    warn(OWED)
+                else:
+                    log.info(NOT_OWED)
         if not writer.clear_up(at_once=True):
             warn(
                 "a running job still reads the old version, so its files stay until the store is next changed or checked"

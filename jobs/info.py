@@ -53,7 +53,10 @@ class StoreInfo:
             "tuning errors": ", ".join(f"{name} {rate:.1%}" for name, rate in self.held_out_wer.items())
             or "untuned",
         }
-        if self.pretrained_wer is not None:
+        if not self.methods:  # an archive
+            rows["exemplars"] = f"{self.frames:,} frames, index {self.index}"
+            rows = {"archive" if name == "store" else name: rows[name] for name in list(rows)[:7]}
+        elif self.pretrained_wer is not None:
             rows["gain"] = (
                 f"{self.pretrained_wer:.1%} errors with the pretrained model alone, "
                 f"{self.held_out_wer[BEST]:.1%} with the store, on speech that was set apart"
@@ -98,7 +101,7 @@ def describe(store: Store) -> StoreInfo:
         words=manifest.fitted.words,
         methods={
             name: config_of(store, name).values
-            for name in (*(() if store.isolated else LISTED), *manifest.methods)
+            for name in (*(() if store.isolated or store.is_archive else LISTED), *manifest.methods)
         },
         held_out_wer={name: rate for name, rate in manifest.fitted.tuning.items() if name != PRETRAINED},
         pretrained_wer=manifest.fitted.tuning.get(PRETRAINED),

@@ -36,6 +36,7 @@ def refit(
     if shards is not None and shards < 1:
         raise InputError(f"a store needs at least 1 shard, not {shards}")
     with changing(store) as (writer, old):
+        old.check_transcribed()
         segments = [r for shard in old.manifest.shards for r in read_segments(old.location, shard)]
         utterances = [segment.utterance for segment in segments]
         fetch_model(old.front_end)

@@ -24,7 +24,7 @@ from soundalike.language.word_list import WordList
 from soundalike.recognition.hypothesis import WordHypothesis
 from soundalike.report.media import audio_url
 from soundalike.report.review import DOUBTFUL, Doubt, Reviewed, Source, review_page
-from soundalike.search.citations import Citation
+from soundalike.retrieval.citations import Citation
 from soundalike.transcripts.drafts import drafts_of
 from soundalike.transcripts.transcript import Transcript
 

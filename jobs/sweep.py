@@ -25,6 +25,7 @@ from soundalike.jobs.steps.progress import log
 from soundalike.jobs.steps.recipe import RUN, CorpusPlan, read_recipe
 from soundalike.jobs.steps.resolve import MethodRequest, mixing_of, resolve
 from soundalike.jobs.steps.results import Results, versions
+from soundalike.jobs.steps.search_sweep import search_cells
 from soundalike.jobs.steps.workers import serving
 from soundalike.report.sweep import Cell
 from soundalike.scoring.evaluation import Evaluation
@@ -60,8 +61,12 @@ def sweep(
                 log.info("Sweeping %s", _name(corpus, build))
                 outcomes = _run(runner, folder, corpus, build, decodes)
                 cells += map(partial(_cell, corpus), (build | one for one in plan.decodes), outcomes)
-    results.write(plan.title, cells)
-    return cells
+        searches = [cell for search in plan.searches for cell in search_cells(runner, folder, search)]
+    if cells:
+        results.write(plan.title, cells)
+    if searches:
+        results.write_searches(searches)
+    return cells + searches
 
 
 def _run(

@@ -15,16 +15,19 @@ if TYPE_CHECKING:
     from soundalike.jobs.evaluate import evaluate
     from soundalike.jobs.explain import explain
     from soundalike.jobs.forget import forget
+    from soundalike.jobs.index import index
     from soundalike.jobs.info import StoreInfo, info
     from soundalike.jobs.recogniser import Recogniser
     from soundalike.jobs.refit import refit
     from soundalike.jobs.review import review
+    from soundalike.jobs.search import search
     from soundalike.jobs.sweep import sweep
     from soundalike.jobs.transcribe import transcribe
     from soundalike.jobs.validate import validate
     from soundalike.report.sweep import Cell
     from soundalike.scoring.edits import ErrorCounts
     from soundalike.scoring.evaluation import Evaluation, ScoredUtterance
+    from soundalike.transcripts.hits import Hit
     from soundalike.transcripts.transcript import Exemplar, Transcript, Word
 
 __version__ = "0.1.0"
@@ -41,6 +44,7 @@ _TYPES = {
     "report.sweep": ("Cell",),
     "scoring.edits": ("ErrorCounts",),
     "scoring.evaluation": ("Evaluation", "ScoredUtterance"),
+    "transcripts.hits": ("Hit",),
     "transcripts.transcript": ("Exemplar", "Transcript", "Word"),
 }
 __all__ = [
@@ -50,6 +54,7 @@ __all__ = [
     "ErrorCounts",
     "Evaluation",
     "Exemplar",
+    "Hit",
     "InputError",
     "Recogniser",
     "ScoredUtterance",
@@ -67,9 +72,11 @@ __all__ = [
     "evaluate",
     "explain",
     "forget",
+    "index",
     "info",
     "refit",
     "review",
+    "search",
     "sweep",
     "transcribe",
     "validate",

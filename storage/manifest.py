@@ -42,6 +42,7 @@ class Given:
     posterior: bool = False  # the stored frames are a network's posteriors of the front end's
     isolated: bool = False  # it holds whole words or phrases, one to a recording, in place of aligned phones
     borrowed: bool = False  # their posteriors are another store's
+    archive: int = 0  # it has no text, and each of its frames is the mean of so many
 
 
 @dataclass(frozen=True)

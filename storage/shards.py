@@ -15,9 +15,9 @@ from soundalike.arrays import offsets_of
 from soundalike.corpus.ids import whole_id
 from soundalike.corpus.segment import Segment
 from soundalike.corpus.utterance import Utterance
+from soundalike.retrieval import index
+from soundalike.retrieval.exemplars import AlignedSpans, Exemplars
 from soundalike.scorers.acoustic_model import POSTERIORS
-from soundalike.search import index
-from soundalike.search.exemplars import AlignedSpans, Exemplars
 from soundalike.storage.files import Data, describe_file, read_file, table_bytes, table_from, write_file
 from soundalike.storage.manifest import Shard
 from soundalike.storage.store import Store
@@ -129,7 +129,7 @@ def load_exemplars(opened: Store, first_id: int) -> Exemplars:
     """All shards that the manifest lists."""
     store, shards = opened.location, opened.manifest.shards
     units = States.from_arrays(opened.arrays("states")).units
-    mixtures = None if opened.isolated else Mixtures.from_arrays(opened.arrays("mixtures"))
+    mixtures = Mixtures.from_arrays(opened.arrays("mixtures")) if opened.has("mixtures") else None
     tables = [read_utterances(store, shard) for shard in shards]
     first_row = offsets_of(map(len, tables))
     utterances = pa.concat_tables(tables)

@@ -62,6 +62,16 @@ class Store:
     def isolated(self) -> bool:
         return self.given.isolated
 
+    @property
+    def is_archive(self) -> bool:
+        return bool(self.given.archive)
+
+    def check_transcribed(self) -> None:
+        if self.is_archive:
+            raise InputError(
+                f"{self.location} is an archive, which has no text: it takes index, search, info, check and forget"
+            )
+
     def contents(self, *optional: str) -> str:
         """Like `identity`, but blind to methods, and to what was trained on demand apart from these parts."""
         parts = [self.manifest.parts.get(name) for name in (*_BUILT, *optional)]

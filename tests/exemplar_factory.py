@@ -4,8 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from soundalike.search import index
-from soundalike.search.exemplars import Exemplars
+from soundalike.retrieval import index
+from soundalike.retrieval.exemplars import Exemplars
 
 UTTERANCE = 100  # frames
 

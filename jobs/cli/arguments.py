@@ -17,6 +17,15 @@ class _Setting(argparse.Action):
         namespace.settings = {**(namespace.settings or {}), name: text}
 
 
+class _Where(argparse.Action):
+    def __call__(self, _: Any, namespace: argparse.Namespace, value: Any, option: Any = None) -> None:
+        name, equals, text = value.partition("=") if option == "--where" else (option[2:], "=", value)
+        if not equals:
+            raise argparse.ArgumentError(self, f"write COLUMN=VALUE, not {value!r}")
+        namespace.where = namespace.where or {}
+        namespace.where.setdefault(name, []).append(text)
+
+
 class _Command(argparse.ArgumentParser):
     def format_help(self) -> str:
         """The methods are looked up only now, since that imports them."""
@@ -165,6 +174,44 @@ def parser() -> argparse.ArgumentParser:
     )
     add("--text", metavar="FILE", help="its text, which need be neither timed nor exact")
 
+    add = command("index", "index recordings that have no text, for search", "channel", "where")
+    add("inputs", nargs="+", metavar="INPUT", help="an audio file, a folder or a corpus")
+    add("--archive", required=True, metavar="DIR", help="a new folder or URL, or an archive to add to")
+    add("--store", metavar="DIR", help="a store of the same language: it finds more, and lets words be typed")
+    add("--front-end", metavar="NAME", help="with no store: as for build")
+    add("--shards", type=int, metavar="N", help="default: one for every two hours")
+
+    add = command("search", "find where words are said, by their sound", "where")
+    add("--archive", required=True, metavar="DIR", help="what index made, or a store")
+    add(
+        "--audio",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="CLIP",
+        help="examples of one word or phrase",
+    )
+    add("--text", action="append", default=[], metavar="WORDS", help="a word or phrase; may be repeated")
+    add("--queries", metavar="TABLE", help="with id, audio, start and end; rows with one id are one query")
+    add("--store", metavar="DIR", help="the store that the archive was indexed with, if it has moved")
+    add("--top", type=int, default=100, metavar="N", help="hits for each query (default: 100)")
+    add("--where", action=_Where, metavar="COLUMN=VALUE", help="search only there; may be repeated")
+    add("--speaker", action=_Where, dest="where", metavar="ID", help="the same as --where speaker=ID")
+    add("--gender", action=_Where, dest="where", choices=("f", "m"))
+    add(
+        "--set",
+        action=_Setting,
+        dest="settings",
+        metavar="NAME=VALUE",
+        help="neighbours, probes or candidates",
+    )
+    add(
+        "--format",
+        choices=("text", "jsonl", "tsv", "eaf", "html"),
+        help="default: by the output's suffix, else text",
+    )
+    add("--output", metavar="PATH", help="a file, or for eaf a folder")
+
     add = command("add", "add recordings or words to a store", "store", "keep", "channel", "tier", "where")
     add("corpora", nargs="*", metavar="CORPUS")
     add(
@@ -178,7 +225,7 @@ def parser() -> argparse.ArgumentParser:
         help="revise what the store holds under the same id, or of the same speech",
     )
 
-    add = command("forget", "remove speakers, utterances or taught words from a store", "store")
+    add = command("forget", "remove speakers, utterances or taught words from a store", "either")
     add("--speaker", action="append", default=[], dest="speakers", metavar="ID")
     add("--utterance", action="append", default=[], dest="utterances", metavar="ID")
     add(
@@ -202,8 +249,8 @@ def parser() -> argparse.ArgumentParser:
     add("name", metavar="NAME", help="an4, or a part of LibriSpeech such as dev-clean")
     add("--output", required=True, metavar="DIR")
 
-    command("check", "verify every file of a store", "store")
-    command("info", "describe a store", "store", "json")
+    command("check", "verify every file of a store", "either")
+    command("info", "describe a store", "either", "json")
     return root
 
 
@@ -211,6 +258,14 @@ def _add_shared(sub: argparse.ArgumentParser, group: str) -> None:
     add = sub.add_argument
     if group == "store":
         add("--store", required=True, metavar="DIR", help="the store's folder or URL")
+    elif group == "either":
+        add(
+            "--store",
+            "--archive",
+            required=True,
+            metavar="DIR",
+            help="the folder or URL of a store or an archive",
+        )
     elif group == "model":
         add(
             "--store",

@@ -27,6 +27,11 @@ EXAMPLES = {
         "revised.tsv --store my-store --replace",
         "--words names.txt --store my-store",
     ],
+    "index": ["tapes/ --archive my-archive", "tapes/ --archive my-archive --store my-store"],
+    "search": [
+        "--archive my-archive --audio one.wav two.wav",
+        "--archive my-archive --text Okoro --output hits.html",
+    ],
     "forget": ["--speaker ann --store my-store"],
     "sweep": ["recipes/noise.toml --output results/"],
 }

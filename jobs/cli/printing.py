@@ -39,7 +39,9 @@ def _changing(name: str, **options: Any) -> int:
     return DONE
 
 
-build, add, forget, refit = (partial(_changing, name) for name in ("build", "add", "forget", "refit"))
+build, add, forget, refit, index = (
+    partial(_changing, name) for name in ("build", "add", "forget", "refit", "index")
+)
 
 
 def transcribe(format: str | None, output: str | None, written: bool, **options: Any) -> int:
@@ -54,6 +56,16 @@ def transcribe(format: str | None, output: str | None, written: bool, **options:
     wanted = Wanted(store, model, language, request, words)
     found = transcripts(wanted=wanted, format=format, output=output, **options)
     return _printed(found, None if output else format, inputs, options["tiers"])
+
+
+def search(format: str | None, output: str | None, **options: Any) -> int:
+    from soundalike.transcripts.hits import render_hits
+
+    if format in ("eaf", "html") and not output:
+        raise soundalike.InputError(f"format {format} needs --output")
+    hits = soundalike.search(format=format, output=output, **options)
+    print(end="" if output else render_hits(hits, format or "text"))
+    return DONE
 
 
 def review(**options: Any) -> int:
@@ -75,6 +87,8 @@ def sweep(**options: Any) -> int:
     for cell in cells:
         if cell.evaluation:
             print(f"{cell.evaluation.wer:7.2%}  {cell.name}")
+        elif found := cell.detection:
+            print(f"MAP {found.mean_average_precision:.1%}, TWV {found.term_weighted_value:.3f}  {cell.name}")
         else:
             log.error("%s: %s", cell.name, cell.error)
     failed = {row.id: row.error for cell in cells if cell.evaluation for row in cell.evaluation.failed}

@@ -6,7 +6,7 @@ import numpy as np
 
 from soundalike.audio.read import probe_audio, read_audio
 from soundalike.errors import InputError
-from soundalike.search.citations import Citation
+from soundalike.retrieval.citations import Citation
 
 
 def cited_sound(source: Citation) -> np.ndarray | None:

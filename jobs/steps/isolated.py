@@ -23,9 +23,9 @@ from soundalike.recognition.config import Config
 from soundalike.recognition.methods import ISOLATED
 from soundalike.recognition.misfit import Misfit
 from soundalike.recognition.model import Model
+from soundalike.retrieval.index import train_quantiser
 from soundalike.scorers.acoustic_model import POSTERIORS
 from soundalike.scorers.hybrid import HybridSpec
-from soundalike.search.index import train_quantiser
 from soundalike.storage.commits import Writer
 from soundalike.storage.files import arrays_bytes
 from soundalike.storage.shards import Stored
@@ -40,6 +40,7 @@ _LONGEST = 10.0  # seconds
 
 def with_borrowed_posteriors(runner: Runner, store: Store, lender: Store) -> Store:
     """The lender is only read. If it has no network yet, one is trained from its frames."""
+    lender.check_transcribed()
     name = POSTERIORS if lender.has(POSTERIORS) else HybridSpec().part
     lender = lender if lender.has(name) else Trainer(runner, lender).with_parts(lender, [HybridSpec()])
     parts = dict(zip(BORROWED, (lender.data("projection"), lender.data(name)), strict=True))

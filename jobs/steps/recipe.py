@@ -3,7 +3,7 @@
 import os
 import re
 import tomllib
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import product
 from math import prod
 from typing import Any, NamedTuple
@@ -14,6 +14,8 @@ from soundalike.files.text import read_text
 from soundalike.recognition.config import SETTINGS, checked
 from soundalike.recognition.methods import check_method
 from soundalike.recognition.rescoring import COLUMN
+from soundalike.settings import walk
+from soundalike.spotting.search import Spotting
 
 MOST_CELLS = 100_000
 _PATHS = {"train": list, "test": str, "store": str, "lexicon": str, "lm": str, "lm_text": list, "noise": list}
@@ -21,7 +23,9 @@ _CORPUS = {**_PATHS, "folds": int, "channel": int, "cost_columns": list, "letter
 _BUILD = {"front_end": str, "shards": int, "index": str, "minutes": float}
 # The keys of a decode that are not settings.
 RUN = {"name": str, "method": str, "grammar": str, "noise": str, "snr": float, "seed": int}
+_SEARCH_PATHS, _SEARCH = ("test", "queries", "store"), {"typed": bool, "front_end": str}
 _KINDS = {
+    bool: "true or false",
     str: "text in quotes",
     int: "a whole number",
     float: "a number above 0",
@@ -34,6 +38,12 @@ class CorpusPlan(NamedTuple):
     options: Mapping[str, Any]  # the keys of _CORPUS that the file gives, with absolute paths
 
 
+class SearchPlan(NamedTuple):
+    name: str
+    paths: Mapping[str, str]  # test, queries, and perhaps store
+    points: list[dict[str, Any]]
+
+
 class Recipe(NamedTuple):
     """Its cells are every corpus with every build and every decode."""
 
@@ -42,24 +52,29 @@ class Recipe(NamedTuple):
     builds: list[dict[str, Any]]
     decodes: list[dict[str, Any]]
     paths: Mapping[str, str]  # where each file is that a decode names
+    searches: Sequence[SearchPlan] = ()
 
     def named(self) -> list[str]:
         """Every file and folder that the sweep is told to read."""
         values = [value for corpus in self.corpora for key, value in corpus.options.items() if key in _PATHS]
         paths = [path for value in values for path in ([value] if isinstance(value, str) else value)]
-        return [*paths, *self.paths.values()]
+        return [*paths, *self.paths.values(), *(path for one in self.searches for path in one.paths.values())]
 
 
 def read_recipe(location: str) -> Recipe:
     text = read_text(location)
     try:
         content = tomllib.loads(text)
-        _check_keys("key", content, ("title", "corpora", "build", "decode"))
+        _check_keys("key", content, ("title", "corpora", "build", "decode", "searches"))
         corpora = [
             CorpusPlan(name, _corpus(name, table, locations.parent(location)))
             for name, table in _table(content.get("corpora", {}), "corpora").items()
         ]
-        if not corpora:
+        searches = [
+            _search(name, table, locations.parent(location))
+            for name, table in _table(content.get("searches", {}), "searches").items()
+        ]
+        if not (corpora or searches):
             raise InputError("it names no corpus; add a table such as [corpora.mine] with train and test")
         grids = list(_grids(content, "build", _BUILD)), list(_grids(content, "decode", (*RUN, *SETTINGS)))
         cells = len(corpora) * prod(sum(prod(map(len, axes.values())) for axes in own) for own in grids)
@@ -73,7 +88,9 @@ def read_recipe(location: str) -> Recipe:
         paths = {file: _path(file, locations.parent(location)) for file in files}
     except (tomllib.TOMLDecodeError, InputError, RecursionError) as error:
         raise InputError(f"{location}: {error}") from None
-    return Recipe(str(content.get("title", locations.stem_of(location))), corpora, builds, decodes, paths)
+    return Recipe(
+        str(content.get("title", locations.stem_of(location))), corpora, builds, decodes, paths, searches
+    )
 
 
 def _corpus(name: str, table: Any, folder: str) -> dict[str, Any]:
@@ -96,6 +113,31 @@ def _corpus(name: str, table: Any, folder: str) -> dict[str, Any]:
     if options.get("folds", 2) < 2:
         raise InputError(f"corpora.{name}: folds must be at least 2")
     return options
+
+
+def _search(name: str, table: Any, folder: str) -> SearchPlan:
+    settings, options = (
+        {key: declared for key, declared, _ in walk(Spotting())},
+        _table(table, f"searches.{name}"),
+    )
+    _check_keys(f"key of searches.{name}", options, (*_SEARCH_PATHS, *_SEARCH, *settings))
+    paths = {
+        key: _path(_typed(key, options.pop(key), str), folder) for key in _SEARCH_PATHS if key in options
+    }
+    if not {"test", "queries"} <= paths.keys():
+        raise InputError(f"searches.{name} needs test and queries")
+    axes = {
+        key: [
+            settings[key].checked(key, one) if key in settings else _typed(key, one, _SEARCH[key])
+            for one in (value if isinstance(value, list) else [value])
+        ]
+        for key, value in options.items()
+    }
+    if not 0 < (cells := prod(map(len, axes.values()))) <= MOST_CELLS:
+        raise InputError(f"searches.{name} has {cells} cells, and may have from 1 to {MOST_CELLS}")
+    return SearchPlan(
+        name, paths, [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+    )
 
 
 def _grids(content: Mapping[str, Any], section: str, keys: Collection[str]) -> Iterator[dict[str, list[Any]]]:

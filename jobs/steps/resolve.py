@@ -29,6 +29,7 @@ class MethodRequest(NamedTuple):
 
 
 def resolve(store: Store, request: MethodRequest) -> Config:
+    store.check_transcribed()
     known = methods.ISOLATED if store.isolated else methods.CONTINUOUS
     if request.method not in known:
         raise InputError(unknown("method", request.method, known))

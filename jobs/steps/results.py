@@ -4,6 +4,7 @@ import hashlib
 import json
 import platform
 from collections.abc import Sequence
+from dataclasses import fields
 from functools import cache
 from importlib import import_module, metadata
 from pathlib import Path
@@ -18,6 +19,7 @@ from soundalike.jobs.steps.load import Location
 from soundalike.jobs.steps.overwriting import Guard
 from soundalike.report.sweep import Cell, sweep_page
 from soundalike.report.table import csv_bytes
+from soundalike.scoring.detection import Detection
 
 _PACKAGES = ("numpy", "numba", "faiss-cpu", "onnxruntime", "ray")
 _FIGURES = ("wer", "words", "substitutions", "deletions", "insertions", "failed", "audio_seconds")
@@ -51,10 +53,21 @@ class Results:
         self._files = [
             locations.join(folder, name) for name in ("results.parquet", "results.csv", "report.html")
         ]
-        self._guard.check(*self._files)
+        self._searches = locations.join(folder, "searches.csv")
+        self._guard.check(*self._files, self._searches)
         self._guard.write(
             {locations.join(folder, "versions.json"): json.dumps(versions(), indent=1).encode()}
         )
+
+    def write_searches(self, cells: Sequence[Cell]) -> None:
+        keys = list(dict.fromkeys(key for cell in cells for key in cell.settings))
+        rows = [
+            {"cell": cell.name, **{key: cell.settings.get(key) for key in keys}}
+            | {one.name: getattr(cell.detection, one.name, None) for one in fields(Detection)}
+            | {"error": cell.error}
+            for cell in cells
+        ]
+        self._guard.write({self._searches: csv_bytes(rows)})
 
     def write(self, title: str, cells: Sequence[Cell]) -> None:
         keys = list(dict.fromkeys(key for cell in cells for key in cell.settings))

@@ -31,9 +31,9 @@ from soundalike.recognition import methods
 from soundalike.recognition.combination import Combination
 from soundalike.recognition.model import TAUGHT_LEXICON, Model
 from soundalike.recognition.speech import Speech
+from soundalike.retrieval.index import describe_index, empty_index, train_quantiser
 from soundalike.scorers.acoustic_model import ALIGNER, POSTERIORS, posterior_frames
 from soundalike.scoring.edits import ErrorCounts, count_errors
-from soundalike.search.index import describe_index, empty_index, train_quantiser
 from soundalike.storage.commits import Writer
 from soundalike.storage.files import File, arrays_bytes, write_part
 from soundalike.storage.store import Store

@@ -10,7 +10,7 @@ from soundalike.corpus.segment import Segment, in_batches
 from soundalike.jobs.steps.progress import progress
 from soundalike.jobs.steps.workers import ServedStore, drop_models, serving
 from soundalike.parallel import each
-from soundalike.search.exemplars import Mask
+from soundalike.retrieval.exemplars import Mask
 from soundalike.storage.store import Store
 from soundalike.tuning.select import Tuner
 

@@ -124,6 +124,8 @@ def taught_phrases(store: Store) -> list[tuple[str, ...]]:
 
 def with_fitted_words(store: Store) -> Store:
     """Make the fitted language model again, from those of its utterances that are left."""
+    if store.is_archive:
+        return store
     texts = _texts(store, added=False)
     if not (texts or store.has("background")):
         return store.changed(parts={"fitted_language": None})
@@ -136,6 +138,8 @@ def with_added_words(store: Store) -> Store:
 
     So the work does not grow with the corpus, and forgetting what was added gives back the same model.
     """
+    if store.is_archive:
+        return store
     texts, fitted = [*_texts(store, added=True), *taught_phrases(store)], store.fitted
     share = fitted.own_share if store.has("background") else 1.0
     language = vocabulary.with_additions(language_part(store, "fitted_language"), texts, fitted.tokens, share)

@@ -23,6 +23,7 @@ def cached_features(
     compute: Callable[[], Features],
     warnings: Sized = (),
     variant: str = "",
+    keep: bool = True,
 ) -> Features:
     """The features of the utterance's span and channel. ``variant`` names whatever else was done to its samples.
 
@@ -50,7 +51,7 @@ def cached_features(
         np.save(file, values)
         np.save(file, ctc.log_probabilities if ctc else np.empty(0) if states is None else states)
 
-    if not len(warnings):
+    if keep and not len(warnings):
         cache.put(name, values.nbytes, write)
     return features
 

@@ -1,4 +1,4 @@
-"""The learned projection from features to frames: linear discriminant analysis over the states."""
+"""The learned projection from features to frames: linear discriminant analysis over the states, or whitening."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -81,6 +81,20 @@ class Discriminant:
         matrix = solve_triangular(self._factor, axes / np.sqrt(within), lower=True, trans="T")
         length = float(np.sqrt((1 / within).sum())) if unit_length else 0.0
         return Projection(self._mean.astype(np.float32), np.ascontiguousarray(matrix, np.float32), length)
+
+
+def whitening(scatter: Scatter, dimensions: int) -> Projection:
+    """The leading principal components of the standardised features, each with a variance of 1."""
+    from scipy.linalg import eigh
+
+    mean = scatter.total / scatter.frames
+    covariance = scatter.products / scatter.frames - np.outer(mean, mean)
+    spread, width = np.sqrt(np.maximum(np.diag(covariance), 1e-6)), len(mean)
+    variances, axes = eigh(
+        covariance / np.outer(spread, spread), subset_by_index=(max(width - dimensions, 0), width - 1)
+    )
+    matrix = axes / spread[:, None] / np.sqrt(np.maximum(variances, 0) + width / scatter.frames)
+    return Projection(mean.astype(np.float32), matrix.astype(np.float32))
 
 
 def decorrelating_transform(frames: np.ndarray, labels: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -77,6 +78,11 @@ class WhisperRecogniser:
         if states is None:  # rounded like a front end's, so that a store starts from the same words
             states = self.encoder(with_tail(samples), [self.encoder.depth])[0].astype(np.float16)
         return Encoded(samples, self._decoder.memory(widened(states), frames_of(samples)))
+
+    @cached_property
+    def unheard(self) -> Encoded:
+        """A second of faint noise. The `costs` of texts after it are those of the decoder's own language model."""
+        return self.encode(np.random.default_rng(0).normal(0, 0.01, RATE))
 
     def language_of(self, encoded: Encoded) -> dict[str, float]:
         """The probability of each language, the likeliest first."""

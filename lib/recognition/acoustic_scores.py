@@ -11,12 +11,12 @@ from soundalike.acoustics.fmllr import fmllr
 from soundalike.acoustics.gmm import Mixtures
 from soundalike.acoustics.tdnn import Tdnn
 from soundalike.kernels import Scalar, vectorised
+from soundalike.retrieval.exemplars import Mask
+from soundalike.retrieval.labels import Labelling
+from soundalike.retrieval.votes import posteriors
 from soundalike.scorers.acoustic_model import AcousticModel
 from soundalike.scorers.base import ADAPTATION, SMOOTHING, TEMPERATURE, Observations, Scorer, Scores
 from soundalike.scorers.tdnn import TdnnSpec
-from soundalike.search.exemplars import Mask
-from soundalike.search.labels import Labelling
-from soundalike.search.votes import posteriors
 from soundalike.stages import Run
 
 _UNREAD = np.empty((0, 0), np.float32)

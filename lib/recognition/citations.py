@@ -9,8 +9,8 @@ from soundalike.arrays import ranges
 from soundalike.decode.graph import NONE
 from soundalike.recognition.hypothesis import Hypothesis, WordHypothesis
 from soundalike.recognition.model import Model
-from soundalike.search.citations import Support, find_citations
-from soundalike.search.labels import Labelling
+from soundalike.retrieval.citations import Support, find_citations
+from soundalike.retrieval.labels import Labelling
 from soundalike.templates import table
 from soundalike.templates.chains import follows
 

@@ -28,7 +28,7 @@ _GENEROUS = np.array(
     Gains(acoustic=0.5, text=0.3, store=1.0, spelling=-1.0, rare=0.2, listed=0.7, same=100.0)
 )
 _CLOSED = np.array(Gains(known=1e3))
-_PRETRAINED = Gains._fields.index("pretrained")
+_PRETRAINED, _FLUENCY = map(Gains._fields.index, ("pretrained", "fluency"))
 _HOPELESS = -2.0  # an edit that scores less before the pretrained model has judged it is not judged
 _DOUBTFUL = 0.9  # the probability under which look-alikes of a known word are tried
 
@@ -110,11 +110,20 @@ def weigh(
     edits = editing.distinct(own, found)
     gains = gains_of(own, edits, proposer.rarity, settings.favoured, model, heard)
     promise = gains @ (_GENEROUS + _CLOSED * (settings.vocabulary == "closed"))
-    worth = np.flatnonzero(promise > 3 * _HOPELESS if weights is None else gains @ weights > _HOPELESS)
+    fluent = 1.0 if weights is None else abs(weights[_FLUENCY])
+    worth = np.flatnonzero(
+        promise > 3 * _HOPELESS if weights is None else gains @ weights > _HOPELESS * (1 + 3 * fluent)
+    )
     chosen = np.sort(worth[np.argsort(-promise[worth], kind="stable")[: 8 + 2 * len(own)]])
-    judged, gains = proposer.judge(own, [edits[n] for n in chosen]) if len(chosen) else [], gains[chosen]
-    gains[:, _PRETRAINED] = [-cost for _, cost in judged]
-    return Weighed(own, [edit for edit, _ in judged], gains, heard.words if heard else [])
+    judged, gains = (
+        proposer.judge(own, [edits[n] for n in chosen], bool(fluent)) if len(chosen) else [],
+        gains[chosen],
+    )
+    gains[:, _PRETRAINED], gains[:, _FLUENCY] = (
+        [-one.cost for one in judged],
+        [-one.fluency for one in judged],
+    )
+    return Weighed(own, [one.edit for one in judged], gains, heard.words if heard else [])
 
 
 def decide(

@@ -15,8 +15,8 @@ from soundalike.recognition.isolated import WholeWords
 from soundalike.recognition.model import Model
 from soundalike.recognition.rescoring import COLUMN, Rescoring
 from soundalike.recognition.template_search import TemplateSearch
+from soundalike.retrieval.labels import Labelling
 from soundalike.scorers.base import ModelSpec, Scorer
-from soundalike.search.labels import Labelling
 from soundalike.settings import assigned, setting, walk
 
 _SCORERS = (  # in the order in which they are summed

@@ -15,8 +15,8 @@ from soundalike.language.model import LanguageModel
 from soundalike.recognition.acoustic_scores import mix
 from soundalike.recognition.hypothesis import Hypothesis
 from soundalike.recognition.model import Grammar, Model
+from soundalike.retrieval.labels import Labelling
 from soundalike.scorers.base import Scores
-from soundalike.search.labels import Labelling
 from soundalike.settings import choice, setting
 
 

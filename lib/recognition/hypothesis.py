@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from soundalike.decode.lattice import Lattice
+from soundalike.retrieval.citations import Citation
 from soundalike.scorers.base import Scores
-from soundalike.search.citations import Citation
 from soundalike.templates.chains import Choices
 
 TimedPhone = tuple[str, float, float]  # with its start and end

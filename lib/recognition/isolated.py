@@ -11,8 +11,8 @@ from soundalike.decode.lattice import best_path, nbest_lattice
 from soundalike.divergence import SCALE, divergences
 from soundalike.recognition.hypothesis import Hypothesis
 from soundalike.recognition.model import Model
+from soundalike.retrieval.exemplars import Exemplars
 from soundalike.scorers.acoustic_model import per_model
-from soundalike.search.exemplars import Exemplars
 from soundalike.settings import setting
 from soundalike.sparse.coding import WINDOW_STEP, Solver
 from soundalike.sparse.word_posteriors import WordDictionary

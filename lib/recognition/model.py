@@ -20,9 +20,9 @@ from soundalike.language.new_words import with_letters
 from soundalike.language.orthography import Orthography
 from soundalike.language.pronounce import Ways
 from soundalike.recognition.edits import Phrases
+from soundalike.retrieval.labels import Labelling, count_runs
+from soundalike.retrieval.usage import house_style_of
 from soundalike.scorers.acoustic_model import AcousticModel, Parts, per_model
-from soundalike.search.labels import Labelling, count_runs
-from soundalike.search.usage import house_style_of
 from soundalike.sparse.noise import Spectra, noise_windows
 from soundalike.training.vocabulary import speakable
 

@@ -31,7 +31,7 @@ from soundalike.recognition.rescoring import match_templates, rescore
 from soundalike.recognition.speech import Speech
 from soundalike.recognition.speech import detect_speech as detect_speech
 from soundalike.recognition.template_search import search_templates
-from soundalike.search.exemplars import Mask
+from soundalike.retrieval.exemplars import Mask
 from soundalike.stages import Run, directly
 
 LONGEST_SEGMENT = 36.0  # seconds; longer audio is first cut at its pauses

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
@@ -22,7 +22,13 @@ _LETTERS = 3  # what a word's length counts for beyond its letters, when words s
 _FOLLOWING = 2  # written words after an edit whose cost it may change
 _EITHER_CASE = 2.5  # nats of rarity within which a word is tried both with a capital and without
 _EXPECTED = 100  # how much likelier the store's language is than any other
-_WORST_SPELLING = 200.0
+_WORST_SPELLING, _FLUENCY = 200.0, 30.0  # the most that an edit costs
+
+
+class Judged(NamedTuple):
+    edit: Edit  # as the proposer would write it
+    cost: float  # beyond that of its best hypothesis
+    fluency: float = 0.0  # the same by the text alone
 
 
 class Proposer(Protocol):
@@ -32,8 +38,8 @@ class Proposer(Protocol):
         """At least one hypothesis, the best first."""
         ...
 
-    def judge(self, own: Words, edits: Sequence[Edit]) -> list[tuple[Edit, float]]:
-        """Each edit to its best hypothesis as it would write it, and how much more that costs."""
+    def judge(self, own: Words, edits: Sequence[Edit], fluency: bool) -> list[Judged]:
+        """Each edit to its best hypothesis. ``fluency`` takes further work, if it has a language model at all."""
         ...
 
     def rarity(self, word: str) -> float:
@@ -56,23 +62,32 @@ class WhisperProposer:
         spoken = (as_spoken(words, self.speech.start, rules) for words in found)
         return [list(filter(self.speech.covers, words)) for words in spoken]
 
-    def judge(self, own: Words, edits: Sequence[Edit]) -> list[tuple[Edit, float]]:
+    def judge(self, own: Words, edits: Sequence[Edit], fluency: bool) -> list[Judged]:
         ways = [(n, way) for n, edit in enumerate(edits) for way in self._ways(edit)]
-        texts = []
-        for _, way in ways:
-            starts = [n for n in range(way.high, len(own)) if own[n].written][_FOLLOWING:]
-            stop, whole = (starts[0], False) if starts else (len(own), True)
-            changed = spliced(own, way)
-            texts += [(_written(own[:stop]), whole), (_written(changed[: stop - len(own) or None]), whole)]
-        costs = self.model.costs(self.encoded, self.language, texts).reshape(-1, 2)
         best: dict[int, tuple[Edit, float]] = {}
-        for (n, way), (plain, changed_cost) in zip(ways, costs.tolist(), strict=True):
-            cost = min(changed_cost - min(plain, 1e4), _WORST_SPELLING)
+        for (n, way), cost in zip(
+            ways, self._costs(self.encoded, own, [way for _, way in ways]), strict=True
+        ):
             best[n] = min(best.get(n, (way, cost)), (way, cost), key=lambda pair: pair[1])
-        return list(best.values())
+        chosen = [way for way, _ in best.values()]
+        blind = self._costs(self.model.unheard, own, chosen) if fluency else np.zeros(len(chosen))
+        return [
+            Judged(*pair, cost)
+            for pair, cost in zip(best.values(), blind.clip(-_FLUENCY, _FLUENCY).tolist(), strict=True)
+        ]
 
     def rarity(self, word: str) -> float:
         return min(self.model.rarity(word), self.model.rarity(word.capitalize()))
+
+    def _costs(self, encoded: "Encoded", own: Words, edits: Sequence[Edit]) -> np.ndarray:
+        texts = []
+        for edit in edits:
+            starts = [n for n in range(edit.high, len(own)) if own[n].written][_FOLLOWING:]
+            stop, whole = (starts[0], False) if starts else (len(own), True)
+            changed = spliced(own, edit)
+            texts += [(_written(own[:stop]), whole), (_written(changed[: stop - len(own) or None]), whole)]
+        plain, changed_costs = self.model.costs(encoded, self.language, texts).reshape(-1, 2).T
+        return np.minimum(changed_costs - np.minimum(plain, 1e4), _WORST_SPELLING)
 
     def _ways(self, edit: Edit) -> list[Edit]:
         """Whether a word takes a capital is guessed from the tokenizer, and tried where that cannot tell."""
@@ -98,14 +113,14 @@ class CtcProposer:
         )
         return [[one.in_seconds(self._speech.start, self._seconds) for one in words]]
 
-    def judge(self, own: Words, edits: Sequence[Edit]) -> list[tuple[Edit, float]]:
+    def judge(self, own: Words, edits: Sequence[Edit], fluency: bool) -> list[Judged]:
         def cost(edit: Edit) -> float:
             start = self._frame(own[edit.low - 1].end) if edit.low else 0
             end = self._frame(own[edit.high].start) if edit.high < len(own) else None
             # The encoder is far too sure of itself.
             return 2 * float(np.sqrt(min(self._ctc.cost(text_of(edit.words), start, end), _WORST_SPELLING)))
 
-        return [(edit, cost(edit)) for edit in edits]
+        return [Judged(edit, cost(edit)) for edit in edits]
 
     def rarity(self, word: str) -> float:
         return 3.0 + 1.2 * len(word)

@@ -15,10 +15,10 @@ from soundalike.recognition.first_pass import FirstPass
 from soundalike.recognition.hypothesis import Hypothesis
 from soundalike.recognition.model import Model
 from soundalike.recognition.rescoring import Rescoring
+from soundalike.retrieval.exemplars import Mask
+from soundalike.retrieval.labels import Labelling
+from soundalike.retrieval.neighbours import find_neighbours
 from soundalike.scorers.base import PROBES
-from soundalike.search.exemplars import Mask
-from soundalike.search.labels import Labelling
-from soundalike.search.neighbours import find_neighbours
 from soundalike.settings import setting
 from soundalike.stages import Run
 from soundalike.templates.dtw import Warping

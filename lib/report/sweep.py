@@ -10,6 +10,7 @@ from soundalike.report.breakdown import Breakdown, break_down
 from soundalike.report.charts import Chart, Measurement, cost_chart, setting_charts, varying_settings
 from soundalike.report.rendering import render
 from soundalike.scoring.bootstrap import Paired, interval, paired, resampling_unit
+from soundalike.scoring.detection import Detection
 from soundalike.scoring.evaluation import Evaluation
 
 # These bound the page's size, whatever the numbers of cells and utterances.
@@ -29,6 +30,7 @@ class Cell:
     error: str | None
     cpu_seconds: float
     peak_memory_mb: float
+    detection: Detection | None = None  # of a search, in place of an evaluation
 
 
 @dataclass(frozen=True)

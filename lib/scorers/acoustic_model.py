@@ -16,10 +16,10 @@ from soundalike.features.front_end import Features, FrontEnd
 from soundalike.features.padded import Padded
 from soundalike.features.projection import Projection
 from soundalike.language.orthography import Orthography
-from soundalike.search.exemplars import Exemplars, Shards
-from soundalike.search.index import load_index
-from soundalike.search.labels import Labelling, count_labels
-from soundalike.search.votes import log_priors
+from soundalike.retrieval.exemplars import Exemplars, Shards
+from soundalike.retrieval.index import load_index
+from soundalike.retrieval.labels import Labelling, count_labels
+from soundalike.retrieval.votes import log_priors
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Loaded = TypeVar("Loaded", covariant=True)

@@ -7,10 +7,10 @@ from typing import ClassVar, NamedTuple, Protocol
 import numpy as np
 
 from soundalike.acoustics.gmm import Mixtures
+from soundalike.retrieval.exemplars import Mask
+from soundalike.retrieval.labels import Labelling
+from soundalike.retrieval.votes import Votes
 from soundalike.scorers.acoustic_model import AcousticModel
-from soundalike.search.exemplars import Mask
-from soundalike.search.labels import Labelling
-from soundalike.search.votes import Votes
 from soundalike.settings import choice, setting
 from soundalike.stages import Run
 from soundalike.training.hybrid import TrainingExample

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
+from soundalike.retrieval.neighbours import Neighbours, find_neighbours
+from soundalike.retrieval.votes import Votes, vote_scores, vote_weights
 from soundalike.scorers.acoustic_model import AcousticModel
 from soundalike.scorers.base import BACKOFF, PROBES, Observations, Scorer, Scores
-from soundalike.search.neighbours import Neighbours, find_neighbours
-from soundalike.search.votes import Votes, vote_scores, vote_weights
 from soundalike.settings import setting
 from soundalike.stages import Run
 

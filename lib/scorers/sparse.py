@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from soundalike.retrieval.exemplars import Mask
+from soundalike.retrieval.labels import NO_LABEL, Labelling, count_labels, window_labels
+from soundalike.retrieval.neighbours import find_neighbours
+from soundalike.retrieval.votes import Votes, log_priors, vote_scores
 from soundalike.scorers.acoustic_model import AcousticModel, per_model
 from soundalike.scorers.base import BACKOFF, PROBES, SMOOTHING, Observations, Scorer, Scores
-from soundalike.search.exemplars import Mask
-from soundalike.search.labels import NO_LABEL, Labelling, count_labels, window_labels
-from soundalike.search.neighbours import find_neighbours
-from soundalike.search.votes import Votes, log_priors, vote_scores
 from soundalike.settings import choice, setting
 from soundalike.sparse import subsets
 from soundalike.sparse.coding import WINDOW_STEP, Codes, Solver, code, nearest

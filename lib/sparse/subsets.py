@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from soundalike.search.exemplars import Exemplars, Shards
+from soundalike.retrieval.exemplars import Exemplars, Shards
 from soundalike.sparse.coding import unit_rows
 from soundalike.sparse.dense import BLOCK
 from soundalike.sparse.windows import StoredWindows, View, whole_windows

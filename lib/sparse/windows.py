@@ -8,8 +8,8 @@ import numpy as np
 
 from soundalike.arrays import HALVES, offsets_of, ranges
 from soundalike.kernels import vectorised
-from soundalike.search.exemplars import Exemplars, Mask, Shards
-from soundalike.search.neighbours import find_neighbours
+from soundalike.retrieval.exemplars import Exemplars, Mask, Shards
+from soundalike.retrieval.neighbours import find_neighbours
 from soundalike.sparse.coding import NONE, Atoms
 from soundalike.sparse.dense import BLOCK, best_atoms, ranked
 

@@ -15,7 +15,7 @@ from soundalike.acoustics.states import SILENCE
 from soundalike.arrays import HALVES, group_by, offsets_of, ranges
 from soundalike.decode.lattice import Lattice
 from soundalike.kernels import Scalar, kernel
-from soundalike.search.exemplars import Exemplars, Mask, Shards
+from soundalike.retrieval.exemplars import Exemplars, Mask, Shards
 from soundalike.settings import setting
 from soundalike.templates.dtw import StoredFrames, Warping, can_warp, warp_costs
 from soundalike.templates.table import END, RECORDING, START, UNIT, own_scales, template_table

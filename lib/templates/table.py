@@ -7,7 +7,7 @@ import numpy as np
 
 from soundalike.acoustics.gmm import Mixtures
 from soundalike.acoustics.states import SILENCE, SILENCE_NAME
-from soundalike.search.exemplars import Exemplars
+from soundalike.retrieval.exemplars import Exemplars
 
 # Columns. START, END and RECORDING are frame ids; the traits follow: gender, speaker, then any named columns.
 START, END, RECORDING, UNIT, LEFT, RIGHT, SPELLING, TRAITS = range(8)

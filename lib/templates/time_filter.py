@@ -11,8 +11,8 @@ import numpy as np
 from soundalike.acoustics.states import SILENCE
 from soundalike.arrays import ranges
 from soundalike.kernels import kernel
-from soundalike.search.exemplars import Exemplars, Mask, Shards
-from soundalike.search.neighbours import Neighbours
+from soundalike.retrieval.exemplars import Exemplars, Mask, Shards
+from soundalike.retrieval.neighbours import Neighbours
 from soundalike.templates.table import END, RECORDING, START, UNIT, template_table
 
 _DEVIATION = 0.15  # what a frame off the diagonal takes from a hit's worth

@@ -3,15 +3,15 @@
 import hashlib
 import zlib
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import chain, zip_longest
-from math import log
+from math import fsum
 from statistics import median
 
 from soundalike.corpus.segment import Segment
 from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError
-from soundalike.search.exemplars import Mask
+from soundalike.retrieval.exemplars import Mask
 
 _TUNING_SECONDS = 600
 _TUNING_SHARE = 0.2  # the most of the speech that is kept out of what is fitted
@@ -42,17 +42,26 @@ def set_apart(segments: Sequence[Segment]) -> set[str]:
     seconds = defaultdict[str, float](float)
     for segment in segments:
         seconds[segment.utterance.speaker or ""] += segment.duration
-    most, ideal = _TUNING_SHARE * sum(seconds.values()), _TUNING_SECONDS / _TUNING_SPEAKERS
-    speakers, taken = set[str](), 0.0
-    for name in sorted(filter(None, seconds), key=lambda name: (abs(log(seconds[name] / ideal)), name)):
-        if taken + seconds[name] <= most and (taken < _TUNING_SECONDS or len(speakers) < _TUNING_SPEAKERS):
-            speakers.add(name)
-            taken += seconds[name]
+    most = _TUNING_SHARE * sum(seconds.values())
+    speakers = _spread({name: own for name, own in seconds.items() if name and own <= most}, most)
+    taken = fsum(seconds[name] for name in speakers)
     familiar = len(seconds) < _STRANGERS and median(seconds.values()) > _FAMILIAR_SECONDS
     if not familiar and taken >= min(most, _TUNING_SECONDS) / 2:
         return {one.utterance.id for one in segments if one.utterance.speaker in speakers}
     chosen = sample(_shorter(segments), min(most, _TUNING_SECONDS))
     return {one.utterance.id for one in chosen[: len(segments) // 3]}
+
+
+def _spread(seconds: Mapping[str, float], most: float) -> set[str]:
+    """Speakers from all along the range of durations: those who read the same prompts fastest are also the most fluent."""
+    ranked, fitting = sorted(seconds, key=lambda name: (seconds[name], name)), set[str]()
+    for count in range(1, len(ranked) + 1):
+        chosen = {ranked[(2 * n + 1) * len(ranked) // (2 * count)] for n in range(count)}
+        if (taken := fsum(seconds[name] for name in chosen)) <= most:
+            fitting = chosen
+        if taken > 2 * most or (fitting is chosen and count >= _TUNING_SPEAKERS and taken >= _TUNING_SECONDS):
+            break
+    return fitting
 
 
 def set_apart_by_name(segments: Sequence[Segment]) -> set[str]:

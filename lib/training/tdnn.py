@@ -6,7 +6,7 @@ import numpy as np
 
 from soundalike.acoustics.mlp import softmax
 from soundalike.acoustics.tdnn import TAPS, Tdnn
-from soundalike.search.votes import log_priors
+from soundalike.retrieval.votes import log_priors
 from soundalike.training.augment import Augmenter, LabelledSpeech
 from soundalike.training.optimiser import adam
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from soundalike.recognition.config import Config
 from soundalike.recognition.model import Model
-from soundalike.search.exemplars import Mask
-from soundalike.search.neighbours import find_neighbours
-from soundalike.search.votes import posteriors, vote_weights
+from soundalike.retrieval.exemplars import Mask
+from soundalike.retrieval.neighbours import find_neighbours
+from soundalike.retrieval.votes import posteriors, vote_weights
 from soundalike.stages import Run
 
 _TEMPERATURES = (1.0, 1.4, 2.0, 2.8, 4.0, 5.6, 8.0, 11.0)

@@ -16,10 +16,10 @@ from soundalike.recognition.evidence import Heard
 from soundalike.recognition.model import Model, usual_weight
 from soundalike.recognition.pipeline import proposer_of, search, words_of
 from soundalike.recognition.speech import Speech
+from soundalike.retrieval.exemplars import Mask, stored_utterance
+from soundalike.retrieval.neighbours import find_neighbours
 from soundalike.scorers.acoustic_model import per_model
 from soundalike.scoring.edits import ErrorCounts, align_words, count_errors
-from soundalike.search.exemplars import Mask, stored_utterance
-from soundalike.search.neighbours import find_neighbours
 from soundalike.stages import Run, Sharing
 from soundalike.tuning import calibration, mwer, trust
 

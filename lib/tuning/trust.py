@@ -22,7 +22,7 @@ from soundalike.recognition.methods import BEST, PRETRAINED
 from soundalike.scoring.edits import align_words, count_errors
 
 # Of the prior around `CAUTIOUS`. The last two weights are not tuned.
-_SPREADS = np.array(Gains(1.0, 0.3, 0.3, 0.2, 0.7, 0.1, 0.7, 1.0, 1.0, 1.0, 0.1))
+_SPREADS = np.array(Gains(1.0, 0.3, 0.3, 0.3, 0.2, 0.7, 0.1, 0.7, 1.0, 1.0, 1.0, 0.1))
 _UNHEARD = np.array(Gains(acoustic=1, store=1, sure=1, same=1)) == 0
 _ERROR_COST = 3.0  # in nats: how strongly the truth's side prefers paths with fewer errors
 _FOLDS = 4

@@ -59,7 +59,7 @@ def test_what_was_not_said_or_not_written_is_reported_and_the_rest_is_timed(chap
 def test_add_keeps_the_parts_that_fit_once_and_forget_takes_them_by_the_recordings_id(
     chapter, store_copy, caplog
 ):
-    audio, rows, times = chapter
+    audio, _, times = chapter
     before = soundalike.info(store=store_copy)
     change = soundalike.add(audio.parent, store=store_copy)
     assert change.learnt.seconds > 0.6 * times[-1] and not change.learnt.words

@@ -9,7 +9,29 @@ import soundalike
 
 # The demo's words in a made-up orthography, with a letter for each sound.
 SOUNDS = dict(
-    zip(["AA", "AE", "AH", "AO", "AW", "AY", "EH", "ER", "EY", "IH", "IY", "OW", "UH", "UW", "CH", "TH", "SH"], "αæəɔåáεœéιίωυúčθš", strict=True)
+    zip(
+        [
+            "AA",
+            "AE",
+            "AH",
+            "AO",
+            "AW",
+            "AY",
+            "EH",
+            "ER",
+            "EY",
+            "IH",
+            "IY",
+            "OW",
+            "UH",
+            "UW",
+            "CH",
+            "TH",
+            "SH",
+        ],
+        "αæəɔåáεœéιίωυúčθš",
+        strict=True,
+    )
 )
 
 

@@ -6,7 +6,7 @@ from speech import TRAIN
 
 import soundalike
 from soundalike.jobs.steps import load
-from soundalike.search.index import empty_index, train_quantiser
+from soundalike.retrieval.index import empty_index, train_quantiser
 
 
 def test_the_cells_of_several_grids_are_counted_before_they_are_made(tmp_path):

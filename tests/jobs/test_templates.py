@@ -16,8 +16,8 @@ from soundalike.jobs.steps.probe import _measure
 from soundalike.jobs.steps.resolve import config_of
 from soundalike.recognition.model import Model
 from soundalike.recognition.pipeline import search
+from soundalike.retrieval.exemplars import Mask
 from soundalike.scorers.acoustic_model import Served
-from soundalike.search.exemplars import Mask
 from soundalike.stages import directly
 from soundalike.storage.shards import load_exemplars
 from soundalike.storage.store import read_store

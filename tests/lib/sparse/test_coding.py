@@ -5,7 +5,7 @@ import pytest
 from exemplar_factory import UTTERANCE, split_frames
 from scipy.optimize import minimize
 
-from soundalike.search.exemplars import Mask
+from soundalike.retrieval.exemplars import Mask
 from soundalike.sparse import kl
 from soundalike.sparse.coding import NONE, Solver, code, unit_rows
 from soundalike.sparse.dense import Matrix

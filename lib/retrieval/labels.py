@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from soundalike.arrays import ranges
-from soundalike.search.exemplars import AlignedSpans, Exemplars, Shards
+from soundalike.retrieval.exemplars import AlignedSpans, Exemplars, Shards
 
 NO_LABEL = -1  # of a word outside the labelling's
 

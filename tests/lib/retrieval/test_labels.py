@@ -6,9 +6,9 @@ from exemplar_factory import split_frames
 from scipy.stats import entropy
 
 from soundalike.divergence import SCALE, as_frames, divergences
-from soundalike.search.exemplars import AlignedSpans, Exemplars
-from soundalike.search.labels import Labelling, count_runs, labels_under, window_labels
-from soundalike.search.neighbours import find_neighbours
+from soundalike.retrieval.exemplars import AlignedSpans, Exemplars
+from soundalike.retrieval.labels import Labelling, count_runs, labels_under, window_labels
+from soundalike.retrieval.neighbours import find_neighbours
 
 
 def segments(*rows):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from soundalike.corpus.utterance import Utterance
-from soundalike.search.exemplars import Exemplars, Shards
+from soundalike.retrieval.exemplars import Exemplars, Shards
 
 
 class Support(NamedTuple):

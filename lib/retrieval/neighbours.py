@@ -7,8 +7,8 @@ import numpy as np
 from soundalike.arrays import HALVES
 from soundalike.divergence import divergence
 from soundalike.kernels import kernel, vectorised
-from soundalike.search import index
-from soundalike.search.exemplars import Exemplars, Mask, Shards
+from soundalike.retrieval import index
+from soundalike.retrieval.exemplars import Exemplars, Hiding, Shards
 
 
 class Neighbours(NamedTuple):
@@ -20,7 +20,7 @@ class Neighbours(NamedTuple):
 
 
 def find_neighbours(
-    shards: Shards, quantiser: Any, frames: np.ndarray, k: int, probes: int, mask: Mask | None = None
+    shards: Shards, quantiser: Any, frames: np.ndarray, k: int, probes: int, mask: Hiding | None = None
 ) -> Neighbours:
     """Shortlist by the indexes' codes, over the whole store, then rank by the stored frames themselves."""
     shortlist = k + (
@@ -33,7 +33,7 @@ def find_neighbours(
 
 
 def _shortlist(
-    exemplars: Exemplars, frames: np.ndarray, probed: Any, count: int, mask: Mask | None
+    exemplars: Exemplars, frames: np.ndarray, probed: Any, count: int, mask: Hiding | None
 ) -> tuple[np.ndarray, ...]:
     visible = exemplars.derive(_visible, mask) if mask else None
     frames = np.array(frames, np.float32)
@@ -48,7 +48,7 @@ def _shortlist(
     )
 
 
-def _visible(exemplars: Exemplars, mask: Mask) -> np.ndarray:
+def _visible(exemplars: Exemplars, mask: Hiding) -> np.ndarray:
     return np.packbits(np.repeat(~exemplars.hidden(mask), np.diff(exemplars.first_frame)), bitorder="little")
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from soundalike.kernels import kernel
-from soundalike.search.neighbours import Neighbours
+from soundalike.retrieval.neighbours import Neighbours
 
 
 class Votes(NamedTuple):

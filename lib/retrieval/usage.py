@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from soundalike.language.house_style import HouseStyle, Spoken, Usage, count_forms, count_plain
 from soundalike.language.orthography import Orthography
-from soundalike.search.exemplars import Exemplars, Shards
+from soundalike.retrieval.exemplars import Exemplars, Shards
 
 
 def house_style_of(shards: Shards, orthography: Orthography, taught: Sequence[str]) -> HouseStyle:

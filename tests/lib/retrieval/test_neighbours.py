@@ -4,10 +4,10 @@ from exemplar_factory import UTTERANCE, split_frames
 from scipy.spatial.distance import cdist
 
 from soundalike.errors import InputError
-from soundalike.search.exemplars import Mask
-from soundalike.search.index import describe_index, empty_index
-from soundalike.search.neighbours import Neighbours, find_neighbours
-from soundalike.search.votes import vote_scores, vote_weights
+from soundalike.retrieval.exemplars import Mask
+from soundalike.retrieval.index import describe_index, empty_index
+from soundalike.retrieval.neighbours import Neighbours, find_neighbours
+from soundalike.retrieval.votes import vote_scores, vote_weights
 
 RANDOM = np.random.default_rng(0)
 CENTRES = RANDOM.normal(0, 2, (40, 16))

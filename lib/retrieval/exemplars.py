@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from soundalike.acoustics.gmm import Mixtures
+from soundalike.corpus.ids import whole_id
 
 Result = TypeVar("Result")
 
@@ -34,6 +35,27 @@ class Mask(NamedTuple):
     column: str
     value: str
 
+    def hides(self, utterances: Mapping[str, Sequence[Any]]) -> list[bool]:
+        return [value == self.value for value in utterances[self.column]]
+
+
+class Only(NamedTuple):
+    """A search sees only the utterances that have one of these values in each of these columns."""
+
+    wanted: tuple[tuple[str, frozenset[str]], ...]
+
+    def hides(self, utterances: Mapping[str, Sequence[Any]]) -> list[bool]:
+        def column(name: str) -> Sequence[str]:
+            if name in ("id", "speaker", "gender"):
+                return list(map(whole_id, utterances[name])) if name == "id" else utterances[name]
+            return [dict(own).get(name, "") for own in utterances["columns"]]
+
+        outside = ([value not in values for value in column(name)] for name, values in self.wanted)
+        return list(map(any, zip(*outside, strict=True)))
+
+
+Hiding = Mask | Only
+
 
 @dataclass(eq=False)
 class Exemplars:
@@ -59,11 +81,11 @@ class Exemplars:
             self.derived[make, arguments] = make(self, *arguments)
         return self.derived[make, arguments]
 
-    def hidden(self, mask: Mask | None) -> np.ndarray:
+    def hidden(self, mask: Hiding | None) -> np.ndarray:
         """bool [utterances]."""
         if mask is None:
             return np.zeros(len(self.first_frame) - 1, bool)
-        return np.array([value == mask.value for value in self.utterances[mask.column]], bool)
+        return np.array(mask.hides(self.utterances), bool)
 
     def rows_of(self, ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Which of these frame ids are held here, and those ones' rows."""

@@ -1,0 +1,191 @@
+"""Index recordings that have no text, so that `search` can find words in them."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+from soundalike.cluster.connect import connect
+from soundalike.cluster.runner import Runner
+from soundalike.corpus.ids import id_of_cut, whole_id
+from soundalike.corpus.read import read_inputs
+from soundalike.corpus.segment import Failure, Segment, columns_of
+from soundalike.corpus.utterance import Utterance
+from soundalike.errors import InputError
+from soundalike.files.locations import is_file, join
+from soundalike.jobs.build import Change, Learnt, new_store
+from soundalike.jobs.info import describe
+from soundalike.jobs.steps import archive as steps
+from soundalike.jobs.steps import load
+from soundalike.jobs.steps.decode import cut
+from soundalike.jobs.steps.load import Location, Locations
+from soundalike.jobs.steps.probe import is_small, survey
+from soundalike.jobs.steps.progress import log
+from soundalike.jobs.steps.shards import split, write_shards
+from soundalike.jobs.steps.train import journalled
+from soundalike.language.lexicon import Lexicon
+from soundalike.pretrained.encoder import Pretrained, fetch_model
+from soundalike.pretrained.whisper_model import LONGEST, with_decoder
+from soundalike.recognition.front_ends import front_end_named
+from soundalike.storage.commits import Writer, changing, creating
+from soundalike.storage.manifest import MANIFEST, Given, Shard
+from soundalike.storage.shards import find_segments
+from soundalike.storage.store import Store, read_store, resolve
+
+
+def index(
+    inputs: Locations,
+    *,
+    archive: Location,
+    store: Location | None = None,
+    front_end: str | None = None,
+    shards: int | None = None,
+    channel: int | None = None,
+    workers: int | None = None,
+    address: str | None = None,
+) -> Change:
+    """Make an archive, or add to one what it does not hold yet. `info`, `check` and `forget` take it like a store.
+
+    Args:
+        inputs: Audio files, folders of them, or corpora. Any text is ignored; speaker, gender and other columns are kept.
+        archive: A folder, or an fsspec URL.
+        store: For a new archive: a store of the same language, whose projection finds words better and lets them be typed.
+        front_end: For a new archive with no store: as for `build`.
+        shards, channel, workers, address: As for `build`.
+    """
+    if store is not None and front_end is not None:
+        raise InputError("a store brings its own front end: give one or the other")
+    if shards is not None and shards < 1:
+        raise InputError(f"an archive needs at least 1 shard, not {shards}")
+    utterances = load.on_channel(read_inputs(load.listed(inputs), load.warn), channel)
+    lender = None if store is None else read_store(resolve(store))
+    with connect(address, workers, lambda: is_small(utterances)) as runner:
+        return index_on(runner, utterances, archive, lender, front_end, shards)
+
+
+def index_on(
+    runner: Runner,
+    utterances: Sequence[Utterance],
+    archive: Location,
+    lender: Store | None,
+    front_end: str | None,
+    count: int | None,
+) -> Change:
+    with _writing(archive, lender, front_end) as (writer, old):
+        fetch_model(old.front_end)
+        found = survey(runner, [replace(one, text=None) for one in utterances])
+        pieces, problems = _pieces(runner, _new_to(old, [one for one in found if isinstance(one, Segment)]))
+        problems += [one for one in found if isinstance(one, Failure)]
+        draft, written = old, tuple[Shard, ...]()
+        if pieces:
+            draft = (
+                old
+                if old.has("quantiser")
+                else steps.with_first_index(_projecting(runner, writer, old, pieces))
+            )
+            runs = split(pieces, count)
+            written, rejected = write_shards(
+                runner, writer, draft, runs, Lexicon({}), added=False, keep_all=True, label=steps.unlabelled
+            )
+            problems += [
+                one for one in rejected if one.cause != steps.NO_SPEECH or one.id == whole_id(one.id)
+            ]
+        load.require_some([*old.manifest.shards, *written], problems)
+        load.leave_out(problems)
+        if not written:
+            log.info("Nothing new: the archive is unchanged")
+            return Change(describe(old), dict(problems))
+        columns = sorted({*old.fitted.columns, *columns_of(pieces)})
+        draft = steps.reindexed(
+            runner, draft.changed(shards=(*old.manifest.shards, *written)).with_fitted(columns=columns)
+        )
+        learnt = Learnt(sum(one.utterances for one in written), round(sum(one.seconds for one in written), 2))
+        return Change(describe(writer.publish(draft)), dict(problems), learnt)
+
+
+@contextmanager
+def _writing(archive: Location, lender: Store | None, name: str | None) -> Iterator[tuple[Writer, Store]]:
+    if lender:
+        steps.check_lender(lender)
+    front_end = None if lender else front_end_named(name) if name else None
+    if is_file(join(resolve(archive), MANIFEST)):
+        with changing(archive) as (writer, old):
+            if not old.is_archive:
+                raise InputError(
+                    f"{old.location} is a store, not an archive: index into another folder, and give it as --store"
+                )
+            if lender and lender.manifest.parts["projection"] != old.manifest.parts["projection"]:
+                raise InputError(
+                    f"{old.location} was not indexed with {lender.location} as it now is: leave --store out, or start a new archive"
+                )
+            if front_end and front_end.frame_seconds != old.front_end.frame_seconds:
+                raise InputError(
+                    f"{old.location} has another front end: leave --front-end out, or start a new archive"
+                )
+            yield writer, old
+    elif lender:
+        with creating(archive) as writer:
+            yield writer, steps.borrowing(writer.location, lender)
+    else:
+        front_end = front_end or front_end_named("whisper")
+        front_end = with_decoder(front_end) if isinstance(front_end, Pretrained) else front_end
+        with creating(archive) as writer:
+            yield (
+                writer,
+                new_store(writer.location, front_end, False, {}, Given(archive=steps.stride_of(front_end))),
+            )
+
+
+def _projecting(runner: Runner, writer: Writer, store: Store, pieces: Sequence[Segment]) -> Store:
+    if store.has("projection"):
+        return store
+    key = "projection", store.identity, [piece.content for piece in pieces]
+    _, parts = journalled(
+        writer, key, lambda: ({}, steps.with_own_projection(runner, store, pieces).manifest.parts)
+    )
+    return store.changed(parts=parts).with_fitted(states=1)
+
+
+def _new_to(archive: Store, segments: Sequence[Segment]) -> list[Segment]:
+    """Speech that it holds is passed over, under any name. An id that is taken gets the start of the file's checksum."""
+    ids, checksums = {one.utterance.id for one in segments}, {one.checksum for one in segments}
+    held = [
+        one
+        for shard in archive.manifest.shards
+        for one in find_segments(archive.location, shard, id=ids, checksum=checksums)
+    ]
+    taken, sounds, new = {whole_id(one.utterance.id) for one in held}, dict[str, list[Segment]](), []
+    for one in held:
+        sounds.setdefault(one.checksum, []).append(one)
+    for one in segments:
+        same = [
+            old
+            for old in sounds.setdefault(one.checksum, [])
+            if old.utterance.channel == one.utterance.channel
+        ]
+        was_cut = any(
+            old.utterance.id != whole_id(old.utterance.id) and one.overlap(old) > old.duration / 2
+            for old in same
+        )
+        if was_cut or sum(map(one.overlap, same)) > 0.9 * one.duration:
+            continue
+        name = one.utterance.id
+        while name in taken:
+            name += f"-{one.checksum[:6]}"
+        taken.add(name)
+        sounds[one.checksum].append(one)
+        new.append(replace(one, utterance=replace(one.utterance, id=name)))
+    return new
+
+
+def _pieces(runner: Runner, segments: Sequence[Segment]) -> tuple[list[Segment], list[Failure]]:
+    found, pieces = cut(runner, segments, LONGEST), []
+    for own in (own for own in found if isinstance(own, list)):
+        named = (
+            replace(one.utterance, id=id_of_cut(one.utterance.id, one.utterance.start or 0)) for one in own
+        )
+        pieces += (
+            [replace(one, utterance=name) for one, name in zip(own, named, strict=True)]
+            if len(own) > 1
+            else own
+        )
+    return pieces, [own for own in found if isinstance(own, Failure)]

@@ -1,0 +1,169 @@
+"""Make an archive's fitted parts and shards. An archive is a store without text."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+
+from soundalike.acoustics.states import SILENCE, States
+from soundalike.arrays import pack_text
+from soundalike.cluster.runner import Runner
+from soundalike.corpus.segment import Segment, in_batches
+from soundalike.errors import InputError
+from soundalike.features.cache import cached_features
+from soundalike.features.front_end import FrontEnd
+from soundalike.features.projection import Projection, Scatter, whitening
+from soundalike.jobs.steps.features import features_of, speech_of
+from soundalike.jobs.steps.progress import log, progress
+from soundalike.jobs.steps.workers import model_of
+from soundalike.language.lexicon import Lexicon
+from soundalike.parallel import each
+from soundalike.pretrained.encoder import Pretrained
+from soundalike.recognition.forced_alignment import UnalignableError
+from soundalike.recognition.misfit import Misfit
+from soundalike.recognition.model import Model
+from soundalike.retrieval.index import load_index, train_quantiser
+from soundalike.scorers.acoustic_model import POSTERIORS
+from soundalike.spotting.queries import STORED_SECONDS, pooled
+from soundalike.storage.files import arrays_bytes, describe_file, write_file
+from soundalike.storage.manifest import Given, Manifest, Shard
+from soundalike.storage.shards import Stored, read_stored, rewrite_shards
+from soundalike.storage.store import ENCODER, ORTHOGRAPHY, Store
+from soundalike.training import splits
+
+LENDER = "lender"  # the part with where the lending store was, and how long its states last
+NO_SPEECH = "it holds no speech"
+_LENT = ("projection", "states", "mixtures", "given_lexicon", ORTHOGRAPHY)
+_SAMPLE_SECONDS, _BATCH_SECONDS = 900, 120
+_DIMENSIONS = 224  # of an encoder's frames: with their 4-bit codes, 51 MB an hour
+_POINTS_PER_LIST, _MOST_POINTS = 40, 1_000_000
+
+
+def stride_of(front_end: FrontEnd) -> int:
+    return max(1, round(STORED_SECONDS / front_end.frame_seconds))
+
+
+def check_lender(lender: Store) -> None:
+    if lender.isolated or lender.is_archive or lender.has(POSTERIORS):
+        raise InputError(
+            f"{lender.location} has no projection to lend: give a store of transcribed speech that is not of posteriors"
+        )
+
+
+def borrowing(location: str, lender: Store) -> Store:
+    """With all that it takes to say a typed word, so that it outlives its lender."""
+    labels = np.concatenate(
+        [
+            one.labels
+            for one in read_stored(lender.location, lender.manifest.shards[0], Model(lender).states.units)
+        ]
+    )
+    count, runs = lender.fitted.states, labels[np.diff(labels, prepend=-1) != 0]
+    lengths = (np.bincount(labels, minlength=count) + 2) / (np.bincount(runs, minlength=count) + 1)
+    parts = {name: lender.data(name) for name in _LENT if lender.has(name)}
+    parts[LENDER] = arrays_bytes({"location": pack_text([lender.location]), "lengths": lengths})
+    carried = {}
+    for path in (name for name in lender.manifest.parts if name.startswith(f"{ENCODER}/")):
+        write_file(location, path, data := bytes(lender.data(path)))
+        carried[path] = describe_file(path, data)
+    given = Given(archive=stride_of(lender.front_end))
+    manifest = Manifest(lender.manifest.front_end, lender.manifest.english, "", carried, given=given)
+    return Store(location, manifest).with_fitted(states=count).holding(parts).written()
+
+
+def with_own_projection(runner: Runner, store: Store, pieces: Sequence[Segment]) -> Store:
+    """Principal components of equal variance, which need no labels."""
+    front_end, batches = (
+        store.front_end,
+        list(in_batches(splits.sample(pieces, _SAMPLE_SECONDS), _BATCH_SECONDS)),
+    )
+    scatters = []
+    with progress("Fitting the projection", len(batches)) as advance:
+        for part in each(runner, _scatter, ((batch, front_end) for batch in batches)):
+            scatters += [part] if part else []
+            advance(1)
+    if not scatters:
+        raise InputError("no input holds speech that can be read")
+    dimensions = _DIMENSIONS if isinstance(front_end, Pretrained) else front_end.dimensions
+    own = whitening(reduce(Scatter.plus, (scatter for scatter, _ in scatters)), dimensions)
+    width = scatters[0][1]
+    mean, matrix = np.zeros(width, np.float32), np.zeros((width, own.matrix.shape[1]), np.float32)
+    mean[_telling(front_end, width)], matrix[_telling(front_end, width)] = own.mean, own.matrix
+    arrays = {
+        "projection": Projection(mean, matrix).to_arrays(),
+        "states": States.without_context([]).to_arrays(),
+    }
+    store = store.holding({name: arrays_bytes(own) for name, own in arrays.items()})
+    return store.written()
+
+
+def with_first_index(store: Store) -> Store:
+    """One list, and codes for frames of no known spread. `reindexed` replaces it before anything is published."""
+    dimensions = Model(store).projection.matrix.shape[1]
+    frames = np.random.default_rng(0).standard_normal((64, dimensions)).astype(np.float32)
+    return store.holding({"quantiser": train_quantiser("IVF1,SQ4", frames).tobytes()}).written()
+
+
+def reindexed(runner: Runner, store: Store) -> Store:
+    """With a new index from the stored frames, if it has none or has outgrown the one that it has."""
+    shards, quantiser = store.manifest.shards, load_index(store.data("quantiser"))
+    frames = sum(shard.frames for shard in shards)
+    lists = max(1, int(min(2 * frames**0.5, min(frames, _MOST_POINTS) / _POINTS_PER_LIST)))
+    if store.manifest.index and lists < 2 * quantiser.nlist:
+        return store
+    log.info("Indexing %d frames in %d lists", frames, lists)
+    light, step = (
+        runner.put(store.changed(shards=())),
+        max(1, frames // max(lists * _POINTS_PER_LIST, 20_000)),
+    )
+    index = f"IVF{lists},{'SQ4' if quantiser.d > 128 else 'SQ8'}"
+    trained = runner.submit(
+        _trained, index, *(runner.submit(_sampled, light, shard, step) for shard in shards)
+    )
+    store = store.changed(index=index).holding({"quantiser": runner.get(trained)}).written()
+    light = runner.put(store.changed(shards=()))
+    return store.changed(shards=tuple(each(runner, rewrite_shards, ((light, [shard]) for shard in shards))))
+
+
+def unlabelled(model: Model, segment: Segment, _: Lexicon, warnings: list[str]) -> tuple[Stored, Misfit]:
+    """As a shard keeps it. Its features would fill the cache, so they are only looked for there."""
+    if not (speech := speech_of(segment, warnings)).spans:
+        raise UnalignableError(NO_SPEECH)
+    features = cached_features(
+        segment, model.front_end, lambda: model.front_end.extract(speech.samples), keep=False
+    )
+    frames = pooled(model.frames(features), stride_of(model.front_end)).astype(np.float16)
+    pause = np.array([(SILENCE, 0, SILENCE, SILENCE, -1)], np.int32)
+    bare = replace(segment, utterance=replace(segment.utterance, text=None))
+    return Stored(bare, frames, np.zeros(len(frames), np.int32), pause, np.array([0, len(frames)])), Misfit()
+
+
+def _telling(front_end: FrontEnd, width: int) -> slice:
+    """Of an encoder's usual four layers, the first says too much of the voice and the last of the decoder's own languages."""
+    return slice(width // 4, 3 * width // 4) if len(getattr(front_end, "layers", ())) == 4 else slice(width)
+
+
+def _scatter(batch: Sequence[Segment], front_end: FrontEnd) -> tuple[Scatter, int] | None:
+    """And the width of the features. What fails here is named when the shards are made."""
+    found, stride, width = [], stride_of(front_end), 0
+    for segment in batch:
+        try:
+            if speech_of(segment, []).spans:
+                values = front_end.expand(features_of(segment, front_end).values)
+                width = values.shape[1]
+                values = values[: len(values) // stride * stride, _telling(front_end, width)]
+                found.append(values.reshape(-1, stride, values.shape[1]).mean(axis=1))
+        except InputError:
+            continue
+    return (Scatter.of(np.concatenate(found)), width) if found else None
+
+
+def _sampled(store: Store, shard: Shard, step: int) -> np.ndarray:
+    return np.concatenate(
+        [one.frames[::step] for one in read_stored(store.location, shard, model_of(store).states.units)]
+    )
+
+
+def _trained(index: str, *frames: np.ndarray) -> bytes:
+    return train_quantiser(index, np.concatenate(frames)).tobytes()

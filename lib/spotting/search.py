@@ -1,0 +1,123 @@
+"""Find a query: neighbours from the index, the time filter, then DTW where that points.
+
+Every step merges over the shards into what one holder would give.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from soundalike.corpus.utterance import Utterance
+from soundalike.retrieval.exemplars import Exemplars, Hiding, Shards
+from soundalike.retrieval.neighbours import Neighbours, find_neighbours
+from soundalike.settings import setting
+from soundalike.spotting.queries import weights_of
+from soundalike.spotting.subsequence import best_of, matches_in
+
+_COHORT, _COHORT_LENGTH = (
+    32,
+    2,
+)  # windows that show what chance gives a query, each of so many times its length
+_FIELDS = ("id", "audio", "speaker", "gender", "start", "channel")
+
+
+@dataclass(frozen=True)
+class Spotting:
+    neighbours: int = setting(100, "Of each of the query's frames, for the time filter", 1, 2048)
+    probes: int = setting(12, "Index lists scanned for them", 1)
+    candidates: int = setting(
+        150, "Places that DTW ranks, or twice the hits if that is more; 0 is everywhere", 0
+    )
+
+
+class Searched(NamedTuple):
+    shards: Shards
+    frames: int
+    frame_seconds: float
+    length: float  # of a stored frame, on average
+
+
+class Match(NamedTuple):
+    utterance: Utterance  # that holds it
+    start: float  # seconds from the start of its file
+    end: float
+    score: float  # standard deviations above the query's chance matches
+
+
+def find(
+    searched: Searched, quantiser: Any, query: np.ndarray, settings: Spotting, top: int, mask: Hiding | None
+) -> list[Match]:
+    """``query`` has frames of length 1. The best match comes first."""
+    shards, weights, count = (
+        searched.shards,
+        weights_of(len(query), searched.frame_seconds),
+        max(settings.candidates, 2 * top),
+    )
+    windows = np.array([[0, searched.frames]])
+    if settings.candidates and 2 * count * len(query) < searched.frames:
+        found = find_neighbours(
+            shards, quantiser, query * np.float32(searched.length), settings.neighbours, settings.probes, mask
+        )
+        windows = time_filter(found, weights, count)
+    starts = np.unique(np.linspace(0, searched.frames, _COHORT, endpoint=False, dtype=np.int64))
+    cohort = np.column_stack([starts, starts + _COHORT_LENGTH * len(query)])
+    answers = shards.map(_both, query * weights[:, None], windows, top, mask, cohort)
+    spans, scores = best_of([hits for hits, _ in answers], top)
+    chance = np.sort(np.concatenate([own for _, own in answers]))[::-1][:_COHORT]
+    scores = (scores - chance.mean()) / max(chance.std(), 1e-3) if len(chance) > 3 else scores
+    places = {n: own for part in shards.map(_located, spans) for n, own in part.items()}
+    return [_match(*places[n], searched.frame_seconds, score) for n, score in enumerate(scores.tolist())]
+
+
+def time_filter(found: Neighbours, weights: np.ndarray, count: int) -> np.ndarray:
+    """Windows of frame ids around the best diagonals of the neighbour lists (De Wachter et al. 2003), none overlapping.
+
+    A diagonal is a band of starting places. It scores the best neighbour that it holds of each query frame.
+    """
+    length, (time, rank) = len(weights), np.nonzero(found.ids >= 0)
+    band, worth = max(2, length // 5), weights[time] * (1.5 - np.sqrt(rank / found.ids.shape[1]))
+    place = (found.ids[time, rank] - time + length) // band
+    cells, best = np.unique(
+        np.column_stack([place * length + time, (place + 1) * length + time]), return_index=True
+    )
+    bands, owner = np.unique(cells // length, return_inverse=True)
+    chosen = np.sort(bands[np.argsort(-np.bincount(owner, worth[best // 2]), kind="stable")[:count]])
+    low, high = (chosen - 1) * band - length - length // 4, (chosen + 1) * band + length // 4
+    opens = np.r_[True, low[1:] > high[:-1]][: len(low)]
+    return np.column_stack([low[opens], high[np.roll(opens, -1)]])
+
+
+def _both(
+    exemplars: Exemplars,
+    query: np.ndarray,
+    windows: np.ndarray,
+    top: int,
+    mask: Hiding | None,
+    cohort: np.ndarray,
+) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray]:
+    return matches_in(exemplars, query, windows, top, mask), matches_in(
+        exemplars, query, cohort, _COHORT, None
+    )[1]
+
+
+def _located(exemplars: Exemplars, spans: np.ndarray) -> dict[int, tuple[dict[str, Any], int, int]]:
+    held, rows = exemplars.rows_of(spans[:, 0])
+    owners, found = np.searchsorted(exemplars.first_frame, rows, side="right") - 1, {}
+    for n, owner, start in zip(
+        np.flatnonzero(held).tolist(),
+        owners.tolist(),
+        (rows - exemplars.first_frame[owners]).tolist(),
+        strict=True,
+    ):
+        found[n] = (
+            {name: exemplars.utterances[name][owner] for name in _FIELDS},
+            start,
+            start + int(spans[n, 1] - spans[n, 0]),
+        )
+    return found
+
+
+def _match(fields: dict[str, Any], first: int, stop: int, frame_seconds: float, score: float) -> Match:
+    start, end = (round((fields["start"] or 0) + frame * frame_seconds, 3) for frame in (first, stop))
+    return Match(Utterance(**fields), start, end, round(score, 3))
