@@ -35,7 +35,7 @@ def errors(bench: Bench) -> None:
 
 
 def noise(bench: Bench) -> None:
-    """The default front end, which has no noise model, on the mixtures of recipes/noise.toml."""
+    """wav2vec2, which has no noise model, on the mixtures of recipes/noise.toml."""
     for snr in (20, 15, 10, 5, 0):
         mixing = ("--noise", bench.data / "noise" / "coffee-shop.ogg", "--snr", snr)
         print(

@@ -1,6 +1,7 @@
 """What a store gains over Whisper alone, with no flags: by its size, on its own kind of speech and on others.
 
-Each store is also run with its text but not its audio. ``CORPORA`` names the test sets of ``curve``, as in pretrained.py.
+On its own kind of speech, a store is also run with its text but not its audio.
+ ``CORPORA`` names the test sets of ``curve``, as in pretrained.py.
 """
 
 import json
@@ -15,9 +16,13 @@ from harness import Bench, main, write_table
 from pretrained import CORPORA, utterances_of
 
 import soundalike
+from soundalike.audio.read import probe_audio
+from soundalike.corpus.segment import Segment
+from soundalike.jobs.steps.features import features_of
 from soundalike.language.text import normalise, read_sentences
-from soundalike.scoring.edits import align_words
+from soundalike.scoring.edits import ErrorCounts, align_words, count_errors
 from soundalike.scoring.evaluation import Evaluation
+from soundalike.storage.store import read_store
 
 SIZES = os.environ.get("SIZES", "1 20 200 all").split()  # utterances of accent-train
 COMMON = 5000  # words of the books; any other is rare
@@ -26,14 +31,17 @@ HERE: dict[str, Any] = {"address": "none", "workers": 1}
 
 
 def curve(bench: Bench) -> None:
+    every = bench.utterances("accent-train")
+    for size in SIZES:
+        chosen = every if size == "all" else every[:: len(every) // int(size)][: int(size)]
+        store = stored(bench, f"accent-{size}", write_table(bench.work / f"accent-{size}.tsv", chosen))
+        for corpus in CORPORA:
+            (_rows if corpus.startswith("accent") else _row)(bench, store, corpus)
+
+
+def alone(bench: Bench) -> None:
     for corpus in CORPORA:
         _row(bench, None, corpus)
-        for size in SIZES:
-            every = bench.utterances("accent-train")
-            chosen = every if size == "all" else every[:: len(every) // int(size)][: int(size)]
-            _rows(
-                bench, stored(bench, f"accent-{size}", write_table(bench.work / "part.tsv", chosen)), corpus
-            )
 
 
 def enrol(bench: Bench) -> None:
@@ -50,8 +58,7 @@ def an4(bench: Bench) -> None:
     _row(bench, None, "an4-dev")
     _rows(bench, open_store := stored(bench, "an4", table), "an4-dev")
     _row(bench, stored(bench, "an4-lm", table, lm=etc / "an4.lm", lexicon=etc / "an4.dic"), "an4-dev")
-    _row(bench, None, "commonvoice-dev")
-    _row(bench, open_store, "commonvoice-dev")
+    _row(bench, open_store, "commonvoice-dev/2")
 
 
 def words(bench: Bench) -> None:
@@ -72,6 +79,20 @@ def word_list(bench: Bench, corpus: str, ranked: list[str]) -> tuple[set[str], l
     rare = {word for word in said - set(ranked[: 2 * COMMON]) if "'" not in word}
     pool = [word for word in ranked[2 * COMMON : 8 * COMMON] if word not in said and "'" not in word]
     return rare, sorted({*rare, *np.random.default_rng(0).choice(pool, DISTRACTORS, replace=False).tolist()})
+
+
+def wav2vec2(bench: Bench) -> None:
+    """Every ``STEP``th utterance of libri-train, with the books, against the encoder's own words."""
+    step = int(os.environ.get("STEP", 1))
+    table = write_table(bench.work / "libri.tsv", bench.utterances("libri-train")[::step])
+    store = stored(bench, f"libri-{step}", table, front_end="wav2vec2", lm_text=bench.data / "text")
+    front_end, counts = read_store(str(store)).front_end, ErrorCounts()
+    _row(bench, store, corpus := os.environ.get("CORPUS", "libri-dev"))
+    for one in utterances_of(bench, corpus):
+        audio = probe_audio(one)
+        ctc = features_of(Segment(one, audio.checksum, audio.duration), front_end).ctc
+        counts += count_errors(normalise(one.text or ""), [word for word, *_ in ctc.propose()])
+    print(f"its CTC output: {counts.wer:.2%} ({counts.errors} of {counts.words} words)")
 
 
 def plot(bench: Bench) -> None:
@@ -115,6 +136,8 @@ def _row(bench: Bench, store: Path | None, corpus: str, **options: Any) -> Evalu
     result = soundalike.evaluate(table, store=store, **options, **HERE)
     name = f"{store.name if store else 'no store'}{' text' * ('settings' in options)}{' list' * ('words' in options)} {corpus}"
     print(f"{name}: {result.wer:.2%} ({result.total.errors} of {result.total.words} words)", flush=True)
+    rows = [(row.id, row.reference, row.hypothesis) for row in result.utterances]
+    (bench.work / f"{name.replace('/', ' by ')}.json").write_text(json.dumps(rows))
     saved = bench.work / "gains.json"
     saved.write_text(
         json.dumps((json.loads(saved.read_text()) if saved.exists() else {}) | {name: result.wer}, indent=1)
@@ -137,4 +160,4 @@ def _wrong(result: Evaluation, chosen: Collection[str]) -> tuple[int, int, int, 
 
 
 if __name__ == "__main__":
-    main(curve, enrol, an4, words, plot)
+    main(alone, curve, enrol, an4, words, wav2vec2, plot)

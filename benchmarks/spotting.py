@@ -1,6 +1,6 @@
 """Search by sound: precision on Mboshi and on rare English words, and the index against exhaustive DTW.
 
-``training`` is the task on which the defaults were chosen. Stores are those of fieldwork.py and gains.py, in the same WORK.
+``training`` is the task on which the defaults were chosen. Stores are those of small_language.py and gains.py, in the same WORK.
 """
 
 import random
@@ -192,7 +192,7 @@ def _show(
 ) -> None:
     found = judged(hits, words, test, soundalike.info(store=archive).seconds)
     print(
-        f"{name}: MAP {found.mean_average_precision:.1%}, TWV {found.term_weighted_value:.2f} at {found.threshold:.1f}; {found.queries} queries",
+        f"{name}: MAP {found.mean_average_precision:.1%}, TWV {found.term_weighted_value:.2f} at {found.threshold:.2f}; {found.queries} queries",
         flush=True,
     )
 

@@ -3,7 +3,7 @@
 #   python -m pip wheel --no-deps --wheel-dir dist .
 #   ray up cluster/launcher.yaml
 #
-# The nodes need an instance profile that may read and write your bucket. See docs/cluster.md.
+# Ray makes the instance profile ray-autoscaler-v1 for the head, and the workers use it too. See docs/cluster.md.
 cluster_name: soundalike
 max_workers: 8
 idle_timeout_minutes: 10
@@ -36,6 +36,7 @@ available_node_types:
     resources: {}
     node_config:
       InstanceType: m7a.4xlarge
+      IamInstanceProfile: {Name: ray-autoscaler-v1}  # or one that may read and write only your bucket
       InstanceMarketOptions: {MarketType: spot}  # a lost node changes no result
       BlockDeviceMappings: *disk
 
@@ -43,12 +44,13 @@ file_mounts:
   /tmp/soundalike-dist: ./dist
 
 setup_commands:
-  - pip install "$(ls /tmp/soundalike-dist/soundalike-*.whl)[cluster]"
+  - pip uninstall -y soundalike  # or pip keeps an older build of the same version
+  - pip install "$(ls -t /tmp/soundalike-dist/soundalike-*.whl | head -1)[cluster]"
 
 head_start_ray_commands:
   - ray stop
-  - ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
+  - ulimit -n 65536; RAY_task_oom_retries=4 ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
 
 worker_start_ray_commands:
   - ray stop
-  - ray start --address=$RAY_HEAD_IP:6379
+  - ulimit -n 65536; RAY_task_oom_retries=4 ray start --address=$RAY_HEAD_IP:6379

@@ -25,4 +25,5 @@ def loopback_environment(home: Path) -> dict[str, str]:
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
         "RAY_USAGE_STATS_ENABLED": "0",
         "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+        "RAY_task_oom_retries": os.environ.get("RAY_task_oom_retries", "4"),  # noqa: SIM112 - by default, for ever
     }

@@ -13,6 +13,7 @@ spec:
   ttlSecondsAfterFinished: 60
   rayClusterSpec:
     rayVersion: "2.61.0"
+    authOptions: {mode: token}  # needs KubeRay 1.6; this Ray does not start without a token
     headGroupSpec:
       rayStartParams: {num-cpus: "0", disable-usage-stats: "true"}
       template:
@@ -20,6 +21,8 @@ spec:
           containers:
             - name: head
               image: my-registry/soundalike:latest
+              env: &ray
+                - {name: RAY_task_oom_retries, value: "4"}  # by default, for ever
               envFrom:
                 - secretRef: {name: soundalike-bucket}
               resources:
@@ -30,12 +33,14 @@ spec:
         replicas: 2
         minReplicas: 2
         maxReplicas: 2
-        rayStartParams: {}
+        # The bytes that shards may take. By default it is the whole pod, which leaves none to the workers.
+        rayStartParams: {memory: "14000000000"}
         template:
           spec:
             containers:
               - name: worker
                 image: my-registry/soundalike:latest
+                env: *ray
                 envFrom:
                   - secretRef: {name: soundalike-bucket}
                 resources:

@@ -141,6 +141,8 @@ def serve(folder, home, dashboard):
     os.environ["SOUNDALIKE_CACHE"] = f"{folder}/head"
     # By default Ray takes half a minute to give a dead node up.
     checks = {"health_check_period_ms": 1000, "health_check_initial_delay_ms": 1000}
+    # It also ends a worker that has idled for a second, so jobs that share a core would keep importing afresh.
+    checks["idle_worker_killing_time_threshold_ms"] = 120_000
     job_server = {"include_dashboard": True, "dashboard_host": "127.0.0.1", "dashboard_port": int(dashboard)}
     nodes.add_node(
         num_cpus=0,

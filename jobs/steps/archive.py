@@ -1,8 +1,9 @@
 """Make an archive's fitted parts and shards. An archive is a store without text."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,14 +17,17 @@ from soundalike.features.front_end import FrontEnd
 from soundalike.features.projection import Projection, Scatter, whitening
 from soundalike.jobs.steps.features import features_of, speech_of
 from soundalike.jobs.steps.progress import log, progress
+from soundalike.jobs.steps.resolve import config_of
 from soundalike.jobs.steps.workers import model_of
 from soundalike.language.lexicon import Lexicon
 from soundalike.parallel import each
 from soundalike.pretrained.encoder import Pretrained
 from soundalike.recognition.forced_alignment import UnalignableError
+from soundalike.recognition.methods import BASE
 from soundalike.recognition.misfit import Misfit
 from soundalike.recognition.model import Model
 from soundalike.retrieval.index import load_index, train_quantiser
+from soundalike.retrieval.votes import posteriors
 from soundalike.scorers.acoustic_model import POSTERIORS
 from soundalike.spotting.queries import STORED_SECONDS, pooled
 from soundalike.storage.files import arrays_bytes, describe_file, write_file
@@ -32,12 +36,22 @@ from soundalike.storage.shards import Stored, read_stored, rewrite_shards
 from soundalike.storage.store import ENCODER, ORTHOGRAPHY, Store
 from soundalike.training import splits
 
-LENDER = "lender"  # the part with where the lending store was, and how long its states last
+LENDER = "lender"  # the part with where the lending store was, how long its states last, and `_Lent`
 NO_SPEECH = "it holds no speech"
 _LENT = ("projection", "states", "mixtures", "given_lexicon", ORTHOGRAPHY)
 _SAMPLE_SECONDS, _BATCH_SECONDS = 900, 120
 _DIMENSIONS = 224  # of an encoder's frames: with their 4-bit codes, 51 MB an hour
+_DRAWN = 0.6
 _POINTS_PER_LIST, _MOST_POINTS = 40, 1_000_000
+
+
+class _Lent(NamedTuple):
+    temperature: np.float32
+    whitening: Projection
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "_Lent":
+        return cls(np.float32(arrays["temperature"][0]), Projection.from_arrays(arrays))
 
 
 def stride_of(front_end: FrontEnd) -> int:
@@ -53,16 +67,22 @@ def check_lender(lender: Store) -> None:
 
 def borrowing(location: str, lender: Store) -> Store:
     """With all that it takes to say a typed word, so that it outlives its lender."""
-    labels = np.concatenate(
-        [
-            one.labels
-            for one in read_stored(lender.location, lender.manifest.shards[0], Model(lender).states.units)
-        ]
+    stored = list(read_stored(lender.location, lender.manifest.shards[0], Model(lender).states.units))
+    labels, frames = (
+        np.concatenate([one.labels for one in stored]),
+        np.concatenate([one.frames[::3] for one in stored]),
     )
     count, runs = lender.fitted.states, labels[np.diff(labels, prepend=-1) != 0]
     lengths = (np.bincount(labels, minlength=count) + 2) / (np.bincount(runs, minlength=count) + 1)
     parts = {name: lender.data(name) for name in _LENT if lender.has(name)}
-    parts[LENDER] = arrays_bytes({"location": pack_text([lender.location]), "lengths": lengths})
+    about = {
+        "location": pack_text([lender.location]),
+        "lengths": lengths,
+        "temperature": np.array([config_of(lender, BASE).smoother.temperature]),
+    }
+    parts[LENDER] = arrays_bytes(
+        about | whitening(Scatter.of(frames.astype(np.float64)), frames.shape[1]).to_arrays()
+    )
     carried = {}
     for path in (name for name in lender.manifest.parts if name.startswith(f"{ENCODER}/")):
         write_file(location, path, data := bytes(lender.data(path)))
@@ -126,6 +146,17 @@ def reindexed(runner: Runner, store: Store) -> Store:
     return store.changed(shards=tuple(each(runner, rewrite_shards, ((light, [shard]) for shard in shards))))
 
 
+def as_archived(model: Model, frames: np.ndarray, stride: int) -> np.ndarray:
+    """With a lender, frames are drawn towards the means of their likely states, which have no one voice, and whitened."""
+    if model.parts.has(LENDER):
+        about, mixtures = model.load(LENDER, _Lent), model.mixtures
+        shares = posteriors(
+            mixtures.log_likelihoods(frames) / about.temperature, np.zeros(model.states.count, np.float32)
+        )
+        frames = about.whitening((1 - _DRAWN) * frames + _DRAWN * shares @ mixtures.state_means)
+    return pooled(frames, stride)
+
+
 def unlabelled(model: Model, segment: Segment, _: Lexicon, warnings: list[str]) -> tuple[Stored, Misfit]:
     """As a shard keeps it. Its features would fill the cache, so they are only looked for there."""
     if not (speech := speech_of(segment, warnings)).spans:
@@ -133,7 +164,7 @@ def unlabelled(model: Model, segment: Segment, _: Lexicon, warnings: list[str]) 
     features = cached_features(
         segment, model.front_end, lambda: model.front_end.extract(speech.samples), keep=False
     )
-    frames = pooled(model.frames(features), stride_of(model.front_end)).astype(np.float16)
+    frames = as_archived(model, model.frames(features), stride_of(model.front_end)).astype(np.float16)
     pause = np.array([(SILENCE, 0, SILENCE, SILENCE, -1)], np.int32)
     bare = replace(segment, utterance=replace(segment.utterance, text=None))
     return Stored(bare, frames, np.zeros(len(frames), np.int32), pause, np.array([0, len(frames)])), Misfit()

@@ -12,7 +12,7 @@ from soundalike.audio.segmentation import spoken_span
 from soundalike.corpus.segment import Segment
 from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError, SoundalikeError
-from soundalike.jobs.steps.archive import LENDER
+from soundalike.jobs.steps.archive import LENDER, as_archived
 from soundalike.jobs.steps.features import features_of, speech_of
 from soundalike.jobs.steps.load import Location, warn
 from soundalike.jobs.steps.vocabulary import given_lexicon, lexicon_part
@@ -20,7 +20,7 @@ from soundalike.jobs.steps.workers import model_of
 from soundalike.pretrained.whisper_model import LONGEST
 from soundalike.recognition.model import Model
 from soundalike.retrieval.exemplars import Exemplars, Shards
-from soundalike.spotting.queries import averaged, directions, pooled
+from soundalike.spotting.queries import averaged
 from soundalike.storage.store import Store, read_store, resolve
 from soundalike.training.vocabulary import speakable
 
@@ -54,7 +54,7 @@ def clip_frames(store: Store, clip: Utterance) -> np.ndarray:
     first, stop = (
         round((time - (whole.start or 0)) / model.front_end.frame_seconds) for time in (start, end)
     )
-    return pooled(frames[min(first, len(frames) - 1) : stop], store.given.archive or 1)
+    return as_archived(model, frames[min(first, len(frames) - 1) : stop], store.given.archive or 1)
 
 
 def lender_of(archive: Store, given: Location | None) -> Store | None:
@@ -97,14 +97,14 @@ def typed_frames(archive: Store, lender: Store | None, shards: Shards | None, te
     for word in words:
         found = [one for part in shards.map(_recordings, word) for one in part] if shards else []
         recorded = [frames for _, frames in sorted(found, key=lambda one: one[0])[:_RECORDINGS]]
-        made = np.concatenate(list(_unit_frames(archive, model, ways[word][0])))
-        parts.append(averaged([pooled(one, stride) for one in (made, *recorded)]))
+        made = np.concatenate(list(_unit_frames(archive, model, ways[word][0])), dtype=np.float32)
+        parts.append(averaged([as_archived(model, one, stride) for one in (made, *recorded)]))
     return np.concatenate(parts)
 
 
 def _unit_frames(archive: Store, model: Model, units: Sequence[str]) -> Iterator[np.ndarray]:
     """Each state's mean, for as long as it usually lasts. Beyond the word's ends, all contexts are averaged."""
-    states, means = model.states, directions(model.mixtures.state_means)
+    states, means = model.states, model.mixtures.state_means
     lengths = (
         archive.arrays(LENDER)["lengths"]
         if archive.has(LENDER)

@@ -26,6 +26,7 @@ from soundalike.jobs.steps.vocabulary import given_lexicon, lexicon_part, with_t
 from soundalike.language.lexicon import Lexicon
 from soundalike.language.orthography import Orthography
 from soundalike.language.pronounce import pronounce
+from soundalike.pretrained.encoder import Pretrained
 from soundalike.pretrained.whisper_model import LONGEST, SharedEncoder
 from soundalike.recognition import methods
 from soundalike.recognition.combination import Combination
@@ -52,6 +53,7 @@ _LANGUAGE_WORDS, _DEAF = (
 )  # it does not know one in which, of so many words, it gets less than this share right
 # Of speech, from which each of `methods.WITH_NETWORK` is tried on spectra.
 _NETWORK_SECONDS = (20 * 60, 2 * 3600)
+_LETTERS_SECONDS = 8 * 60  # and the first of them where a store has to spell on its own
 
 
 def train_store(
@@ -164,16 +166,19 @@ def _with_methods(runner: Runner, writer: Writer, store: Store, units: list[str]
     unseen = vocabulary.unseen_share([*texts[0], *texts[1]]) if spells else 0.0
     base = methods.base_config(store.fitted.words, store.has(POSTERIORS), store.has(NOISE), unseen)
     candidates = [methods.BASE]
-    reached = bisect(_NETWORK_SECONDS, sum(segment.duration for segment in trainer.segments))
+    reached = bisect(_NETWORK_SECONDS, seconds := sum(segment.duration for segment in trainer.segments))
+    combination = _untuned_combination(runner, store, trainer.segments)
     if reached and isinstance(front_end, Spectral) and not store.has(POSTERIORS):
         candidates.append(methods.WITH_NETWORK[reached - 1])
+    elif seconds >= _LETTERS_SECONDS and spells and not (combination or store.has(POSTERIORS)):
+        candidates.append(methods.WITH_NETWORK[0])
+        base = base.changed(methods.ENCODER_NETWORK) if isinstance(front_end, Pretrained) else base
     specs = methods.untuned_first_pass(candidates[-1], base, front_end.frame_seconds).specs
 
     def networks() -> Step:
         return {}, trainer.with_parts(store, specs, [HELD_OUT]).written().manifest.parts
 
     store = store.changed(parts=journalled(writer, ("networks", store.identity), networks)[1])
-    combination = _untuned_combination(runner, store, trainer.segments)
     with tuning(runner, trainer.held_out_store(store), trainer.held_out) as tuner:
         tuner.choose_best(base, candidates)
         if combination:

@@ -129,7 +129,10 @@ def open_binary(location: str) -> BinaryIO:
         if not is_url(location):
             return open(absolute(location), "rb")
         system, path = filesystem(location)
-        return system.open(path, "rb")
+        # A bucket's client reads 50 MB ahead by default, even for a few seconds of a long recording.
+        return system.open(
+            path, "rb", **({"block_size": 1 << 20} if location.partition("://")[0] in _PACKAGES else {})
+        )
 
 
 def read_bytes(location: str) -> bytes:

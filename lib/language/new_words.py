@@ -15,7 +15,7 @@ from soundalike.language.model import LanguageModel
 
 BEGINS, ENDS = 1, 2  # bits of a token's position. A known word has both
 _MARK = "\0"  # starts a letter token's name, and no word's
-_ORDER = 5
+_ORDER = 6
 
 
 def is_letter(token: str) -> bool:

@@ -22,8 +22,8 @@ from soundalike.recognition.splicing import in_order, spliced
 from soundalike.settings import choice, setting
 
 Weights = tuple[tuple[str, float], ...]  # by the names of the `Gains`
-CAUTIOUS = np.array(Gains(edit=-1.0, pretrained=1.0, rare=0.2, listed=0.7, same=100.0))
-UNCALIBRATED = np.array([0.0, 0.5, 0.5, 0.0, 0.0, 0.0])  # in the order of `_evidence`
+CAUTIOUS = np.array(Gains(edit=-0.7, pretrained=1.0, fluency=0.3, rare=0.2, listed=0.7, same=100.0))
+UNCALIBRATED = np.array([0.0, 0.2, 0.6, -0.4, 0.0, 0.0])  # in the order of `_evidence`
 _GENEROUS = np.array(
     Gains(acoustic=0.5, text=0.3, store=1.0, spelling=-1.0, rare=0.2, listed=0.7, same=100.0)
 )
@@ -39,7 +39,7 @@ class Combination:
     letters: str = choice(("off", "on"), "Start from the words of the encoder's CTC output")
     vocabulary: str = choice(("open", "closed"), "Whether those may hold words that the store does not know")
     exemplars: str = choice(("on", "off"), "Off leaves the store only its text to correct them with")
-    decoder_margin: float = setting(4.0, "Nats within which the decoder keeps other hypotheses", 0, 20)
+    decoder_margin: float = setting(3.0, "Nats within which the decoder keeps other hypotheses", 0, 20)
     language: str = setting("")  # of the store's speech, as the decoder names it
     weights: Weights = setting((), name="combination")  # that tuning found
     text_weights: Weights = setting(())  # those without the exemplars
@@ -82,7 +82,7 @@ class Weighed(NamedTuple):
 def combine(
     settings: Combination, proposer: Proposer, model: Model | None, heard: Heard | None
 ) -> list[WordHypothesis]:
-    """With no ``model``, only the settings' list of words can correct anything."""
+    """With no ``model``, only the decoder's own language model and the settings' list of words can correct anything."""
     trust = settings.trust(heard.measures) if heard else 0.0
     weights = settings.weights_at(trust)
     weighed = weigh(settings, proposer, model, heard if settings.exemplars == "on" else None, weights)

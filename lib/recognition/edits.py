@@ -141,15 +141,6 @@ def distinct(own: Words, edits: Sequence[Edit]) -> list[Edit]:
     return sorted(found.values(), key=lambda edit: edit.key)
 
 
-def with_alternatives(own: Words, others: Sequence[Words]) -> list[WordHypothesis]:
-    """With the words that other hypotheses have in place of each."""
-    found: list[dict[str, float]] = [{} for _ in own]
-    for low, high, words, _ in (edit for other in others for edit in differences(own, other, Origin.BEAM)):
-        if high - low == len(words) == 1 and words[0].word != own[low].word:
-            found[low].setdefault(words[0].word, min(words[0].confidence, 1 - own[low].confidence))
-    return [one._replace(alternatives=tuple(other.items())) for one, other in zip(own, found, strict=True)]
-
-
 def pairs(own: Words, other: Words) -> list[tuple[int, int]]:
     """The corners of an alignment that minds time as well as spelling, from (0, 0) to both ends."""
     if not (own and other):

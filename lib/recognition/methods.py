@@ -17,6 +17,8 @@ FIRST_PASSES: Mapping[str, Mapping[str, float]] = {
 }
 BASE = "knn+hmm"  # every store has it tuned, and the others start from it
 WITH_NETWORK = ("knn+hmm+hybrid", "knn+hmm+tdnn")
+# An encoder's frames are quickly learnt, and already aligned well.
+ENCODER_NETWORK = {"categories": "tied", "epochs": 5, "realignments": 0, "soft_rounds": 0}
 SECOND_PASSES = {f"{name}+template": name for name in FIRST_PASSES}  # and the first pass under each
 TEMPLATES_ALONE = "template"
 BEST = "best"  # a copy of the one that tuning chose

@@ -86,8 +86,10 @@ class Model(AcousticModel):
 
     @per_model
     def open_language(self, new_word_cost: float) -> LanguageModel:
-        spellings = [ways[0] for ways in self.lexicon.pronunciations.values()]
-        return with_letters(self.language(None), spellings, new_word_cost)
+        language, known = self.language(None), self.lexicon.pronunciations
+        return with_letters(
+            language, [known[word][0] for word in language.words if word in known], new_word_cost
+        )
 
     @per_model
     def decoder(

@@ -9,7 +9,7 @@ import numpy as np
 from soundalike.language.orthography import Orthography
 from soundalike.pretrained.whisper_model import Whisper
 from soundalike.recognition.combination import Combination, combine
-from soundalike.recognition.edits import NO_PHRASES, Phrases, with_alternatives
+from soundalike.recognition.edits import NO_PHRASES, Phrases
 from soundalike.recognition.forced_alignment import doubt
 from soundalike.recognition.hypothesis import WordHypothesis
 from soundalike.recognition.proposers import WhisperProposer, as_spoken
@@ -18,7 +18,6 @@ from soundalike.recognition.speech import Speech
 if TYPE_CHECKING:  # a job with a store need not import the decoder
     from soundalike.pretrained.whisper_recogniser import Encoded
 
-_MARGIN = 2.0  # nats within which the decoder keeps other hypotheses
 _LEAST_FIT = 0.07  # the median probability of the words of a text that was said; chosen on training speech
 
 
@@ -38,16 +37,11 @@ class PretrainedModel:
         model = self.whisper.load(threads)
         encoded = model.encode(speech.samples, states)
         language = self._language_of(encoded, threads)
-        if self.favoured.phrases:
-            settings = Combination(favoured=self.favoured)
-            return combine(
-                settings,
-                WhisperProposer(model, encoded, speech, language, settings.decoder_margin),
-                None,
-                None,
-            )
-        own, *others = WhisperProposer(model, encoded, speech, language, _MARGIN, self.orthography).propose()
-        return with_alternatives(own, others)
+        settings = Combination(favoured=self.favoured)
+        proposer = WhisperProposer(
+            model, encoded, speech, language, settings.decoder_margin, self.orthography
+        )
+        return combine(settings, proposer, None, None)
 
     def align(self, text: str, speech: Speech) -> tuple[list[WordHypothesis], str | None]:
         """As `pipeline.align`, for text as it is written and at most `LONGEST` seconds."""

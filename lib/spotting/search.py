@@ -15,10 +15,9 @@ from soundalike.settings import setting
 from soundalike.spotting.queries import weights_of
 from soundalike.spotting.subsequence import best_of, matches_in
 
-_COHORT, _COHORT_LENGTH = (
-    32,
-    2,
-)  # windows that show what chance gives a query, each of so many times its length
+_CHANCE = range(
+    20, 100
+)  # ranks that show how easily a query is matched; half of that is taken from its scores
 _FIELDS = ("id", "audio", "speaker", "gender", "start", "channel")
 
 
@@ -42,7 +41,7 @@ class Match(NamedTuple):
     utterance: Utterance  # that holds it
     start: float  # seconds from the start of its file
     end: float
-    score: float  # standard deviations above the query's chance matches
+    score: float
 
 
 def find(
@@ -54,18 +53,16 @@ def find(
         weights_of(len(query), searched.frame_seconds),
         max(settings.candidates, 2 * top),
     )
+    wanted = max(top, _CHANCE.stop)
     windows = np.array([[0, searched.frames]])
     if settings.candidates and 2 * count * len(query) < searched.frames:
         found = find_neighbours(
             shards, quantiser, query * np.float32(searched.length), settings.neighbours, settings.probes, mask
         )
         windows = time_filter(found, weights, count)
-    starts = np.unique(np.linspace(0, searched.frames, _COHORT, endpoint=False, dtype=np.int64))
-    cohort = np.column_stack([starts, starts + _COHORT_LENGTH * len(query)])
-    answers = shards.map(_both, query * weights[:, None], windows, top, mask, cohort)
-    spans, scores = best_of([hits for hits, _ in answers], top)
-    chance = np.sort(np.concatenate([own for _, own in answers]))[::-1][:_COHORT]
-    scores = (scores - chance.mean()) / max(chance.std(), 1e-3) if len(chance) > 3 else scores
+    spans, scores = best_of(shards.map(matches_in, query * weights[:, None], windows, wanted, mask), wanted)
+    chance = scores[min(_CHANCE.start, len(scores) // 2) : _CHANCE.stop]
+    spans, scores = spans[:top], scores[:top] - (chance.mean() / 2 if len(chance) else 0)
     places = {n: own for part in shards.map(_located, spans) for n, own in part.items()}
     return [_match(*places[n], searched.frame_seconds, score) for n, score in enumerate(scores.tolist())]
 
@@ -88,19 +85,6 @@ def time_filter(found: Neighbours, weights: np.ndarray, count: int) -> np.ndarra
     return np.column_stack([low[opens], high[np.roll(opens, -1)]])
 
 
-def _both(
-    exemplars: Exemplars,
-    query: np.ndarray,
-    windows: np.ndarray,
-    top: int,
-    mask: Hiding | None,
-    cohort: np.ndarray,
-) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray]:
-    return matches_in(exemplars, query, windows, top, mask), matches_in(
-        exemplars, query, cohort, _COHORT, None
-    )[1]
-
-
 def _located(exemplars: Exemplars, spans: np.ndarray) -> dict[int, tuple[dict[str, Any], int, int]]:
     held, rows = exemplars.rows_of(spans[:, 0])
     owners, found = np.searchsorted(exemplars.first_frame, rows, side="right") - 1, {}
@@ -120,4 +104,4 @@ def _located(exemplars: Exemplars, spans: np.ndarray) -> dict[int, tuple[dict[st
 
 def _match(fields: dict[str, Any], first: int, stop: int, frame_seconds: float, score: float) -> Match:
     start, end = (round((fields["start"] or 0) + frame * frame_seconds, 3) for frame in (first, stop))
-    return Match(Utterance(**fields), start, end, round(score, 3))
+    return Match(Utterance(**fields), start, end, round(score, 4))

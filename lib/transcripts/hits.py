@@ -20,7 +20,7 @@ class Hit:
     audio: str
     start: float
     end: float
-    score: float  # standard deviations above what chance gives this query
+    score: float  # up to about 1; comparable between queries
     speaker: str | None = None
     gender: str | None = None
     channel: int | None = None  # counted from 0; None is a mix
@@ -40,7 +40,7 @@ def render_hits(hits: Sequence[Hit], format: str) -> str:
     if format == "tsv":
         header = "id", "audio", "start", "end", "text", "score", "speaker", "gender", "channel"
         return table_lines([header, *map(_cells, spans_of(hits), hits)])
-    lines = (f"{hit.query}  {hit.score:5.1f}  {hit.id}  {hit.start:.2f} to {hit.end:.2f} s" for hit in hits)
+    lines = (f"{hit.query}  {hit.score:.2f}  {hit.id}  {hit.start:.2f} to {hit.end:.2f} s" for hit in hits)
     return "".join("".join(filter(str.isprintable, line)) + "\n" for line in lines)
 
 
@@ -63,7 +63,7 @@ def spans_of(hits: Sequence[Hit]) -> list[Utterance]:
 
 
 def as_transcript(span: Utterance, hit: Hit) -> Transcript:
-    word = Word(hit.query, hit.start, hit.end, 1.0, written=f"{hit.query} ({hit.score:.1f})")
+    word = Word(hit.query, hit.start, hit.end, 1.0, written=f"{hit.query} ({hit.score:.2f})")
     return Transcript.of(span, (word,), hit.end - hit.start)
 
 

@@ -21,12 +21,14 @@ from soundalike.recognition.evidence import Gains
 from soundalike.recognition.methods import BEST, PRETRAINED
 from soundalike.scoring.edits import align_words, count_errors
 
-# Of the prior around `CAUTIOUS`. The last two weights are not tuned.
-_SPREADS = np.array(Gains(1.0, 0.3, 0.3, 0.3, 0.2, 0.7, 0.1, 0.7, 1.0, 1.0, 1.0, 0.1))
+# What suited the training speakers of two corpora, and the spread of the prior around it. The last two are not tuned.
+_USUAL = np.array(Gains(-0.7, 0.7, 0.25, 0.11, 0.13, 0.0, 0.0, -0.5, 0.3, -0.3, -0.3, 0.22, *CAUTIOUS[-2:]))
+_SPREADS = np.array(Gains(0.5, 0.2, 0.15, 0.1, 0.1, 0.4, 0.06, 0.4, 0.5, 0.5, 0.5, 0.06))
 _UNHEARD = np.array(Gains(acoustic=1, store=1, sure=1, same=1)) == 0
+_ALONE = np.array(Gains(edit=1, pretrained=1, fluency=1))
 _ERROR_COST = 3.0  # in nats: how strongly the truth's side prefers paths with fewer errors
 _FOLDS = 4
-_SURE = 2.0  # standard deviations of gain from which the weights are taken as they were fitted
+_SURE = 1.0  # standard deviations of gain at which the fitted weights count in full; as much loss, not at all
 _FEWEST = 100  # words, below which there is too little speech to tell
 _FAMILIAR, _LEEWAY = 95, 1.2  # the limits lie this far beyond that percentile of the held-out speech
 _DEAF = 0.9  # a pretrained model with this error rate does not know the language
@@ -42,10 +44,19 @@ class Case(NamedTuple):
     def errors(self, words: Sequence[str]) -> int:
         return count_errors(self.reference, words).errors
 
+    def errors_under(self, weights: np.ndarray) -> int:
+        return self.errors(text_of(decide(self.weighed, weights, 1, ())))
+
     def without_exemplars(self) -> "Case":
+        return self._only((Origin.BEAM, Origin.SPELLING), _UNHEARD)
+
+    def without_store(self) -> "Case":
+        return self._only((Origin.BEAM,), _ALONE)
+
+    def _only(self, origins: Sequence[Origin], evidence: np.ndarray) -> "Case":
         own, edits, gains, _ = self.weighed
-        kept = [n for n, edit in enumerate(edits) if edit.origin in (Origin.BEAM, Origin.SPELLING)]
-        return self._replace(weighed=Weighed(own, [edits[n] for n in kept], gains[kept] * _UNHEARD, []))
+        kept = [n for n, edit in enumerate(edits) if edit.origin in origins]
+        return self._replace(weighed=Weighed(own, [edits[n] for n in kept], gains[kept] * evidence, []))
 
 
 class Tuned(NamedTuple):
@@ -61,9 +72,9 @@ def tune(start: Combination, cases: Sequence[Case]) -> Tuned:
     if words < _FEWEST:
         return Tuned(replace(start, weights=_named(CAUTIOUS)), {})
     limits = _LEEWAY * np.percentile([case.measures for case in cases], _FAMILIAR, axis=0)
-    alone = np.array([case.errors(text_of(case.weighed.own)) for case in cases])
-    weights, folds = _cautiously(cases, alone)
-    text_weights, _ = _cautiously([case.without_exemplars() for case in cases], alone)
+    alone = np.array([case.without_store().errors_under(CAUTIOUS) for case in cases])
+    weights, folds = _cautiously(cases)
+    text_weights, _ = _cautiously([case.without_exemplars() for case in cases])
     tuned = replace(
         start,
         weights=_named(weights),
@@ -101,24 +112,26 @@ def fit(cases: Sequence[Case]) -> np.ndarray:
     added = np.array([errors for case in cases for errors in _added_errors(case)], float)
 
     def loss(steps: np.ndarray) -> tuple[float, np.ndarray]:
-        scores = gains @ (CAUTIOUS + _SPREADS * steps)
+        scores = gains @ (_USUAL + _SPREADS * steps)
         (free, total), (true, good) = (
             marginals(lows, highs, scores - cost * added, offsets[-1]) for cost in (0, _ERROR_COST)
         )
         return total - good + steps @ steps / 2, _SPREADS * ((free - true) @ gains) + steps
 
-    return CAUTIOUS + _SPREADS * minimize(loss, np.zeros(len(CAUTIOUS)), jac=True, method="L-BFGS-B").x
+    return _USUAL + _SPREADS * minimize(loss, np.zeros(len(CAUTIOUS)), jac=True, method="L-BFGS-B").x
 
 
-def _cautiously(cases: Sequence[Case], alone: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
+def _cautiously(cases: Sequence[Case]) -> tuple[np.ndarray, list[np.ndarray]]:
     """The weights of all cases and of each fold, moved back towards the cautious ones where their gain may be chance."""
     folds = [
         fit([case for n, case in enumerate(cases) if n % _FOLDS != fold] or cases) for fold in range(_FOLDS)
     ]
-    saved = alone - [
-        c.errors(text_of(decide(c.weighed, folds[n % _FOLDS], 1, ()))) for n, c in enumerate(cases)
-    ]
-    share = np.clip(saved.sum() / max(np.sqrt(np.square(saved - saved.mean()).sum()), 1) / _SURE, 0, 1)
+    saved = np.array(
+        [c.errors_under(CAUTIOUS) - c.errors_under(folds[n % _FOLDS]) for n, c in enumerate(cases)]
+    )
+    share = np.clip(
+        0.5 + saved.sum() / max(np.sqrt(np.square(saved - saved.mean()).sum()), 1) / _SURE / 2, 0, 1
+    )
     whole, *folds = (CAUTIOUS + share * (weights - CAUTIOUS) for weights in (fit(cases), *folds))
     return whole, folds
 

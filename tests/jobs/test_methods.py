@@ -76,7 +76,7 @@ def test_a_method_is_trained_once_and_kept(store, method):
         ("sparse", {"word_states": 1, "window": 20, "durations": "percentile", "word_cost": 3}),
         ("kl-hmm", {"kl_atoms": 200}),
         ("hybrid", {"categories": "broad", "hidden": 48, "class_samples": 200, "epochs": 12}),
-        ("knn+hmm", {"adaptation": 4, "exit_share": 0.05}),
+        ("knn+hmm", {"adaptation": 4, "exit_share": 0.05, "lattice_beam": 20}),
         ("knn+hmm+template", {"durations": "2sd", "garbage": "ends"}),
         ("template", {"durations": "percentile", "duration_percentile": 30, "garbage": "between"}),
     ],

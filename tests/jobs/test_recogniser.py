@@ -87,11 +87,9 @@ def test_it_keeps_its_version_until_it_reloads_and_holds_up_no_forget(store_copy
 
 
 def test_align_gives_the_commands_times(recogniser, demo_store, tmp_path):
-    (expected,) = soundalike.align(write_table(tmp_path / "c.tsv", ROWS[:1]), store=demo_store)
-    assert (
-        recogniser.align(Path(ROWS[0]["audio"]).read_bytes(), ROWS[0]["text"].title() + "!").words
-        == expected.words
-    )
+    row = ROWS[0] | {"text": ROWS[0]["text"].title() + "!"}
+    (expected,) = soundalike.align(write_table(tmp_path / "c.tsv", [row]), store=demo_store)
+    assert recogniser.align(Path(ROWS[0]["audio"]).read_bytes(), row["text"]).words == expected.words
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ def test_ctm_is_sorted_by_recording_and_time(tmp_path, demo_store, capsys):
     (tmp_path / "text").write_text(f"u1 {second.text}\nu2 {first.text}\n")
     options = {"store": demo_store, "format": "ctm", "address": "none"}
     soundalike.align(tmp_path, output=tmp_path / "a.ctm", **options)
-    printing.align(corpus=str(tmp_path), output=None, **options)
+    printing.align(corpus=str(tmp_path), output=None, written=False, tiers=[], **options)
     written = (tmp_path / "a.ctm").read_text()
     assert capsys.readouterr().out == written
     assert [line.split()[4] for line in written.splitlines()] == f"{first.text} {second.text}".split()

@@ -3,8 +3,8 @@ from itertools import pairwise, product
 import numpy as np
 import pytest
 
-from soundalike.scoring.detection import detection
 from soundalike.retrieval.neighbours import Neighbours
+from soundalike.scoring.detection import detection
 from soundalike.spotting.queries import averaged, directions, warp
 from soundalike.spotting.search import time_filter
 from soundalike.spotting.subsequence import best_matches, ending_at

@@ -1,10 +1,9 @@
-"""Long recordings with untimed, inexact texts, and word boundaries.
+"""Long recordings with untimed, inexact texts.
 
 FRONT_END names the front end (default: build's). MINUTES is the length of the joined LibriSpeech recording (60),
-STORE_MINUTES the speech of other readers in the store that aligns it (60), and MBOSHI_MINUTES the Mboshi to train on (89).
+and STORE_MINUTES the speech of other readers in the store that aligns it (18).
 """
 
-import json
 import os
 import random
 from collections import defaultdict
@@ -21,10 +20,7 @@ from soundalike.corpus.subtitles import read_subtitles
 from soundalike.corpus.utterance import Utterance
 
 FRONT_END = os.environ.get("FRONT_END", "")
-MINUTES, STORE_MINUTES, MBOSHI_MINUTES = (
-    float(os.environ.get(name, usual))
-    for name, usual in (("MINUTES", 60), ("STORE_MINUTES", 60), ("MBOSHI_MINUTES", 89))
-)
+MINUTES, STORE_MINUTES = float(os.environ.get("MINUTES", 60)), float(os.environ.get("STORE_MINUTES", 18))
 TITLE = "Collected Readings. Volume the First, With a Preface by the Editor."
 
 
@@ -157,67 +153,5 @@ def dictation(bench: Bench) -> None:
         )
 
 
-def _mboshi(bench: Bench) -> list[Utterance]:
-    utterances = bench.utterances("mboshi-train")
-    kept = {
-        u.id
-        for u in first_minutes(random.Random(0).sample(utterances, len(utterances)), MBOSHI_MINUTES + 0.99)
-    }
-    return [u for u in utterances if u.id in kept]
-
-
-def _mboshi_store(bench: Bench) -> Path:
-    return built(bench, f"mboshi-{MBOSHI_MINUTES:g}", write_table(bench.work / "mboshi.tsv", _mboshi(bench)))
-
-
-def joined_mboshi(bench: Bench) -> Path:
-    """Six files, each with its text on one line and no speaker."""
-    utterances, folder = _mboshi(bench), bench.work / f"mboshi-joined-{MBOSHI_MINUTES:g}"
-    folder.mkdir(exist_ok=True)
-    for n, rows in enumerate(np.array_split(np.arange(len(utterances)), 6)):
-        own = [utterances[row] for row in rows]
-        (folder / f"{n}.json").write_text(
-            json.dumps([join(folder / f"{n}.flac", own), [u.text for u in own]])
-        )
-        (folder / f"{n}.txt").write_text(" ".join(u.text or "" for u in own))
-    return folder
-
-
-def only_long(bench: Bench) -> None:
-    for store in _mboshi_store(bench), built(bench, f"mboshi-long-{MBOSHI_MINUTES:g}", joined_mboshi(bench)):
-        result = bench.evaluate(store, "mboshi-dev", *IN_PROCESS, "--workers", 1).result
-        minutes = soundalike("info", "--store", store, "--json").result["seconds"] / 60
-        print(
-            f"{store.name}: {minutes:.0f} minutes; word errors {result['wer']:.1%}, character errors {result['cer']:.1%}"
-        )
-
-
-def boundaries(bench: Bench) -> None:
-    """Against the corpus's own automatic times, where it has the same words."""
-    theirs, gaps = defaultdict(list), []
-    for name, _, start, length, word in map(
-        str.split, (bench.data / "mboshi" / "words.ctm").read_text().splitlines()
-    ):
-        theirs[name].append((word, float(start), float(start) + float(length)))
-    run = soundalike(
-        "align",
-        bench.table("mboshi-dev"),
-        "--store",
-        _mboshi_store(bench),
-        "--format",
-        "jsonl",
-        *IN_PROCESS,
-        "--workers",
-        1,
-        "--quiet",
-    )
-    for row in map(json.loads, run.output.splitlines()):
-        if [word["word"] for word in row["words"]] == [word for word, _, _ in theirs[row["id"]]]:
-            for ours, (_, start, end) in zip(row["words"], theirs[row["id"]], strict=True):
-                gaps += [abs(ours["start"] - start), abs(ours["end"] - end)]
-    within = ", ".join(f"{np.mean(np.array(gaps) <= ms / 1000):.1%} within {ms} ms" for ms in (20, 50, 100))
-    print(f"{len(gaps)} boundaries: median {1000 * np.median(gaps):.0f} ms apart; {within}")
-
-
 if __name__ == "__main__":
-    main(long, long_with_no_store, dictation, only_long, boundaries)
+    main(long, long_with_no_store, dictation)

@@ -1,0 +1,43 @@
+import numpy as np
+
+from soundalike.recognition.combination import CAUTIOUS, Combination, Weighed, decide
+from soundalike.recognition.edits import Edit, Origin, text_of
+from soundalike.recognition.evidence import Gains
+from soundalike.recognition.hypothesis import WordHypothesis
+from soundalike.tuning.trust import Case, tune
+
+START = Combination(decoder="on")
+
+
+def cases(count, telling, seed=0):
+    """The pretrained model gets every other utterance's last word wrong. The store's sound may tell which."""
+    random, found = np.random.default_rng(seed), []
+    for n in range(count):
+        own = [WordHypothesis(word, i, i + 1, 0.8, pretrained=True) for i, word in enumerate("abcd")]
+        other = WordHypothesis("e", 3, 4, 0.8)
+        sound = random.normal(telling * (1 if n % 2 else -1), 2)
+        gains = np.array([Gains(edit=1, pretrained=-1, acoustic=sound, store=1)])
+        weighed = Weighed(own, [Edit(3, 4, (other,), Origin.STORE)], gains, [other])
+        found.append(Case(tuple("abce" if n % 2 else "abcd"), weighed, (random.uniform(0.5, 1), 0.6)))
+    return found
+
+
+def errors(settings, tested, measures=(0.7, 0.6)):
+    trust = settings.trust(measures)
+    return sum(c.errors(text_of(decide(c.weighed, settings.weights_at(trust), trust, ()))) for c in tested)
+
+
+def test_a_store_that_knows_better_corrects_familiar_speech_only():
+    tuned, rates = tune(START, cases(120, 6))
+    assert rates["pretrained"] == 0.125 and rates["best"] < 0.02
+    assert errors(tuned, cases(100, 6, seed=1)) < 5
+    assert errors(tuned, cases(100, 6, seed=1), measures=(3, 0.6)) == 50
+
+
+def test_a_store_that_knows_nothing_claims_no_gain():
+    assert tune(START, cases(120, 0)).rates["best"] > 0.11
+
+
+def test_little_speech_leaves_the_cautious_weights():
+    tuned, rates = tune(START, cases(10, 6))
+    assert not rates and np.array_equal(tuned.weights_at(1), CAUTIOUS)

@@ -1,0 +1,36 @@
+"""A store on Whisper, from the first correction on. It needs the hub and real speech."""
+
+import pytest
+from speech import rows_of, write_table
+
+import soundalike
+
+TINY = "openai/whisper-tiny"
+
+
+@pytest.fixture(scope="module")
+def rows(speech_data):
+    return rows_of(speech_data / "accent-train.tsv")[::95]
+
+
+@pytest.fixture(scope="module")
+def store(rows, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("whisper")
+    built = soundalike.build(write_table(folder / "c.tsv", rows[:1]), store=folder / "store", front_end=TINY)
+    assert "too little speech to tell" in built.store.summary()
+    return folder / "store"
+
+
+def test_a_store_of_one_utterance_does_no_harm_to_other_speech(speech_data, store, tmp_path):
+    table = write_table(tmp_path / "c.tsv", rows_of(speech_data / "libri-train.tsv")[:300:100])
+    assert soundalike.evaluate(table, store=store).wer <= soundalike.evaluate(table, model=TINY).wer + 0.01
+    assert any(
+        word.pretrained and not word.exemplars for word in soundalike.transcribe(table, store=store)[0].words
+    )
+
+
+def test_corrections_do_not_come_back(rows, store, tmp_path):
+    table = write_table(tmp_path / "c.tsv", rows)
+    assert soundalike.evaluate(table, store=store).wer > 0.2
+    assert not soundalike.add(table, store=store).left_out
+    assert soundalike.evaluate(table, store=store).wer < 0.05
