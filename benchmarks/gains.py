@@ -1,6 +1,6 @@
 """What a store gains over Whisper alone, with no flags: by its size, on its own kind of speech and on others.
 
-On its own kind of speech, a store is also run with its text but not its audio.
+The largest is also run with its text but not its audio.
  ``CORPORA`` names the test sets of ``curve``, as in pretrained.py.
 """
 
@@ -36,7 +36,7 @@ def curve(bench: Bench) -> None:
         chosen = every if size == "all" else every[:: len(every) // int(size)][: int(size)]
         store = stored(bench, f"accent-{size}", write_table(bench.work / f"accent-{size}.tsv", chosen))
         for corpus in CORPORA:
-            (_rows if corpus.startswith("accent") else _row)(bench, store, corpus)
+            (_rows if (size, corpus) == ("all", "accent-dev") else _row)(bench, store, corpus)
 
 
 def alone(bench: Bench) -> None:
@@ -49,16 +49,15 @@ def enrol(bench: Bench) -> None:
     held = {word for u in bench.utterances("enrol-add") for word in normalise(u.text or "")} - set(
         common[:COMMON]
     )
-    for result in (_row(bench, None, "enrol-dev"), *_rows(bench, store, "enrol-dev")):
+    for result in (_row(bench, None, "enrol-dev"), _row(bench, store, "enrol-dev")):
         print("  rare words that the store holds: {} of {} wrong".format(*_wrong(result, held)[:2]))
 
 
 def an4(bench: Bench) -> None:
     etc, table = bench.data / "an4" / "etc", bench.table("an4-train")
     _row(bench, None, "an4-dev")
-    _rows(bench, open_store := stored(bench, "an4", table), "an4-dev")
+    _row(bench, stored(bench, "an4", table), "an4-dev")
     _row(bench, stored(bench, "an4-lm", table, lm=etc / "an4.lm", lexicon=etc / "an4.dic"), "an4-dev")
-    _row(bench, open_store, "commonvoice-dev/2")
 
 
 def words(bench: Bench) -> None:

@@ -6,15 +6,20 @@ that ``pretrained.py`` keeps in WORK. Ours are kept there too, and used again.
 
 import json
 import os
+import random
 import re
+import shutil
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from gains import HERE, stored
 from harness import IN_PROCESS, Bench, main, soundalike, write_table
 from pretrained import MODEL, utterances_of
 
+from soundalike import add, build, evaluate
 from soundalike.corpus.utterance import Utterance
 from soundalike.language.text import normalise
 from soundalike.scoring.edits import ErrorCounts, align_words, count_errors
@@ -45,6 +50,47 @@ def written(bench: Bench) -> None:
                 pairs = [(_plain(one.text or ""), _plain(heard[one.id])) for one in utterances]
                 rates = (f"{kind} {_errors(pairs, split)}" for kind, split in _TOKENS.items())
                 print(f"{corpus}, {name}: {'; '.join(rates)}", flush=True)
+
+
+def corrections(bench: Bench) -> None:
+    """Build from 20 corrected utterances, add 20 more and then one, and transcribe them again."""
+    chosen, store = bench.utterances("accent-train")[3::27], bench.work / "corrected"
+    shutil.rmtree(store, ignore_errors=True)
+    left_out = build(write_table(bench.work / "first.tsv", chosen[:20]), store=store, **HERE).left_out
+    left_out |= add(write_table(bench.work / "second.tsv", chosen[20:40]), store=store, **HERE).left_out
+    result = evaluate(write_table(bench.work / "both.tsv", chosen[:40]), store=store, **HERE)
+    print(
+        f"{len(left_out)} left out; {result.wer:.1%} errors ({result.total.errors} of {result.total.words} words)"
+    )
+    print(
+        *(
+            f"  {row.reference}\n  {row.hypothesis}"
+            for row in result.utterances
+            if row.reference != row.hypothesis
+        ),
+        sep="\n",
+    )
+    started = time.process_time()
+    add(write_table(bench.work / "one.tsv", bench.utterances("libri-train")[7:8]), store=store, **HERE)
+    print(f"one more sentence, with the model loaded: {time.process_time() - started:.1f} CPU s")
+
+
+def voices(bench: Bench) -> None:
+    """an4-dev is added to a store of an4-train's women: as it is, and with 20 transcripts swapped."""
+    women = write_table(
+        bench.work / "women.tsv", (u for u in bench.utterances("an4-train") if u.gender == "f")
+    )
+    store, test = stored(bench, "women", women), bench.utterances("an4-dev")
+    chosen = random.Random(0).sample(test, 20)
+    swapped = {one.id: other.text for one, other in zip(chosen, [*chosen[1:], chosen[0]], strict=True)}
+    for texts in ({}, swapped):
+        table = write_table(
+            bench.work / "voices.tsv", (replace(u, text=texts.get(u.id, u.text)) for u in test)
+        )
+        left_out = add(table, store=bench.copy(store, "women-and-men"), **HERE).left_out.keys()
+        print(
+            f"left out {len(left_out - texts.keys())} of {len(test) - len(texts)} right, {len(left_out & texts.keys())} of {len(texts)} swapped"
+        )
 
 
 def review(bench: Bench) -> None:
@@ -84,4 +130,4 @@ def _errors(pairs: Sequence[tuple[str, str]], split: Callable[[str], Sequence[st
 
 
 if __name__ == "__main__":
-    main(written, review)
+    main(corrections, voices, written, review)

@@ -27,9 +27,7 @@ def curve(bench: Bench) -> None:
 
 
 def mfcc(bench: Bench) -> None:
-    _row(
-        stored(bench, "mboshi-mfcc", bench.table("mboshi-train"), front_end="mfcc"), bench.table("mboshi-dev")
-    )
+    _row(stored(bench, "mboshi-30-mfcc", _sample(bench, 30), front_end="mfcc"), bench.table("mboshi-dev"))
 
 
 def stranger(bench: Bench) -> None:

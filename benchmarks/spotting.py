@@ -90,13 +90,13 @@ def training(bench: Bench) -> None:
 
 
 def english(bench: Bench) -> None:
-    """Every word of six letters or more that is not among the books' commonest 10,000. The store has other readers."""
-    test, common = bench.utterances("libri-dev"), set(ranked_words(bench)[: 2 * COMMON])
+    """A quarter of libri-dev, and its every word of six letters or more that is not among the books' commonest 10,000. The store has other readers."""
+    test, common = bench.utterances("libri-dev")[::4], set(ranked_words(bench)[: 2 * COMMON])
     words = sorted({w for u in test for w in normalise(u.text or "") if len(w) > 5 and w.isalpha()} - common)
     archive = _archive(bench, "libri-lent", test, store=stored(bench, "enrol", bench.table("enrol-add")))
     texts, heard = (
         {u.id: normalise(u.text or "") for u in test},
-        soundalike.transcribe(bench.table("libri-dev"), **HERE),
+        soundalike.transcribe(write_table(bench.work / "quarter.tsv", test), **HERE),
     )
     found = {
         "sound": soundalike.search(archive=archive, text=words, top=20, **HERE),

@@ -22,14 +22,13 @@ from soundalike.recognition.splicing import in_order, spliced
 from soundalike.settings import choice, setting
 
 Weights = tuple[tuple[str, float], ...]  # by the names of the `Gains`
-CAUTIOUS = np.array(Gains(edit=-0.7, pretrained=1.0, fluency=0.3, rare=0.2, listed=0.7, same=100.0))
+CAUTIOUS = np.array(Gains(edit=-0.7, pretrained=1.0, fluency=0.3, rare=0.2, listed=0.7))
 UNCALIBRATED = np.array([0.0, 0.2, 0.6, -0.4, 0.0, 0.0])  # in the order of `_evidence`
-_GENEROUS = np.array(
-    Gains(acoustic=0.5, text=0.3, store=1.0, spelling=-1.0, rare=0.2, listed=0.7, same=100.0)
-)
+_GENEROUS = np.array(Gains(acoustic=0.5, text=0.3, store=1.0, spelling=-1.0, rare=0.2, listed=0.7))
 _CLOSED = np.array(Gains(known=1e3))
 _PRETRAINED, _FLUENCY = map(Gains._fields.index, ("pretrained", "fluency"))
 _HOPELESS = -2.0  # an edit that scores less before the pretrained model has judged it is not judged
+_MOST_FLUENT = 16.0  # nats that an edit seldom gains in fluency
 _DOUBTFUL = 0.9  # the probability under which look-alikes of a known word are tried
 
 
@@ -110,13 +109,16 @@ def weigh(
     edits = editing.distinct(own, found)
     gains = gains_of(own, edits, proposer.rarity, settings.favoured, model, heard)
     promise = gains @ (_GENEROUS + _CLOSED * (settings.vocabulary == "closed"))
-    fluent = 1.0 if weights is None else abs(weights[_FLUENCY])
+    fluent, limits = 0.0, np.full(len(edits), np.inf)
+    if weights is not None:
+        fluent = abs(weights[_FLUENCY])
+        limits = (gains @ weights + _MOST_FLUENT * fluent) / max(weights[_PRETRAINED], 1e-3)
     worth = np.flatnonzero(
         promise > 3 * _HOPELESS if weights is None else gains @ weights > _HOPELESS * (1 + 3 * fluent)
     )
     chosen = np.sort(worth[np.argsort(-promise[worth], kind="stable")[: 8 + 2 * len(own)]])
     judged, gains = (
-        proposer.judge(own, [edits[n] for n in chosen], bool(fluent)) if len(chosen) else [],
+        proposer.judge(own, [edits[n] for n in chosen], limits[chosen]) if len(chosen) else [],
         gains[chosen],
     )
     gains[:, _PRETRAINED], gains[:, _FLUENCY] = (

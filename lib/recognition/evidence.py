@@ -18,7 +18,6 @@ _CONTEXT = 2  # words on each side of an edit that are aligned and read with it
 _UNFIT = 1e3  # the cost of words that are too many for their frames
 _COMMON, _RAREST = 11.0, 14.0  # the rarity up to which a word is common, and how much more counts
 _LEAST_FAVOUR = 2.0
-_SAME = 0.02  # exemplars this near are of the very same recording
 _GENERAL = 0.3  # the share of general text in the mix that the store's language model is judged by
 
 
@@ -38,7 +37,6 @@ class Gains(NamedTuple):
     spelling: float = 0.0  # 1 for a look-alike
     rare: float = 0.0  # the rarity of rare words that the store knows
     listed: float = 0.0  # and of those on the user's list
-    same: float = 0.0  # words of the store's best path, where it holds this very recording
 
 
 class Heard(NamedTuple):
@@ -67,11 +65,9 @@ class Heard(NamedTuple):
     @property
     def measures(self) -> tuple[float, float]:
         """Both grow as the speech gets less like the store's."""
-        return self.shortfall, self.distance()
-
-    def distance(self, frames: slice = slice(None)) -> float:
-        own = self.nearest[frames][self.spoken[frames]]
-        return float(np.median(own if len(own) else self.nearest))
+        return self.shortfall, float(
+            np.median(self.nearest[self.spoken] if self.spoken.any() else self.nearest)
+        )
 
 
 def gains_of(
@@ -85,7 +81,7 @@ def gains_of(
     """[edits, `Gains`], but for the pretrained model's."""
     known, rarity, none = model.language(None).ids if model else (), cache(rarity), np.zeros((len(edits), 2))
     texts = _text_gains(model, own, edits, rarity) if model else none
-    sounds = _acoustic_gains(model, heard, own, edits) if model and heard else none + np.arange(2)
+    sounds = _acoustic_gains(model, heard, own, edits) if model and heard else none[:, 0]
 
     def sums(words: Phrase, before: Phrase, after: Phrase) -> np.ndarray:
         rare = sum(
@@ -100,7 +96,7 @@ def gains_of(
         )
 
     rows, text = [], text_of(own)
-    for (low, high, words, origin), (sound, distance), read in zip(edits, sounds, texts, strict=True):
+    for (low, high, words, origin), sound, read in zip(edits, sounds, texts, strict=True):
         around, store = (text[max(0, low - 4) : low], text[high : high + 4]), origin == Origin.STORE
         general, length, rare, listed = sums(text_of(words), *around) - sums(text[low:high], *around)
         rows.append(
@@ -116,7 +112,6 @@ def gains_of(
                 spelling=origin == Origin.SPELLING,
                 rare=rare,
                 listed=listed,
-                same=store * (distance < _SAME) * (high - low + len(words)),
             )
         )
     return np.array(rows, float).reshape(-1, len(Gains._fields))
@@ -134,8 +129,8 @@ def path_cost(model: Model, scores: np.ndarray, text: Phrase) -> float | None:
 
 
 def _acoustic_gains(model: Model, heard: Heard, own: Words, edits: Sequence[Edit]) -> np.ndarray:
-    """[edits, 2]: how much better each fits the frames than the words that it replaces, and their distance."""
-    text, rows = text_of(own), np.zeros((len(edits), 2))
+    """How much better each fits the frames than the words that it replaces."""
+    text, gains = text_of(own), np.zeros(len(edits))
 
     def frame(time: float) -> int:
         return max(0, round((time - heard.start) / model.front_end.frame_seconds))
@@ -144,14 +139,14 @@ def _acoustic_gains(model: Model, heard: Heard, own: Words, edits: Sequence[Edit
     def cost(start: int, end: int, words: Phrase) -> float | None:
         return path_cost(model, heard.scores[start:end], words)
 
-    for row, (low, high, words, _) in zip(rows, edits, strict=True):
+    for n, (low, high, words, _) in enumerate(edits):
         first, last = max(0, low - _CONTEXT), min(len(own), high + _CONTEXT)
         start = frame(own[first].start) if first else 0
         end = frame(own[last - 1].end) if last < len(own) else len(heard.scores)
         before = cost(start, end, text[first:last])
         after = cost(start, end, (*text[first:low], *text_of(words), *text[high:last]))
-        row[:] = 0 if before is None or after is None else before - after, heard.distance(slice(start, end))
-    return rows
+        gains[n] = 0 if before is None or after is None else before - after
+    return gains
 
 
 def _text_gains(

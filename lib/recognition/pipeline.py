@@ -27,6 +27,7 @@ from soundalike.recognition.hypothesis import Hypothesis, WordHypothesis
 from soundalike.recognition.isolated import nearest_phrase
 from soundalike.recognition.model import Model
 from soundalike.recognition.proposers import CtcProposer, Proposer, WhisperProposer, likeliest
+from soundalike.recognition.recall import recalled
 from soundalike.recognition.rescoring import match_templates, rescore
 from soundalike.recognition.speech import Speech
 from soundalike.recognition.speech import detect_speech as detect_speech
@@ -93,8 +94,9 @@ def combined(
     if on and features.ctc and not settings.weights:
         found = arbiter.disagreements(words, features.ctc, model.language(None))
         on, words = False, arbiter.choose(words, found, settings.arbiter)
-    words = [word.in_seconds(speech.start, model.front_end.frame_seconds) for word in words]
-    if not (on and best.scores):
+    held = recalled(model, best) if on and settings.exemplars == "on" else []
+    words = [word.in_seconds(speech.start, model.front_end.frame_seconds) for word in held or words]
+    if held or not (on and best.scores):
         return words
     heard = Heard.of(model, [*config.weights.values()], best, words, speech.start)
     proposer = proposer_of(model, settings, speech, features, settings.trust(heard.measures), threads)

@@ -38,8 +38,8 @@ class Proposer(Protocol):
         """At least one hypothesis, the best first."""
         ...
 
-    def judge(self, own: Words, edits: Sequence[Edit], fluency: bool) -> list[Judged]:
-        """Each edit to its best hypothesis. ``fluency`` takes further work, if it has a language model at all."""
+    def judge(self, own: Words, edits: Sequence[Edit], limits: np.ndarray) -> list[Judged]:
+        """Each edit to its best hypothesis. Fluency takes further work, so only those that cost less than their limit get it."""
         ...
 
     def rarity(self, word: str) -> float:
@@ -62,15 +62,16 @@ class WhisperProposer:
         spoken = (as_spoken(words, self.speech.start, rules) for words in found)
         return [list(filter(self.speech.covers, words)) for words in spoken]
 
-    def judge(self, own: Words, edits: Sequence[Edit], fluency: bool) -> list[Judged]:
+    def judge(self, own: Words, edits: Sequence[Edit], limits: np.ndarray) -> list[Judged]:
         ways = [(n, way) for n, edit in enumerate(edits) for way in self._ways(edit)]
         best: dict[int, tuple[Edit, float]] = {}
         for (n, way), cost in zip(
             ways, self._costs(self.encoded, own, [way for _, way in ways]), strict=True
         ):
             best[n] = min(best.get(n, (way, cost)), (way, cost), key=lambda pair: pair[1])
-        chosen = [way for way, _ in best.values()]
-        blind = self._costs(self.model.unheard, own, chosen) if fluency else np.zeros(len(chosen))
+        blind = np.zeros(len(best))
+        if hopeful := [n for n, (_, cost) in best.items() if cost < limits[n]]:
+            blind[hopeful] = self._costs(self.model.unheard, own, [best[n][0] for n in hopeful])
         return [
             Judged(*pair, cost)
             for pair, cost in zip(best.values(), blind.clip(-_FLUENCY, _FLUENCY).tolist(), strict=True)
@@ -113,7 +114,7 @@ class CtcProposer:
         )
         return [[one.in_seconds(self._speech.start, self._seconds) for one in words]]
 
-    def judge(self, own: Words, edits: Sequence[Edit], fluency: bool) -> list[Judged]:
+    def judge(self, own: Words, edits: Sequence[Edit], limits: np.ndarray) -> list[Judged]:
         def cost(edit: Edit) -> float:
             start = self._frame(own[edit.low - 1].end) if edit.low else 0
             end = self._frame(own[edit.high].start) if edit.high < len(own) else None
