@@ -16,7 +16,7 @@ WordList = str | os.PathLike[str] | Iterable[str | tuple[str, str]] | Mapping[st
 
 _COMMENT = re.compile(r"\s*(?:;;;|#(?!\w)|//|sep=.$)")
 _HEADER = re.compile(
-    r'(?i)\W*(?:word|phrase|term)s?"? *([\t,;]) *"?(?:pronunciations?|phones|phonemes|sounds[ _]?like)\W*'
+    r'(?i)\W*(?:word|phrase|term)s?"? *([\t,;]) *"?(?:pronunciations?|phones|phonemes|sounds[ _]?like)(?:\W*|"? *\1.*)'
 )
 _VARIANT = re.compile(r"(?<=\S)\([0-9]\)$")  # CMUdict's "tomato(2)"
 _WEIGHTS = re.compile(r"^(?:[0-9]*[.,][0-9]+(?:\s+|$))+|^[0-9]$")

@@ -53,3 +53,8 @@ def test_units_are_told_from_words():
 def test_faults_are_named(source, cause):
     with pytest.raises(InputError, match=cause):
         read_word_list(source)
+
+
+def test_columns_after_the_pronunciation_are_remarks(tmp_path):
+    (path := tmp_path / "words.tsv").write_text("word\tpronunciation\tRemarks\nNguyen\twin\ta name\n")
+    assert [phrase[:2] for phrase in read_word_list(path)] == [("Nguyen", ("win",))]
