@@ -212,10 +212,10 @@ def _language(front_end: SharedEncoder, segments: Sequence[Segment], orthography
         votes.update(whisper.language_of(encoded(segment)))
     language = votes.most_common(1)[0][0]
     for segment in (one for one in segments if one.duration <= LONGEST):
-        text = "".join(
-            " " * one.spaced + one.written for one in whisper.decode(encoded(segment), language, beam=1)
-        )
+        text = whisper.guess(encoded(segment), language)
         counts += count_errors(segment.words, orthography.words(text))
+        if counts.words >= 4 * _LANGUAGE_WORDS:
+            break
     right = counts.words - counts.substitutions - counts.deletions
     return None if counts.words >= _LANGUAGE_WORDS and right < _DEAF * counts.words else language
 

@@ -98,6 +98,11 @@ class WhisperRecogniser:
         """The segment's words."""
         return _spread(self._checked(encoded, self._rules(language), beam, MARGIN, 1)[0], encoded)
 
+    def guess(self, encoded: Encoded, language: str) -> str:
+        """A greedy search with no checks, which a language that the model does not know would fail again and again."""
+        (best, *_), _ = self._search(encoded.memory, self._rules(language), 1, MARGIN)
+        return text_of(self._words(best, encoded.samples)[0])
+
     def alternatives(
         self, encoded: Encoded, language: str, *, beam: int = BEAM, margin: float = MARGIN
     ) -> list[list[DecodedWord]]:
