@@ -31,6 +31,7 @@ _TOKENS_AT_LEAST, _TOKENS_A_SECOND = 16, 40  # some scripts take three tokens a 
 _NO_SPEECH, _UNSURE = 0.6, 1.0  # Whisper's own thresholds: a probability, and a cost per token
 _SKIPPED = 1.5  # seconds of speech that no one token can hold
 _ABOVE_FLOOR = 10.0  # dB
+_SLIM = 0.003  # the probability of a language under which it is not tried
 _ECHO = 3  # tokens in the shortest phrase that is checked when it comes twice
 _CROWD, _CROWDED = 5, 0.25  # so many words in so few seconds were not said
 _SHORTEST_CUT = 3.0  # seconds; a shorter segment is not cut in two
@@ -93,6 +94,20 @@ class WhisperRecogniser:
         logits, _ = TokenTree(self._decoder, encoded.memory).grow([starts[:1]])
         shares = softmax(logits[0, list(tokens)].astype(np.float64)).tolist()
         return dict(sorted(zip(prompts, shares, strict=True), key=lambda pair: -pair[1]))
+
+    def language_beside(self, encoded: Encoded, expected: str, odds: float = 1.0) -> str:
+        """The likeliest language, with ``odds`` for the ``expected`` one. An accent misleads the model's first
+        token, so where that one has any chance, the two are compared by how well they explain the whole segment.
+        """
+        shares = self.language_of(encoded)
+        first, chance = next(iter(shares)), odds * shares.get(expected, 0.0)
+        if chance >= shares[first] or chance < _SLIM:
+            return expected if chance >= shares[first] else first
+        own, other = (
+            self._search(encoded.memory, self._rules(code), 1, MARGIN)[0][0].cost
+            for code in (expected, first)
+        )
+        return expected if own - math.log(chance) < other - math.log(shares[first]) else first
 
     def decode(self, encoded: Encoded, language: str, *, beam: int = BEAM) -> list[DecodedWord]:
         """The segment's words."""

@@ -26,7 +26,8 @@ CAUTIOUS = np.array(Gains(edit=-0.7, pretrained=1.0, fluency=0.3, rare=0.2, list
 UNCALIBRATED = np.array([0.0, 0.2, 0.6, -0.4, 0.0, 0.0])  # in the order of `_evidence`
 _GENEROUS = np.array(Gains(acoustic=0.5, text=0.3, store=1.0, spelling=-1.0, rare=0.2, listed=0.7))
 _CLOSED = np.array(Gains(known=1e3))
-_PRETRAINED, _FLUENCY = map(Gains._fields.index, ("pretrained", "fluency"))
+_PRETRAINED, _ASSURED, _FLUENCY = map(Gains._fields.index, ("pretrained", "assured", "fluency"))
+_UNSURE = 0.7  # the mean probability of its words, above which the pretrained model counts for more
 _HOPELESS = -2.0  # an edit that scores less before the pretrained model has judged it is not judged
 _MOST_FLUENT = 16.0  # nats that an edit seldom gains in fluency
 _DOUBTFUL = 0.9  # the probability under which look-alikes of a known word are tried
@@ -110,9 +111,12 @@ def weigh(
     gains = gains_of(own, edits, proposer.rarity, settings.favoured, model, heard)
     promise = gains @ (_GENEROUS + _CLOSED * (settings.vocabulary == "closed"))
     fluent, limits = 0.0, np.full(len(edits), np.inf)
+    assured = max(float(np.mean([word.confidence for word in own] or [0])) - _UNSURE, 0)
     if weights is not None:
         fluent = abs(weights[_FLUENCY])
-        limits = (gains @ weights + _MOST_FLUENT * fluent) / max(weights[_PRETRAINED], 1e-3)
+        limits = (gains @ weights + _MOST_FLUENT * fluent) / max(
+            weights[_PRETRAINED] + assured * weights[_ASSURED], 1e-3
+        )
     worth = np.flatnonzero(
         promise > 3 * _HOPELESS if weights is None else gains @ weights > _HOPELESS * (1 + 3 * fluent)
     )
@@ -125,6 +129,7 @@ def weigh(
         [-one.cost for one in judged],
         [-one.fluency for one in judged],
     )
+    gains[:, _ASSURED] = assured * gains[:, _PRETRAINED]
     return Weighed(own, [one.edit for one in judged], gains, heard.words if heard else [])
 
 

@@ -26,6 +26,7 @@ class Gains(NamedTuple):
 
     edit: float = 0.0  # 1
     pretrained: float = 0.0  # in the pretrained model's log probability
+    assured: float = 0.0  # the same, by how sure it is of the whole segment
     fluency: float = 0.0  # in that of the same model when it hears nothing
     acoustic: float = 0.0  # in the store's scores of the frames, compressed
     text: float = 0.0  # in its language model, beyond general text

@@ -26,7 +26,7 @@ from soundalike.recognition.forced_alignment import doubt, force_align, timed_wo
 from soundalike.recognition.hypothesis import Hypothesis, WordHypothesis
 from soundalike.recognition.isolated import nearest_phrase
 from soundalike.recognition.model import Model
-from soundalike.recognition.proposers import CtcProposer, Proposer, WhisperProposer, likeliest
+from soundalike.recognition.proposers import CtcProposer, Proposer, WhisperProposer
 from soundalike.recognition.recall import recalled
 from soundalike.recognition.rescoring import match_templates, rescore
 from soundalike.recognition.speech import Speech
@@ -36,6 +36,7 @@ from soundalike.retrieval.exemplars import Mask
 from soundalike.stages import Run, directly
 
 LONGEST_SEGMENT = 36.0  # seconds; longer audio is first cut at its pauses
+_EXPECTED = 100  # how much likelier the store's language is than any other
 Extract = Callable[[np.ndarray], Features]
 
 
@@ -112,7 +113,7 @@ def proposer_of(
     whisper = model.front_end.recogniser(threads)
     encoded = whisper.encode(speech.samples, features.states)
     language = settings.given_language or (settings.language if trust > 0.5 else "")
-    language = language or likeliest(whisper.language_of(encoded), settings.language)
+    language = language or whisper.language_beside(encoded, settings.language, _EXPECTED)
     own = model.parts.orthography if language == settings.language else None
     return WhisperProposer(whisper, encoded, speech, language, settings.decoder_margin, own)
 

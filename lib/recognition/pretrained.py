@@ -54,4 +54,4 @@ class PretrainedModel:
         return words, doubt(words, fits, unsure=_LEAST_FIT)
 
     def _language_of(self, encoded: "Encoded", threads: int) -> str:
-        return self.language or next(iter(self.whisper.load(threads).language_of(encoded)))
+        return self.language or self.whisper.load(threads).language_beside(encoded, "en")

@@ -1,6 +1,6 @@
 """The proposer seam: a pretrained model proposes words for a whole segment, and judges edits to them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from typing import TYPE_CHECKING, NamedTuple, Protocol
@@ -21,7 +21,6 @@ if TYPE_CHECKING:  # a job with another front end need not import the decoder
 _LETTERS = 3  # what a word's length counts for beyond its letters, when words share a written one's time
 _FOLLOWING = 2  # written words after an edit whose cost it may change
 _EITHER_CASE = 2.5  # nats of rarity within which a word is tried both with a capital and without
-_EXPECTED = 100  # how much likelier the store's language is than any other
 _WORST_SPELLING, _FLUENCY = 200.0, 30.0  # the most that an edit costs
 
 
@@ -128,10 +127,6 @@ class CtcProposer:
 
     def _frame(self, time: float) -> int:
         return round((time - self._speech.start) / self._seconds)
-
-
-def likeliest(languages: Mapping[str, float], expected: str) -> str:
-    return max(languages, key=lambda code: languages[code] * (_EXPECTED if code == expected else 1))
 
 
 def as_spoken(
