@@ -24,6 +24,7 @@ _OPEN, _EXTEND, _UNLIKE = (
     1.4,
 )  # the costs of a gap, of each word in it, and of two words with no letter in common
 _MISSED = 2  # words that may have been said although nothing was heard there
+_MISHEARD = 5  # words that may have been heard as others, about as long
 _UNWRITTEN = 3  # words, from which speech that is not in the text is reported
 _BRIEFEST = 0.06  # seconds of a word
 _AIM, _LONGEST, _MARGIN, _CLEAR = (
@@ -77,7 +78,10 @@ def anchor(text: Sequence[str], heard: Sequence[WordHypothesis]) -> Anchored:
         words[i] = WordHypothesis(text[i], heard[j].start, heard[j].end, sure)
     for (i, j), (stop, until) in pairwise([(-1, -1), *pairs, (len(text), len(heard))]):
         written, extra, inner = text[i + 1 : stop], heard[j + 1 : until], i >= 0 and stop < len(text)
-        if len(extra) >= _UNWRITTEN:
+        letters = [sum(map(len, side)) for side in (written, [one.word for one in extra])]
+        if 0 < len(written) <= _MISHEARD and max(letters) <= 2 * min(letters):
+            words[i + 1 : stop] = _spread(written, extra[0].start, extra[-1].end)
+        elif len(extra) >= _UNWRITTEN:
             unwritten.append((extra[0].start, extra[-1].end))
         elif inner and 0 < len(written) <= _MISSED:
             _squeeze(words, i, written)
@@ -126,12 +130,19 @@ def _squeeze(words: list[WordHypothesis | None], place: int, written: Sequence[s
         before.end - min(lack, (before.end - before.start) / 2),
         after.start + min(lack, (after.end - after.start) / 2),
     )
-    times = np.linspace(start, end, len(written) + 1).round(3).tolist()
-    missed = (WordHypothesis(word, *span, 0.0) for word, span in zip(written, pairwise(times), strict=True))
+    missed = _spread(written, start, end)
     words[place : place + len(written) + 2] = [
-        before._replace(end=times[0]),
+        before._replace(end=missed[0].start),
         *missed,
-        after._replace(start=times[-1]),
+        after._replace(start=missed[-1].end),
+    ]
+
+
+def _spread(written: Sequence[str], start: float, end: float) -> list[WordHypothesis]:
+    times = np.linspace(start, end, len(written) + 1).round(3).tolist()
+    return [
+        WordHypothesis(word, first, last, 0.0)
+        for word, (first, last) in zip(written, pairwise(times), strict=True)
     ]
 
 

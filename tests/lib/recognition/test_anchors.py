@@ -64,6 +64,12 @@ def test_passages_that_one_side_lacks_are_reported_and_move_no_other_word():
     ]
 
 
+def test_a_misheard_name_keeps_its_time():
+    said = words(20, 0)
+    found = anchor([*said, "siobhan", "nguyen"], spoken([*said, "she", "von", "we", "in"]))
+    assert not (found.unspoken or found.unwritten) and found.words[-1].end == 24
+
+
 def test_another_text_is_not_matched():
     found = anchor(words(80, 3), spoken(words(90, 4)))
     assert found.heard_share < 0.3 and not list(utterances(found, 0, 90))
