@@ -38,9 +38,10 @@ _TOKENS: dict[str, Callable[[str], Sequence[str]]] = {
 
 def written(bench: Bench) -> None:
     """With capitals and punctuation counted: each mark as a word of its own, and as part of its word."""
-    for corpus in ("commonvoice-dev", "dictation"):
+    for corpus in ("commonvoice-dev/2", "dictation"):
         utterances = utterances_of(bench, corpus)
         texts = {"ours": {one.id: one.written for one in _heard(bench, corpus, utterances)}}
+        corpus = corpus.partition("/")[0]
         for file in sorted(bench.work.glob(f"peer*-{corpus}.json")):
             texts[file.stem.removesuffix(f"-{corpus}")] = {
                 name: row["text"] for name, row in json.loads(file.read_text()).items()
@@ -111,10 +112,10 @@ def review(bench: Bench) -> None:
 
 
 def _heard(bench: Bench, corpus: str, utterances: Sequence[Utterance]) -> list[Transcript]:
-    saved = bench.work / f"loop-{Path(STORE or 'alone').name}-{corpus}.jsonl"
+    saved = bench.work / f"loop-{Path(STORE or 'alone').name}-{corpus.partition('/')[0]}.jsonl"
     if not saved.exists():
-        table = write_table(bench.work / f"loop-{corpus}.tsv", (replace(u, text=None) for u in utterances))
-        source = ("--store", STORE) if STORE else ("--model", MODEL, "--language", "en")
+        table = write_table(bench.work / "loop.tsv", (replace(u, text=None) for u in utterances))
+        source = ("--store", STORE) if STORE else ("--model", MODEL)
         soundalike("transcribe", table, *source, "--output", saved, *IN_PROCESS, "--workers", 1)
     return list(map(from_json, saved.read_text().splitlines()))
 

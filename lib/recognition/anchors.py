@@ -24,7 +24,10 @@ _OPEN, _EXTEND, _UNLIKE = (
     1.4,
 )  # the costs of a gap, of each word in it, and of two words with no letter in common
 _MISSED = 2  # words that may have been said although nothing was heard there
-_MISHEARD = 5  # words that may have been heard as others, about as long
+_MISHEARD = (
+    5,
+    40,
+)  # words that may have been heard as others, about as long: at an end, and between paired ones
 _UNWRITTEN = 3  # words, from which speech that is not in the text is reported
 _BRIEFEST = 0.06  # seconds of a word
 _AIM, _LONGEST, _MARGIN, _CLEAR = (
@@ -79,7 +82,7 @@ def anchor(text: Sequence[str], heard: Sequence[WordHypothesis]) -> Anchored:
     for (i, j), (stop, until) in pairwise([(-1, -1), *pairs, (len(text), len(heard))]):
         written, extra, inner = text[i + 1 : stop], heard[j + 1 : until], i >= 0 and stop < len(text)
         letters = [sum(map(len, side)) for side in (written, [one.word for one in extra])]
-        if 0 < len(written) <= _MISHEARD and max(letters) <= 2 * min(letters):
+        if 0 < len(written) <= _MISHEARD[inner] and max(letters) <= (2 + inner) * min(letters):
             words[i + 1 : stop] = _spread(written, extra[0].start, extra[-1].end)
         elif len(extra) >= _UNWRITTEN:
             unwritten.append((extra[0].start, extra[-1].end))

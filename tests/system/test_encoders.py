@@ -84,11 +84,11 @@ def test_every_architecture_gives_the_same_layers(tmp_path, samples, kind, optio
 @pytest.mark.parametrize(
     ("quantise", "mean", "median", "letters"), [(False, 0.9999, 0.9999, 0.98), (True, 0.9, 0.96, 0.7)]
 )
-def test_the_default_encoder_gives_the_same_layers_and_letters(samples, quantise, mean, median, letters):
+def test_wav2vec2_gives_the_same_layers_and_letters(samples, quantise, mean, median, letters):
     """The model is unsure of synthetic speech, so rounding moves it more there than on real speech."""
     theirs = reference(transformers.Wav2Vec2ForCTC.from_pretrained(MODELS["wav2vec2"]), samples)
     front_end = Pretrained.named(MODELS["wav2vec2"], quantise=quantise)
-    features, ctc = front_end.extract(samples)
+    features, ctc, _ = front_end.extract(samples)
     ours = front_end.expand(features)
     expected = np.hstack([theirs.hidden_states[layer][0] for layer in front_end.layers])
     cosines = cosines_of(ours, expected)
