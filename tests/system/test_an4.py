@@ -7,7 +7,6 @@ from speech import rows_of, write_table
 
 import soundalike
 from soundalike.cluster.connect import connect
-from soundalike.jobs.steps.resolve import config_of
 from soundalike.jobs.steps.trainer import Trainer
 from soundalike.jobs.steps.tune import tuning
 from soundalike.recognition.config import Config
@@ -28,17 +27,18 @@ def test_word_errors(speech_data, store):
     assert soundalike.evaluate(speech_data / "an4-dev.tsv", store=store).wer <= 0.09
 
 
-def test_tuning_beats_its_starting_weights(store):
-    """On the speech that was set apart, which holds more errors than the test set does."""
+def test_tuning_beats_poor_starting_weights(store):
+    """The usual start is already near the best for this corpus."""
     opened = read_store(str(store))
-    tried = {"start": untuned_first_pass("knn+hmm", Config(), 0.01), "tuned": config_of(opened, "knn+hmm")}
+    start = untuned_first_pass("hmm", Config(), 0.01).changed({"hmm_weight": 0.04})
     with connect("none", None, lambda: True) as runner:
         trainer = Trainer(runner, opened)
         with tuning(runner, trainer.held_out_store(opened), trainer.held_out) as tuner:
-            trials = tuner._held_out(_try_methods, tried)
-    start, tuned = (sum(trial[name].counts.errors for trial in trials) for name in tried)
-    print(f"{start} errors before tuning, and {tuned} after")
-    assert tuned < start
+            tuner.tune("hmm", start)
+            trials = tuner._held_out(_try_methods, {"start": start, "tuned": tuner.tuned["hmm"]})
+    before, after = (sum(trial[name].counts.errors for trial in trials) for name in ("start", "tuned"))
+    print(f"{before} errors before tuning, and {after} after")
+    assert after < 0.9 * before
 
 
 def test_align_flags_swapped_transcripts_and_spares_the_others(speech_data, store, tmp_path, caplog):
