@@ -102,8 +102,8 @@ def plot(bench: Bench) -> None:
     minutes = [soundalike.info(store=bench.work / f"accent-{size}").seconds / 60 for size in SIZES]
     figure, axes = plt.subplots(figsize=(6.4, 3.4), layout="constrained")
     for corpus, label in (
-        ("accent-dev", "Accented speech, like the store's"),
-        ("commonvoice-dev", "Common Voice, unlike it"),
+        ("accent-dev/2", "Accented speech, like the store's"),
+        ("commonvoice-dev/2", "Common Voice, unlike it"),
     ):
         (line,) = axes.semilogx(
             minutes, [100 * rows[f"accent-{size} {corpus}"] for size in SIZES], "o-", label=label

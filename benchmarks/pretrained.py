@@ -50,6 +50,12 @@ def detected(bench: Bench) -> None:
     _ours(bench, "detected", None)
 
 
+def with_store(bench: Bench) -> None:
+    """The store that gains.py builds from all of accent-train."""
+    with soundalike.Recogniser(bench.work / "accent-all") as recogniser:
+        _measure(bench, "store", lambda samples: recogniser.transcribe(samples, RATE).text, again=True)
+
+
 def _ours(bench: Bench, name: str, language: str | None) -> None:
     with soundalike.Recogniser(model=MODEL, language=language) as recogniser:
         _measure(bench, name, lambda samples: recogniser.transcribe(samples, RATE).text, again=True)
@@ -118,4 +124,4 @@ def _timed(transcribe: Transcriber, utterances: list[Utterance]) -> Iterator[tup
 
 
 if __name__ == "__main__":
-    main(ours, detected, peer, peer_greedy, peer_batched)
+    main(ours, detected, with_store, peer, peer_greedy, peer_batched)
