@@ -29,6 +29,7 @@ _CLOSED = np.array(Gains(known=1e3))
 _PRETRAINED, _ASSURED, _FLUENCY = map(Gains._fields.index, ("pretrained", "assured", "fluency"))
 _UNSURE = 0.7  # the mean probability of its words, above which the pretrained model counts for more
 _HOPELESS = -2.0  # an edit that scores less before the pretrained model has judged it is not judged
+_PASSAGE, _BARRED = 3, 50.0  # words that only a trusted store may drop; the cost for any other
 _MOST_FLUENT = 16.0  # nats that an edit seldom gains in fluency
 _DOUBTFUL = 0.9  # the probability under which look-alikes of a known word are tried
 
@@ -137,7 +138,11 @@ def decide(
     weighed: Weighed, weights: np.ndarray, trust: float, calibration: Sequence[float]
 ) -> list[WordHypothesis]:
     own, edits, gains, stored = weighed
-    graph = *weighed.spans, gains @ weights, len(own)
+    # Saying nothing is very fluent, and is what a store does with speech that it does not know.
+    drops = [
+        edit.origin != Origin.BEAM and edit.high - edit.low - len(edit.words) >= _PASSAGE for edit in edits
+    ]
+    graph = *weighed.spans, gains @ weights - _BARRED * (trust < 0.5) * np.array(drops), len(own)
     (chances, _), words = marginals(*graph), list(own)
     for n in np.flatnonzero(best_edits(*graph))[::-1]:
         words = spliced(words, edits[n])

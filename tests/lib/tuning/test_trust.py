@@ -41,3 +41,11 @@ def test_a_store_that_knows_nothing_claims_no_gain():
 def test_little_speech_leaves_the_cautious_weights():
     tuned, rates = tune(START, cases(10, 6))
     assert not rates and np.array_equal(tuned.weights_at(1), CAUTIOUS)
+
+
+def test_an_untrusted_store_drops_no_passage():
+    own = cases(1, 0)[0].weighed.own
+    weighed = Weighed(
+        own, [Edit(0, 4, (), Origin.STORE)], np.array([Gains(edit=1, pretrained=-6, fluency=30)]), []
+    )
+    assert text_of(decide(weighed, CAUTIOUS, 0, ())) == tuple("abcd")
