@@ -96,7 +96,8 @@ def test_the_index_gives_the_best_hits_of_exhaustive_dtw_in_any_shards(demo_stor
         for candidates in (40, 0):
             options = {"queries": queries, "top": 10, "settings": {"candidates": candidates}}
             found.append(soundalike.search(archive=tmp_path / str(shards), **options))
-    assert found[:2] == found[2:] and len(set(found[0]) & set(found[1])) >= 8
+    indexed, exhaustive = ({(hit.id, hit.start) for hit in hits} for hits in found[:2])
+    assert found[:2] == found[2:] and len(indexed & exhaustive) >= 8
 
 
 def test_searches_are_filtered_by_columns(archive):
