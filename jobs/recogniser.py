@@ -91,6 +91,8 @@ class _Loaded(NamedTuple):
         if isinstance(source, Store) and can_refine(source):
             assert isinstance(self.model, Model) and lexicon is not None
             for (start, own), passages in zip(pieces, passages_by_piece(anchored, edges), strict=True):
+                if not passages:
+                    continue
                 for place, word in refined(
                     self.model, lexicon, source.front_end.extract(own), start, passages
                 ):

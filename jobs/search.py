@@ -29,14 +29,13 @@ from soundalike.pretrained.encoder import fetch_model
 from soundalike.report.hits import Played, hits_page
 from soundalike.report.media import audio_url
 from soundalike.retrieval.exemplars import Exemplars, Only
-from soundalike.settings import assigned, walk
+from soundalike.settings import assigned
 from soundalike.spotting.queries import averaged
-from soundalike.spotting.search import Searched, Spotting, find
+from soundalike.spotting.search import SETTINGS, Searched, Spotting, find
 from soundalike.storage.store import Store, open_store
 from soundalike.transcripts.hits import Hit, as_transcript, render_hits, spans_of
 
 FORMATS = {"text": ".txt", "jsonl": ".jsonl", "tsv": ".tsv", "eaf": ".eaf", "html": ".html"}
-SETTINGS = {name: declared for name, declared, _ in walk(Spotting())}
 _SMALL_BYTES = 2e9  # that this process loads faster than Ray starts
 _CONTEXT, _PLAYED = 1.5, 2000  # seconds on each side of a hit in a page; hits that have their sound there
 Queries = Mapping[str, Sequence[Utterance] | None]  # each one's examples, or none if it is typed

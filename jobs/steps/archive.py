@@ -1,7 +1,6 @@
 """Make an archive's fitted parts and shards. An archive is a store without text."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import reduce
 from typing import NamedTuple
 
@@ -166,8 +165,9 @@ def unlabelled(model: Model, segment: Segment, _: Lexicon, warnings: list[str]) 
     )
     frames = as_archived(model, model.frames(features), stride_of(model.front_end)).astype(np.float16)
     pause = np.array([(SILENCE, 0, SILENCE, SILENCE, -1)], np.int32)
-    bare = replace(segment, utterance=replace(segment.utterance, text=None))
-    return Stored(bare, frames, np.zeros(len(frames), np.int32), pause, np.array([0, len(frames)])), Misfit()
+    return Stored(
+        segment, frames, np.zeros(len(frames), np.int32), pause, np.array([0, len(frames)])
+    ), Misfit()
 
 
 def _telling(front_end: FrontEnd, width: int) -> slice:

@@ -14,8 +14,7 @@ from soundalike.files.text import read_text
 from soundalike.recognition.config import SETTINGS, checked
 from soundalike.recognition.methods import check_method
 from soundalike.recognition.rescoring import COLUMN
-from soundalike.settings import walk
-from soundalike.spotting.search import Spotting
+from soundalike.spotting.search import SETTINGS as SEARCH_SETTINGS
 
 MOST_CELLS = 100_000
 _PATHS = {"train": list, "test": str, "store": str, "lexicon": str, "lm": str, "lm_text": list, "noise": list}
@@ -117,7 +116,7 @@ def _corpus(name: str, table: Any, folder: str) -> dict[str, Any]:
 
 def _search(name: str, table: Any, folder: str) -> SearchPlan:
     settings, options = (
-        {key: declared for key, declared, _ in walk(Spotting())},
+        SEARCH_SETTINGS,
         _table(table, f"searches.{name}"),
     )
     _check_keys(f"key of searches.{name}", options, (*_SEARCH_PATHS, *_SEARCH, *settings))

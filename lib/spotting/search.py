@@ -11,7 +11,7 @@ import numpy as np
 from soundalike.corpus.utterance import Utterance
 from soundalike.retrieval.exemplars import Exemplars, Hiding, Shards
 from soundalike.retrieval.neighbours import Neighbours, find_neighbours
-from soundalike.settings import setting
+from soundalike.settings import setting, walk
 from soundalike.spotting.queries import weights_of
 from soundalike.spotting.subsequence import best_of, matches_in
 
@@ -28,6 +28,9 @@ class Spotting:
     candidates: int = setting(
         150, "Places that DTW ranks, or twice the hits if that is more; 0 is everywhere", 0
     )
+
+
+SETTINGS = {name: declared for name, declared, _ in walk(Spotting())}
 
 
 class Searched(NamedTuple):
