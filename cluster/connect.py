@@ -7,6 +7,7 @@ import socket
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
@@ -20,6 +21,7 @@ from soundalike.cluster.process import Shared, cores, environment, one_thread
 from soundalike.cluster.runner import Runner
 from soundalike.errors import ClusterError, InputError
 
+_LONG = 120  # seconds, of a job that ends by giving its cost
 _session = Shared()  # a process can be connected to one Ray only
 
 
@@ -36,13 +38,24 @@ def connect(address: str | None, workers: int | None, is_small: Callable[[], boo
         address = os.environ.get("RAY_ADDRESS") or ("none" if is_small() else "local")
     with one_thread():
         if address == "none":
-            with thread_runner(workers or cores()) as runner:
+            with thread_runner(workers or cores()) as runner, _billed(runner):
                 yield runner
             return
         with _session.held(lambda: _connected(address or "local", workers or cores())):
             from soundalike.cluster.on_ray import RayRunner
 
-            yield RayRunner(workers)
+            with _billed(on_ray := RayRunner(workers)):
+                yield on_ray
+
+
+@contextmanager
+def _billed(runner: Runner) -> Iterator[None]:
+    started = time.monotonic()
+    yield
+    if (seconds := time.monotonic() - started) > _LONG:
+        logging.getLogger("soundalike").info(
+            "Took %.0f min, and %.2f core-hours", seconds / 60, runner.core_seconds / 3600
+        )
 
 
 def _is_connected() -> bool:

@@ -1,11 +1,12 @@
 """Run a small job on threads: the same functions and classes as on Ray, without its seconds of start-up."""
 
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any
 
-from soundalike.cluster.holder import ShardHolder
+from soundalike.cluster.holder import LocalShards
 from soundalike.retrieval.exemplars import Shards
 from soundalike.storage.store import Store
 
@@ -14,7 +15,11 @@ class ThreadRunner:
     """The hot loops release the interpreter's lock. Tasks start in order, so none waits on a later one."""
 
     def __init__(self, pool: ThreadPoolExecutor, workers: int) -> None:
-        self._pool, self.workers = pool, workers
+        self._pool, self.workers, self.window, self._started = pool, workers, workers, time.monotonic()
+
+    @property
+    def core_seconds(self) -> float:
+        return self.workers * (time.monotonic() - self._started)
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         return self._pool.submit(
@@ -47,7 +52,7 @@ class ThreadRunner:
 
     @contextmanager
     def serve(self, store: Store) -> Iterator[Shards]:
-        yield ShardHolder(store)
+        yield LocalShards(store)
 
 
 @contextmanager

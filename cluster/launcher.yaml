@@ -30,7 +30,7 @@ available_node_types:
         - DeviceName: /dev/sda1
           Ebs: {VolumeSize: 200, VolumeType: gp3}
   worker:
-    # Shards are placed on the nodes that are up when a job starts: keep enough up to hold the store.
+    # Shards are placed on the nodes that are up when a job starts: keep enough up to search a large store.
     min_workers: 2
     max_workers: 8
     resources: {}

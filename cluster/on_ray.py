@@ -3,28 +3,29 @@
 import logging
 import os
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import ray
 from ray.exceptions import RayActorError, RayError, RayTaskError
 
 from soundalike import clock
-from soundalike.cluster.holder import ShardHolder
+from soundalike.cluster.holder import ShardHolder, SharedOut
 from soundalike.cluster.local_ray import HOME
-from soundalike.cluster.placement import group_shards, memory_for
+from soundalike.cluster.placement import memory_for, shares_for
 from soundalike.cluster.runner import Handle, WorkerDiedError
 from soundalike.errors import ClusterError
 from soundalike.retrieval.exemplars import Shards
+from soundalike.storage.exemplars import Share
 from soundalike.storage.store import Store
 
 Result = TypeVar("Result")
 USER_HOME = "SOUNDALIKE_USER_HOME"
-_TRIES = 4  # further tries of a task whose worker died
-_PATIENCE = 60  # seconds for actors to start, before the user is told
-_RESTARTS = 100  # of one actor, before the job gives up on it
+_TRIES = 4  # further tries of a task whose worker died, or of a call whose actor did
+_PATIENCE = 30  # seconds of waiting for the cluster, before the user is told
+_LEAST_WINDOW = 8
+_log = logging.getLogger("soundalike")
 
 
 def _restore_home() -> None:
@@ -40,43 +41,75 @@ def work(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 # An actor keeps its CPUs for life, so it reserves none: a task that waits for it lends its own.
-@ray.remote(num_cpus=0, max_restarts=_RESTARTS, max_task_retries=-1, scheduling_strategy="SPREAD")
+@ray.remote(num_cpus=0, max_restarts=-1, scheduling_strategy="SPREAD")
 class ShardActor:
-    def __init__(self, store: Store, first_id: int) -> None:
+    def __init__(self, store: Store, share: Share) -> None:
         _restore_home()
-        self._holder = ShardHolder(store, first_id)
+        self._holder = ShardHolder(store, share)
+
+    @ray.method(max_task_retries=-1)
+    def ready(self) -> None:
+        """It returns once the actor is up, however long that takes."""
 
     def run(self, function: Callable[..., Any], arguments: Sequence[Any]) -> tuple[Any, float]:
         started = time.thread_time()
         return self._holder.run(function, arguments), time.thread_time() - started
 
 
-@dataclass(frozen=True)
-class ActorShards:
-    actors: tuple[Any, ...]
+class ActorShards(SharedOut):
+    def __init__(self, store: Store, shares: Sequence[Share], actors: Sequence[Any]) -> None:
+        super().__init__(store, shares)
+        self.actors = tuple(actors)
 
-    def map(self, function: Callable[..., Result], *arguments: Any) -> list[Result]:
-        try:
-            answers = ray.get([actor.run.remote(function, arguments) for actor in self.actors])
-        except RayTaskError as error:
-            raise error.cause from error
-        except RayActorError as error:
-            raise ClusterError(f"a shard actor cannot be kept running: {error}") from error
-        clock.charge(sum(seconds for _, seconds in answers))
-        return [answer for answer, _ in answers]
+    def ask(self, function: Callable[..., Result], requests: Mapping[int, Sequence[Any]]) -> list[Result]:
+        """A call that kills its actor on every try fails as one that kills its worker does."""
+        calls = {n: self.actors[n].run.remote(function, arguments) for n, arguments in requests.items()}
+        return [self._answer(self.actors[n], call, function, requests[n]) for n, call in calls.items()]
+
+    def _answer(
+        self, actor: Any, call: Handle, function: Callable[..., Result], arguments: Sequence[Any]
+    ) -> Result:
+        for tried in range(_TRIES + 1):
+            try:
+                answer, seconds = _awaited(actor.run.remote(function, arguments) if tried else call)
+            except RayTaskError as error:
+                raise error.cause from error
+            except (RayActorError, ray.exceptions.OutOfMemoryError):
+                try:
+                    _awaited(actor.ready.remote())
+                except RayError as error:
+                    raise ClusterError(f"a shard actor cannot be kept running: {error}") from error
+            else:
+                clock.charge(seconds)
+                return answer
+        raise WorkerDiedError("a shard actor died on every try")
+
+
+def _awaited(call: Handle) -> Any:
+    """Under `ray.get` a task gives its CPU back, and Ray starts a process for every task that is queued."""
+    return call.future().result()
 
 
 class RayRunner:
     def __init__(self, workers: int | None) -> None:
-        self._most = workers
-        self._counted, self._cpus = -1e9, 1
+        self._most, self._spent = workers, 0.0
+        self._counted, self._cpus = time.monotonic(), _cpus()
 
     @property
     def workers(self) -> int:
         """Follows the cluster as nodes come and go."""
-        if time.monotonic() > self._counted + 5:
-            self._counted, self._cpus = time.monotonic(), max(1, int(ray.cluster_resources().get("CPU", 0)))
-        return min(self._most or self._cpus, self._cpus)
+        if time.monotonic() > self._counted + 2:
+            self._spent, self._counted, self._cpus = self.core_seconds, time.monotonic(), _cpus()
+        return max(1, min(self._most or self._cpus, self._cpus))
+
+    @property
+    def window(self) -> int:
+        """Queued tasks keep workers from waiting for the driver, and are the demand that an autoscaler sees."""
+        return min(window := max(2 * self.workers, _LEAST_WINDOW), self._most or window)
+
+    @property
+    def core_seconds(self) -> float:
+        return self._spent + min(self._most or self._cpus, self._cpus) * (time.monotonic() - self._counted)
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Handle:
         return work.options(name=function.__name__).remote(function, *arguments)
@@ -90,6 +123,7 @@ class RayRunner:
 
     def get(self, handle: Handle) -> Any:
         try:
+            self.finished([handle])
             return ray.get(handle)
         except RayError as error:
             cause = error
@@ -102,35 +136,44 @@ class RayRunner:
             raise cause from error
 
     def finished(self, handles: Sequence[Handle]) -> list[Handle]:
-        return ray.wait(list(handles), fetch_local=False)[0]
+        while not (done := ray.wait(list(handles), timeout=_PATIENCE, fetch_local=False)[0]):
+            if not _cpus():
+                _log.warning("waiting for a worker node: the cluster has no CPUs yet")
+        return done
 
     @contextmanager
     def serve(self, store: Store) -> Iterator[Shards]:
-        alive = {node["NodeID"]: node["Resources"] for node in ray.nodes() if node["Alive"]}
         # A node with no CPUs, such as a head, is not meant to compute.
-        idle = [name for name, resources in alive.items() if not resources.get("CPU")]
-        nodes = [resources for name, resources in alive.items() if name not in idle]
+        while not (nodes := {name: own for name, own in _nodes().items() if own.get("CPU")}):
+            self.finished([self.submit(int) for _ in range(self.window)])
+        idle = [name for name in _nodes() if name not in nodes]
         where = {"ray.io/node-id": f"!in({','.join(idle)})"} if idle else {}
-        shards = store.manifest.shards
-        threads = int(max([1, *(node["CPU"] for node in nodes)]))
-        actors, first_id = [], 0
+        threads, actors = int(max(1, *(own["CPU"] for own in nodes.values()))), []
+        shares, whole = (
+            shares_for(store.manifest, [own.get("memory", 0) for own in nodes.values()]),
+            ray.put(store),
+        )
         try:
-            for group in group_shards(shards, [node["memory"] for node in nodes if node.get("memory")]):
-                own = shards[group.start : group.stop]
+            for share in shares:
                 options = ShardActor.options(  # type: ignore[attr-defined]
-                    memory=memory_for(own), max_concurrency=threads, label_selector=where
+                    memory=memory_for(store.manifest, share), max_concurrency=threads, label_selector=where
                 )
-                actors.append(options.remote(store.changed(shards=own), first_id))
-                first_id += sum(shard.frames for shard in own)
-            started = [actor.__ray_ready__.remote() for actor in actors]
-            if waiting := ray.wait(started, num_returns=len(started), timeout=_PATIENCE)[1]:
-                logging.getLogger("soundalike").warning(
-                    "%d shard actors are waiting for memory that other jobs hold", len(waiting)
-                )
-            yield ActorShards(tuple(actors))
+                actors.append(options.remote(whole, share))
+            waiting = [actor.ready.remote() for actor in actors]
+            while waiting := ray.wait(waiting, num_returns=len(waiting), timeout=2 * _PATIENCE)[1]:
+                _log.warning("%d shard actors are waiting for memory that other jobs hold", len(waiting))
+            yield ActorShards(store, shares, actors)
         finally:
             for actor in actors:
                 ray.kill(actor)
+
+
+def _cpus() -> int:
+    return int(ray.cluster_resources().get("CPU", 0))
+
+
+def _nodes() -> dict[str, dict[str, float]]:
+    return {node["NodeID"]: node["Resources"] for node in ray.nodes() if node["Alive"]}
 
 
 def _first_line(error: BaseException) -> str:

@@ -33,7 +33,7 @@ spec:
         replicas: 2
         minReplicas: 2
         maxReplicas: 2
-        # The bytes that shards may take. By default it is the whole pod, which leaves none to the workers.
+        # The bytes that shard actors may ask for. By default it is the whole pod, which leaves none to the workers.
         rayStartParams: {memory: "14000000000"}
         template:
           spec:

@@ -20,6 +20,11 @@ class WorkerDiedError(ClusterError):
 
 
 class Runner(Pool, Protocol):
+    @property
+    def core_seconds(self) -> float:
+        """That the job has had at its disposal."""
+        ...
+
     def submit_pair(self, function: Callable[..., tuple[Any, Any]], *arguments: Any) -> tuple[Handle, Handle]:
         """For a function with two results, of which the driver may fetch one and not the other."""
         ...
@@ -41,6 +46,7 @@ class _Task:
     batch: list[Any]
     handles: tuple[Handle, Handle] | None = None
     done: bool = False
+    alone: bool = False  # nothing else may run beside it
 
 
 def stream(
@@ -48,14 +54,14 @@ def stream(
 ) -> Iterator[Outcome]:
     """Run ``function(batch, *shared)`` on each batch, and give the outcomes in order.
 
-    One task runs per worker, and none starts far ahead of the consumer. A batch that kills its worker
-    is run again item by item, to find the one to blame.
+    None starts far ahead of the consumer. A batch that kills its worker or an actor is run again item by item,
+    to find the one to blame. An actor takes others' calls with it, so an item is blamed only if it fails alone.
     """
     upcoming, queue = map(_Task, batches), deque[_Task]()
     while True:
         running = {task.handles[1]: task for task in queue if task.handles and not task.done}
         waiting = deque(task for task in queue if not task.handles)
-        while len(running) < runner.workers:
+        while len(running) < (1 if queue and queue[0].alone and not queue[0].done else runner.window):
             if not waiting and len(queue) < _LEAD * runner.workers and (task := next(upcoming, None)):
                 queue.append(task)
                 waiting.append(task)
@@ -75,9 +81,9 @@ def stream(
         try:
             result = runner.get(head.handles[1])
         except WorkerDiedError:
-            if len(head.batch) == 1:
+            if head.alone:
                 yield Outcome(head.batch, None, None, died=True)
             else:
-                queue.extendleft(_Task([item]) for item in reversed(head.batch))
+                queue.extendleft(_Task([item], alone=len(head.batch) == 1) for item in reversed(head.batch))
         else:
             yield Outcome(head.batch, head.handles[0], result)

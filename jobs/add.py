@@ -9,6 +9,7 @@ from soundalike.jobs.build import Change, Learnt
 from soundalike.jobs.info import StoreInfo, describe
 from soundalike.jobs.steps import load
 from soundalike.jobs.steps.isolated import whole_word
+from soundalike.jobs.steps.lists import with_lists
 from soundalike.jobs.steps.load import Location, Locations
 from soundalike.jobs.steps.long_recordings import cut_for_store
 from soundalike.jobs.steps.on_demand import drop_cached_parts
@@ -86,7 +87,7 @@ def add(
         if draft.identity == old.identity:
             log.info("Nothing new: the store is unchanged")
             return Change(describe(old), dict(problems))
-        before, draft = describe(old), with_added_words(compacted(draft))
+        before, draft = describe(old), with_added_words(with_lists(runner, writer, compacted(draft)))
         learnt = _learnt(old, before, draft, segments, revised)
         _advise(draft)
         return Change(describe(writer.publish(draft)), dict(problems), learnt)

@@ -6,7 +6,7 @@ from textwrap import shorten
 
 from soundalike.cluster.connect import connect
 from soundalike.cluster.runner import Runner, stream
-from soundalike.corpus.ids import ids_of_files
+from soundalike.corpus.ids import FileIds
 from soundalike.corpus.segment import Failure, Segment, in_batches
 from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError
@@ -89,11 +89,11 @@ def align(
     return transcripts
 
 
-def _with_text(audio: Location, text: Location, channel: int | None) -> list[Utterance]:
+def _with_text(audio: Location, text: Location, channel: int | None) -> Sequence[Utterance]:
     location = absolute(audio)
     if is_folder(location):
         raise InputError(f"--text is the text of one recording, and {location} is a folder")
-    name = ids_of_files([location])[location]
+    name = FileIds([location])[location]
     return load.on_channel([Utterance(name, location, " ".join(read_text(absolute(text)).split()))], channel)
 
 

@@ -29,7 +29,7 @@ from soundalike.recognition.front_ends import front_end_named, front_end_to_dict
 from soundalike.retrieval.index import empty_index
 from soundalike.storage.commits import changing, creating, is_interrupted, refuse_existing
 from soundalike.storage.files import File, describe_file, write_file, write_part
-from soundalike.storage.manifest import MANIFEST, Given, Manifest, fingerprint
+from soundalike.storage.manifest import MANIFEST, Given, Manifest, fingerprint, fingerprints
 from soundalike.storage.store import ENCODER, ORTHOGRAPHY, Store, read_store, resolve
 
 _SHOWN = 100  # new words
@@ -71,7 +71,7 @@ class Change:
 
 @dataclass(frozen=True)
 class Plan:
-    utterances: list[Utterance]
+    utterances: Sequence[Utterance]
     front_end: FrontEnd
     lexicon: Lexicon | None
     language: vocabulary.LanguageSource
@@ -115,7 +115,7 @@ def build(
         lm: An ARPA language model.
         lm_text: Raw text to train one on. With neither, the corpus's own text is used.
         shards: How many; by default one for every two hours.
-        index: A FAISS ``index_factory`` string; by default it is chosen by size.
+        index: A FAISS ``index_factory`` string, for an index in memory in place of the lists on disk.
         cost_columns: Columns of the corpus, such as accent, whose change within a chain of templates costs.
         noise: Recordings of the noise to expect. They switch the noise model on.
         isolated: Each recording is one word or phrase, and so is each input. One recording of each will do.
@@ -202,7 +202,10 @@ def plan_build(
 
 
 def carry_out(runner: Runner, plan: Plan, store: Location) -> Change:
-    job = ("built", fingerprint(repr(plan)))
+    job = (
+        "built",
+        fingerprint([repr(replace(plan, utterances=[])), fingerprints(map(repr, plan.utterances))]),
+    )
     if is_interrupted(resolve(store)) and is_file(join(resolve(store), MANIFEST)):
         with changing(store) as (writer, published):
             if recalled := writer.recall(job):  # only the clearing up was left

@@ -124,7 +124,7 @@ def _heard(segment: Segment | None, mixing: Mixing) -> np.ndarray | None:
     return None
 
 
-def read_references(corpus: Location, channel: int | None, tiers: load.Tiers = ()) -> list[Utterance]:
+def read_references(corpus: Location, channel: int | None, tiers: load.Tiers = ()) -> Sequence[Utterance]:
     utterances = load.read_transcribed(corpus, channel, tiers)
     load.leave_out(Failure(u.id, "it has no transcript") for u in utterances if u.text is None)
     return [utterance for utterance in utterances if utterance.text is not None]

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
+from soundalike.cluster.connect import connect
 from soundalike.corpus.ids import whole_id
 from soundalike.corpus.segment import Segment
 from soundalike.errors import InputError
 from soundalike.features.cache import remove_features, remove_speaker
 from soundalike.jobs.build import Change
 from soundalike.jobs.info import describe
+from soundalike.jobs.steps.lists import with_lists
 from soundalike.jobs.steps.load import Location, warn
 from soundalike.jobs.steps.on_demand import drop_cached_parts
 from soundalike.jobs.steps.progress import log
@@ -53,7 +55,8 @@ def forget(
         ):  # or only the clearing up is left
             draft = without_taught(current, taught) if taught else current
             draft = _without(draft, doomed, wanted) if any(wanted.values()) else draft
-            draft = with_added_words(draft)
+            with connect("none", None, lambda: True) as runner:
+                draft = with_added_words(with_lists(runner, writer, draft))
             writer.record(job, current.manifest.version, [])
             current = writer.publish(draft)
             if count := sum(map(len, doomed.values())):

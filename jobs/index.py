@@ -11,6 +11,7 @@ from soundalike.corpus.read import read_inputs
 from soundalike.corpus.segment import Failure, Segment, columns_of
 from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError
+from soundalike.features.front_end import FrontEnd
 from soundalike.files.locations import is_file, join
 from soundalike.jobs.build import Change, Learnt, new_store
 from soundalike.jobs.info import describe
@@ -26,6 +27,7 @@ from soundalike.language.lexicon import Lexicon
 from soundalike.pretrained.encoder import Pretrained, fetch_model
 from soundalike.pretrained.whisper_model import LONGEST, with_decoder
 from soundalike.recognition.front_ends import front_end_named
+from soundalike.spool import Spool, spooled
 from soundalike.storage.commits import Writer, changing, creating
 from soundalike.storage.manifest import MANIFEST, Given, Shard
 from soundalike.storage.shards import find_segments
@@ -72,17 +74,14 @@ def index_on(
 ) -> Change:
     with _writing(archive, lender, front_end) as (writer, old):
         fetch_model(old.front_end)
-        found = survey(runner, [replace(one, text=None) for one in utterances])
-        pieces, problems = _pieces(runner, _new_to(old, [one for one in found if isinstance(one, Segment)]))
+        found = survey(runner, spooled(replace(one, text=None) for one in utterances))
+        pieces, problems = _pieces(
+            runner, _new_to(old, spooled(one for one in found if isinstance(one, Segment)))
+        )
         problems += [one for one in found if isinstance(one, Failure)]
         draft, written = old, tuple[Shard, ...]()
         if pieces:
-            draft = (
-                old
-                if old.has("quantiser")
-                else steps.with_first_index(_projecting(runner, writer, old, pieces))
-            )
-            runs = split(pieces, count)
+            draft, runs = _projecting(runner, writer, old, pieces), split(pieces, count)
             written, rejected = write_shards(
                 runner, writer, draft, runs, Lexicon({}), added=False, keep_all=True, label=steps.unlabelled
             )
@@ -96,7 +95,9 @@ def index_on(
             return Change(describe(old), dict(problems))
         columns = sorted({*old.fitted.columns, *columns_of(pieces)})
         draft = steps.reindexed(
-            runner, draft.changed(shards=(*old.manifest.shards, *written)).with_fitted(columns=columns)
+            runner,
+            writer,
+            draft.changed(shards=(*old.manifest.shards, *written)).with_fitted(columns=columns),
         )
         learnt = Learnt(sum(one.utterances for one in written), round(sum(one.seconds for one in written), 2))
         return Change(describe(writer.publish(draft)), dict(problems), learnt)
@@ -117,7 +118,7 @@ def _writing(archive: Location, lender: Store | None, name: str | None) -> Itera
                 raise InputError(
                     f"{old.location} was not indexed with {lender.location} as it now is: leave --store out, or start a new archive"
                 )
-            if front_end and front_end.frame_seconds != old.front_end.frame_seconds:
+            if front_end and not _is_of(old, front_end):
                 raise InputError(
                     f"{old.location} has another front end: leave --front-end out, or start a new archive"
                 )
@@ -133,6 +134,14 @@ def _writing(archive: Location, lender: Store | None, name: str | None) -> Itera
                 writer,
                 new_store(writer.location, front_end, False, {}, Given(archive=steps.stride_of(front_end))),
             )
+
+
+def _is_of(archive: Store, front_end: FrontEnd) -> bool:
+    """An encoder that the archive carries is known by its weights."""
+    own = archive.front_end
+    if isinstance(own, Pretrained) and isinstance(front_end, Pretrained):
+        return own.model == front_end.model or own.revision == front_end.revision
+    return own == front_end
 
 
 def _projecting(runner: Runner, writer: Writer, store: Store, pieces: Sequence[Segment]) -> Store:
@@ -177,13 +186,13 @@ def _new_to(archive: Store, segments: Sequence[Segment]) -> list[Segment]:
     return new
 
 
-def _pieces(runner: Runner, segments: Sequence[Segment]) -> tuple[list[Segment], list[Failure]]:
-    found, pieces = cut(runner, segments, LONGEST), []
+def _pieces(runner: Runner, segments: Sequence[Segment]) -> tuple[Sequence[Segment], list[Failure]]:
+    found, pieces = cut(runner, segments, LONGEST), Spool[Segment]()
     for own in (own for own in found if isinstance(own, list)):
         named = (
             replace(one.utterance, id=id_of_cut(one.utterance.id, one.utterance.start or 0)) for one in own
         )
-        pieces += (
+        pieces.extend(
             [replace(one, utterance=name) for one, name in zip(own, named, strict=True)]
             if len(own) > 1
             else own

@@ -13,7 +13,7 @@ import numpy as np
 from soundalike.audio.given import Audio, stream_given
 from soundalike.audio.read import RATE
 from soundalike.audio.segmentation import cut_at_pauses
-from soundalike.cluster.holder import ShardHolder
+from soundalike.cluster.holder import LocalShards
 from soundalike.cluster.process import one_core
 from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError
@@ -38,6 +38,7 @@ from soundalike.recognition.model import Model
 from soundalike.recognition.pretrained import PretrainedModel
 from soundalike.recognition.writing import as_written, in_house_style
 from soundalike.scorers.acoustic_model import Served
+from soundalike.storage.exemplars import StoredExemplars
 from soundalike.storage.store import Store
 from soundalike.transcripts.transcript import Transcript
 
@@ -173,7 +174,8 @@ class Recogniser:
                 self._loaded = _Loaded(Chosen(source), source, source.whisper.load())
                 return
             store = source.in_memory()
-            model = Model(store).serving(Served.of(ShardHolder(store), store.fitted.states))
+            (shards := LocalShards(store)).map(StoredExemplars.hold_files)
+            model = Model(store).serving(Served.of(shards, store.fitted.states, store.counts))
             pipeline.warm_up(model, config)
             encoder = store.front_end.load() if isinstance(store.front_end, Pretrained) else None
             self._loaded = _Loaded(Chosen(store, config), model, encoder)

@@ -16,6 +16,7 @@ from soundalike.jobs.steps.probe import is_small, survey
 from soundalike.jobs.steps.train import train_store
 from soundalike.jobs.steps.vocabulary import with_added_words
 from soundalike.pretrained.encoder import fetch_model
+from soundalike.spool import spooled
 from soundalike.storage.commits import changing
 from soundalike.storage.manifest import Fitted
 from soundalike.storage.shards import read_segments
@@ -37,8 +38,8 @@ def refit(
         raise InputError(f"a store needs at least 1 shard, not {shards}")
     with changing(store) as (writer, old):
         old.check_transcribed()
-        segments = [r for shard in old.manifest.shards for r in read_segments(old.location, shard)]
-        utterances = [segment.utterance for segment in segments]
+        segments = spooled(r for shard in old.manifest.shards for r in read_segments(old.location, shard))
+        utterances = spooled(segment.utterance for segment in segments)
         fetch_model(old.front_end)
         with connect(address, workers, lambda: is_small(utterances)) as runner:
             _refuse_losses(list(filter(None, map(_changed, segments, survey(runner, utterances)))))
@@ -59,7 +60,7 @@ def _given(store: Store) -> Store:
     manifest = store.manifest
     kept = _GIVEN_PARTS + (BORROWED if manifest.given.borrowed else ())
     parts = {name: file for name, file in manifest.parts.items() if name.startswith(kept)}
-    bare = replace(manifest, index="", parts=parts, shards=(), methods={}, fitted=Fitted())
+    bare = replace(manifest, index="", parts=parts, shards=(), lists=0, runs=(), methods={}, fitted=Fitted())
     return Store(store.location, bare)
 
 

@@ -167,15 +167,12 @@ def query_frames(
 @contextmanager
 def searching(runner: Runner, archive: Store) -> Iterator[Searching]:
     with runner.serve(archive) as shards:
-        frames, seconds = (
-            sum(shard.frames for shard in archive.manifest.shards),
-            archive.front_end.frame_seconds,
-        )
+        seconds = archive.front_end.frame_seconds
         length = 1.0 if archive.is_archive else shards.map(_usual_length)[0]
         yield Searching(
             runner,
             archive.changed(shards=()),
-            Searched(shards, frames, seconds * (archive.given.archive or 1), length),
+            Searched(shards, seconds * (archive.given.archive or 1), length),
         )
 
 

@@ -90,7 +90,7 @@ def _run(
 
 def _stores(
     runner: Runner, folder: str, corpus: CorpusPlan, build: Mapping[str, Any]
-) -> Iterator[tuple[str, list[Utterance]]]:
+) -> Iterator[tuple[str, Sequence[Utterance]]]:
     """Each store, built if need be, with the utterances to test it on."""
     options = {**corpus.options, **build}
     test = read_references(options.pop("test"), options.get("channel")) if "test" in options else []

@@ -21,6 +21,7 @@ from soundalike.jobs.steps.resolve import MethodRequest
 from soundalike.jobs.steps.workers import serving
 from soundalike.language.word_list import WordList
 from soundalike.recognition import pipeline
+from soundalike.spool import spooled
 from soundalike.transcripts.formats import WITH_PHONES
 from soundalike.transcripts.transcript import Transcript
 
@@ -111,7 +112,7 @@ def _recognised(
 ) -> Generator[Transcript, None, None]:
     """Each piece is journalled by itself, so that an interrupted long recording goes on from where it was."""
     known = written.recall(pieces, (chosen.identity, phones))
-    todo = [piece for piece, done in zip(pieces, known, strict=True) if not done]
+    todo = spooled(piece for piece, done in zip(pieces, known, strict=True) if not done)
     lone = isinstance(runner, ThreadRunner) and 0 < sum(piece.duration for piece in todo) < _LONE_SECONDS
     request = Request(
         [Condition(chosen.config)], cite=True, threads=runner.workers if lone else 1, phones=phones

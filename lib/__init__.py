@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from soundalike.jobs.search import search
     from soundalike.jobs.sweep import sweep
     from soundalike.jobs.transcribe import transcribe
+    from soundalike.jobs.upgrade import upgrade
     from soundalike.jobs.validate import validate
     from soundalike.report.sweep import Cell
     from soundalike.scoring.edits import ErrorCounts
@@ -79,6 +80,7 @@ __all__ = [
     "search",
     "sweep",
     "transcribe",
+    "upgrade",
     "validate",
 ]
 

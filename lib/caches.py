@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+import shutil
 import threading
 from collections.abc import Callable
 from pathlib import Path
@@ -13,6 +14,7 @@ from soundalike.errors import InputError
 VARIABLE = "SOUNDALIKE_CACHE"
 CAP_VARIABLE = "SOUNDALIKE_CACHE_GB"
 _DEFAULT_CAP_GB = 20
+_SPARED = 1e9  # bytes of its disk that it leaves to others, such as the store that is being built
 _unmeasured: dict[Path, float] = {}  # bytes that this process has written since it last measured a folder
 
 
@@ -55,6 +57,8 @@ class CappedFolder:
             return
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
+            if shutil.disk_usage(path.parent).free < size + _SPARED:
+                return
             with draft.open("wb") as file:
                 write(file)
             draft.replace(path)

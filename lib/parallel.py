@@ -11,6 +11,11 @@ class Pool(Protocol):
     @property
     def workers(self) -> int: ...
 
+    @property
+    def window(self) -> int:
+        """How many tasks to have in flight."""
+        ...
+
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Handle: ...
 
     def put(self, value: Any) -> Handle: ...
@@ -23,13 +28,10 @@ class Pool(Protocol):
 
 
 def each(pool: Pool, function: Callable[..., Any], arguments: Iterable[Sequence[Any]]) -> Iterator[Any]:
-    """``function(*row)`` for each row of arguments, in order, with one task running per worker.
-
-    More would not only wait: Ray starts another process for each task that is waiting on a shard actor.
-    """
+    """``function(*row)`` for each row of arguments, in order."""
     queue, running = deque[Handle](), set[Handle]()
     for row in arguments:
-        while len(running) >= pool.workers or len(queue) > 2 * pool.workers:
+        while len(running) >= pool.window or len(queue) > 2 * pool.window:
             if queue[0] in running:
                 running -= set(pool.finished(list(running)))
             else:

@@ -11,11 +11,11 @@ from soundalike.errors import InputError, SoundalikeError, StoreError
 from soundalike.files import locations
 from soundalike.storage.files import File, drop_cached, read_file, write_file
 from soundalike.storage.locks import LEASE, Check, can_flock, flock, writer_lock
-from soundalike.storage.manifest import FORMAT, MANIFEST, Manifest, fingerprint
+from soundalike.storage.manifest import FORMAT, INDEX, MANIFEST, Manifest, fingerprint
 from soundalike.storage.store import ENCODER, WORK, Store, read_store, resolve
 
 _RETIRED = "retired"  # manifests that a reader may still have open
-OWN_FOLDERS = ("parts", "shards", ENCODER, _RETIRED, WORK)
+OWN_FOLDERS = ("parts", "shards", INDEX, ENCODER, _RETIRED, WORK)
 _GRACE = 24 * 3600  # seconds, where no lock tells who is reading
 
 
@@ -41,6 +41,11 @@ class Writer:
         self.steps += 1
 
     def publish(self, store: Store) -> Store:
+        manifest = store.manifest
+        indexed = [name for run in manifest.runs for name in run.shards]
+        assert indexed == [shard.name for shard in manifest.shards if manifest.lists], (
+            "the lists are out of step"
+        )
         self._check_lock()
         if locations.is_file(self._at(MANIFEST)):
             current = read_store(self.location).manifest

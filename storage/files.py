@@ -1,9 +1,10 @@
-"""A store's files. None ever changes, and none is read without its checksum being verified."""
+"""A store's files. None ever changes, and nothing in one is used before it has been verified."""
 
 import hashlib
 import json
-import mmap
+import os
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,8 @@ from soundalike.caches import CappedFolder
 from soundalike.errors import InputError, StoreError
 from soundalike.files import locations
 
-Data = bytes | mmap.mmap
+Data = bytes | memoryview
+_MAPPED_FROM = 1 << 16  # bytes
 
 
 class File(NamedTuple):
@@ -26,37 +28,46 @@ def describe_file(path: str, data: Data) -> File:
     return File(path, len(data), hashlib.sha256(data).hexdigest())
 
 
-def write_file(store: str, path: str, data: bytes) -> None:
+def write_file(store: str, path: str, data: Data) -> None:
     try:
         locations.write_atomically(locations.join(store, path), data)
     except InputError as error:
         raise StoreError(str(error)) from error
 
 
-def part_file(data: Data) -> File:
+def part_file(data: Data, folder: str = "parts") -> File:
     """A fitted part is named by its content, so equal parts are one file and a retry is harmless."""
     file = describe_file("", data)
-    return file._replace(path=f"parts/{file.sha256[:24]}")
+    return file._replace(path=f"{folder}/{file.sha256[:24]}")
 
 
-def write_part(store: str, data: bytes) -> File:
-    write_file(store, (file := part_file(data)).path, data)
+def write_part(store: str, data: Data, folder: str = "parts") -> File:
+    write_file(store, (file := part_file(data, folder)).path, data)
     return file
 
 
 def read_file(store: str, file: File, *, use_cache: bool = True) -> Data:
     """Local files are mapped into memory. Remote ones are kept in this machine's cache."""
-    location = locations.join(store, file.path)
     remote, cache = locations.is_url(store) and use_cache, CappedFolder("stores")
     if remote and (copy := cache.find(file.sha256)):
-        try:
-            return _verified(_load(str(copy)), file, location)
-        except StoreError:
-            pass  # the store's own file may be whole
-    data = _verified(_load(location), file, location)
+        with suppress(StoreError):  # the store's own file may be whole
+            return verified(_load(str(copy)), store, file)
+    data = verified(_load(locations.join(store, file.path)), store, file)
     if remote:
         cache.put(file.sha256, file.size, lambda output: output.write(data))
     return data
+
+
+def map_file(store: str, file: File) -> tuple[Data, str]:
+    """With only its size verified, and the path on this machine, if it has one."""
+    if not locations.is_url(store):
+        return _sized(_load(path := locations.join(store, file.path)), store, file), path
+    cache = CappedFolder("stores")
+    fetched = None if cache.find(file.sha256) else read_file(store, file)
+    with suppress(StoreError):
+        if copy := cache.find(file.sha256):
+            return _sized(_load(str(copy)), store, file), str(copy)
+    return fetched or read_file(store, file), ""
 
 
 def drop_cached(file: File) -> None:
@@ -65,21 +76,30 @@ def drop_cached(file: File) -> None:
 
 
 def _load(location: str) -> Data:
+    """Arrow's maps, unlike Python's, keep no file open."""
     try:
         with locations.open_binary(location) as source, locations.naming_failures(location):
-            if locations.is_url(location) or len(source.read(1 << 20)) < 1 << 20:
-                source.seek(0)
+            if locations.is_url(location) or os.fstat(source.fileno()).st_size < _MAPPED_FROM:
                 return source.read()
-            return mmap.mmap(source.fileno(), 0, access=mmap.ACCESS_READ)
+            with pa.memory_map(os.fsencode(location)) as mapped:
+                return memoryview(mapped.read_buffer())
     except InputError as error:
         raise StoreError(f"the store cannot be read: {error}") from error
 
 
-def _verified(data: Data, file: File, location: str) -> Data:
+def _sized(data: Data, store: str, file: File) -> Data:
     if len(data) != file.size:
-        raise StoreError(f"the store is damaged: {location} has {len(data)} bytes, not {file.size}")
-    if hashlib.sha256(data).hexdigest() != file.sha256:
-        raise StoreError(f"the store is damaged: {location} does not match its checksum")
+        raise StoreError(
+            f"the store is damaged: {locations.join(store, file.path)} has {len(data)} bytes, not {file.size}"
+        )
+    return data
+
+
+def verified(data: Data, store: str, file: File) -> Data:
+    if hashlib.sha256(_sized(data, store, file)).hexdigest() != file.sha256:
+        raise StoreError(
+            f"the store is damaged: {locations.join(store, file.path)} does not match its checksum"
+        )
     return data
 
 

@@ -2,16 +2,16 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import PurePosixPath
-from typing import Any
+from typing import Any, NamedTuple
 
 from soundalike.errors import StoreError
 from soundalike.storage.files import File
 
-FORMAT = 2
-MANIFEST = "manifest.json"
+FORMAT = 3
+MANIFEST, INDEX = "manifest.json", "index"
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,38 @@ class Shard:
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "Shard":
         return cls(**{**values, "files": tuple(map(_file, values["files"]))})
+
+
+class Lists(NamedTuple):
+    """A run's files for a range of inverted lists."""
+
+    first: int
+    stop: int
+    size: int  # in entries
+    directory: File
+    entries: File
+
+
+@dataclass(frozen=True)
+class Run:
+    """The index entries of consecutive shards."""
+
+    shards: tuple[str, ...]
+    frames: tuple[int, ...]  # of each
+    counts: tuple[int, ...]  # of each state's frames: the priors
+    lists: tuple[Lists, ...]
+
+    @property
+    def files(self) -> Iterator[File]:
+        return (file for own in self.lists for file in (own.directory, own.entries))
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> "Run":
+        lists = (
+            Lists(first, stop, size, _file(one), _file(other))
+            for first, stop, size, one, other in values["lists"]
+        )
+        return cls(tuple(values["shards"]), tuple(values["frames"]), tuple(values["counts"]), tuple(lists))
 
 
 @dataclass(frozen=True)
@@ -59,19 +91,23 @@ class Fitted:
 class Manifest:
     front_end: Mapping[str, Any]
     english: bool  # whether text is normalised and pronounced as English
-    index: str  # the FAISS description
+    index: str  # a FAISS description, or the number of lists in words
     parts: Mapping[str, File]
     shards: tuple[Shard, ...] = ()
     methods: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # each one's tuned settings
     given: Given = Given()
     fitted: Fitted = Fitted()
+    lists: int = 0  # none with a FAISS index, which the shards hold
+    runs: tuple[Run, ...] = ()
     version: int = 1  # counts the commits
-    format: int = FORMAT  # as it was read. Each so far only adds to the one before, so none needs migrating
+    format: int = FORMAT  # as it was read. Each so far only adds to the one before, so all open as they are
 
     def files(self) -> Iterator[File]:
         yield from self.parts.values()
         for shard in self.shards:
             yield from shard.files
+        for run in self.runs:
+            yield from run.files
 
     def to_bytes(self) -> bytes:
         content = asdict(self)
@@ -82,7 +118,8 @@ class Manifest:
             "sha256": fingerprint(content),
             **content,
         }
-        return json.dumps(whole, indent=1).encode()
+        lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in whole.items())
+        return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
 
     @classmethod
     def from_bytes(cls, data: bytes, store: str) -> "Manifest":
@@ -99,6 +136,7 @@ class Manifest:
                 raise ValueError("it does not match its checksum")
             content["parts"] = {name: _file(file) for name, file in content["parts"].items()}
             content["shards"] = tuple(map(Shard.from_dict, content["shards"]))
+            content["runs"] = tuple(map(Run.from_dict, content.get("runs", ())))
             numbers = content.pop("fitted")
             numbers.pop("misfit_limit", None)  # older stores have it
             given = Given(**{one.name: numbers.pop(one.name) for one in fields(Given) if one.name in numbers})
@@ -112,9 +150,17 @@ def fingerprint(value: object) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
 
 
+def fingerprints(values: Iterable[object]) -> str:
+    """One checksum of many, which are never held together."""
+    digest = hashlib.sha256()
+    for value in values:
+        digest.update(json.dumps(value, sort_keys=True).encode() + b"\n")
+    return digest.hexdigest()
+
+
 def _file(values: list[Any]) -> File:
     file = File(*values)
     folder, *rest = PurePosixPath(file.path).parts
-    if folder not in ("parts", "shards", "encoder") or ".." in rest or not file.sha256.isalnum():
+    if folder not in ("parts", "shards", INDEX, "encoder") or ".." in rest or not file.sha256.isalnum():
         raise ValueError(f"it names {file.path!r}, which is not one of a store's own files")
     return file

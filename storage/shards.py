@@ -1,31 +1,44 @@
-"""Shards: whole utterances in recorded order, as zarr arrays, Arrow tables and a FAISS index."""
+"""Shards: whole utterances in recorded order, as zarr arrays and Arrow tables."""
 
 import hashlib
 from collections.abc import Collection, Iterator, Sequence
-from itertools import pairwise
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from soundalike.acoustics.alignment import WORD
-from soundalike.acoustics.gmm import Mixtures
 from soundalike.acoustics.states import LEFT, POSITION, RIGHT, SILENCE_NAME, UNIT, States
 from soundalike.arrays import offsets_of
 from soundalike.corpus.ids import whole_id
 from soundalike.corpus.segment import Segment
 from soundalike.corpus.utterance import Utterance
 from soundalike.retrieval import index
-from soundalike.retrieval.exemplars import AlignedSpans, Exemplars
-from soundalike.scorers.acoustic_model import POSTERIORS
-from soundalike.storage.files import Data, describe_file, read_file, table_bytes, table_from, write_file
+from soundalike.retrieval.exemplars import AlignedSpans
+from soundalike.scorers.acoustic_model import QUANTISER
+from soundalike.storage.blocks import MappedRows, block_sums, opened_if_local
+from soundalike.storage.files import (
+    Data,
+    File,
+    arrays_bytes,
+    arrays_from,
+    describe_file,
+    read_file,
+    table_bytes,
+    table_from,
+    write_file,
+)
 from soundalike.storage.manifest import Shard
 from soundalike.storage.store import Store
 
-_CHUNK = 1 << 18  # frames
-_ARRAYS = "frames.zarr/"
+UTTERANCES, SEGMENTS, FAISS = "utterances.arrow", "segments.arrow", "index.faiss"
+PHONES, WORDS = range(2)  # the kinds of segment
+_ROWS = 512  # of a table that become objects at once
+_ARRAYS, _BLOCKS = "frames.zarr/", "blocks.arrow"
+_CHUNKS = {"frames": f"{_ARRAYS}frames/c/0/0", "labels": f"{_ARRAYS}labels/c/0"}
 _FIELDS = ("id", "audio", "text", "speaker", "gender", "start", "end", "channel")
-_UTTERANCES = pa.schema(
+_SCHEMA = pa.schema(
     [
         *((name, pa.string()) for name in _FIELDS[:5]),
         ("start", pa.float64()),
@@ -50,19 +63,19 @@ class Stored(NamedTuple):
     starts: np.ndarray  # [phones + 1], in frames
 
 
-def write_shard(
-    store: str, utterances: Sequence[Stored], units: Sequence[str], quantiser: Data, *, added: bool
-) -> Shard:
+def write_shard(store: Store, utterances: Sequence[Stored], *, added: bool) -> Shard:
     """The shard is named by its content, so writing it twice, even at once, is harmless."""
     frames = np.concatenate([stored.frames for stored in utterances])
     contents = _zarr_files(frames=frames, labels=np.concatenate([stored.labels for stored in utterances]))
-    contents["utterances.arrow"] = table_bytes(_utterance_table(utterances))
-    contents["segments.arrow"] = table_bytes(_segment_table(utterances, units))
-    contents["index.faiss"] = index.fill_index(quantiser, frames)
+    contents[_BLOCKS] = arrays_bytes({name: block_sums(contents[path]) for name, path in _CHUNKS.items()})
+    contents[UTTERANCES] = table_bytes(_utterance_table(utterances))
+    contents[SEGMENTS] = table_bytes(_segment_table(utterances, _units(store)))
+    if store.has(QUANTISER):
+        contents[FAISS] = index.fill_index(store.data(QUANTISER), frames)
     files = [describe_file(path, contents[path]) for path in sorted(contents)]
     name = hashlib.sha256("".join(file.sha256 for file in files).encode()).hexdigest()[:16]
     for path, data in contents.items():
-        write_file(store, f"shards/{name}/{path}", data)
+        write_file(store.location, f"shards/{name}/{path}", data)
     placed = tuple(file._replace(path=f"shards/{name}/{file.path}") for file in files)
     seconds = sum(stored.segment.duration for stored in utterances)
     return Shard(name, len(utterances), len(frames), seconds, added, placed)
@@ -70,19 +83,23 @@ def write_shard(
 
 def rewrite_shards(store: Store, shards: Sequence[Shard], without: Collection[str] = ()) -> Shard | None:
     """One shard of all their utterances but those with these ids, if any are left."""
-    units = States.from_arrays(store.arrays("states")).units
-    stored = (one for shard in shards for one in read_stored(store.location, shard, units))
+    stored = (one for shard in shards for one in read_stored(store, shard))
     if not (kept := [one for one in stored if one.segment.utterance.id not in without]):
         return None
-    return write_shard(store.location, kept, units, store.data("quantiser"), added=shards[0].added)
+    return write_shard(store, kept, added=shards[0].added)
+
+
+def _units(store: Store) -> Sequence[str]:
+    return States.from_arrays(store.arrays("states")).units
 
 
 def read_utterances(store: str, shard: Shard) -> pa.Table:
-    return table_from(_read(store, shard, "utterances.arrow"))
+    return table_from(_read(store, shard, UTTERANCES))
 
 
-def read_segments(store: str, shard: Shard) -> list[Segment]:
-    return _segments_of(read_utterances(store, shard))
+def read_segments(store: str, shard: Shard) -> Iterator[Segment]:
+    table = read_utterances(store, shard)
+    return (one for row in range(0, len(table), _ROWS) for one in _segments_of(table.slice(row, _ROWS)))
 
 
 def find_segments(store: str, shard: Shard, **wanted: set[str]) -> list[Segment]:
@@ -109,12 +126,14 @@ def _segments_of(table: pa.Table) -> list[Segment]:
     ]
 
 
-def read_stored(store: str, shard: Shard, units: Sequence[str]) -> Iterator[Stored]:
+def read_stored(opened: Store, shard: Shard) -> Iterator[Stored]:
     """The inverse of `write_shard`."""
-    frames, labels = _read_arrays(store, shard)
+    store, units = opened.location, {unit: n for n, unit in enumerate(_units(opened))}
+    frames, labels = shard_arrays(store, shard)
+    frames, labels = frames[: shard.frames], labels[: shard.frames].ravel()
     first = offsets_of(read_utterances(store, shard)["frames"].to_pylist())
-    table = table_from(_read(store, shard, "segments.arrow"))
-    phones, words = _spans(table, first, 0, {unit: i for i, unit in enumerate(units)}, {})
+    table = table_from(_read(store, shard, SEGMENTS))
+    phones, words = spans_of(table, PHONES, first, 0, units), spans_of(table, WORDS, first, 0, {})
     word = words.containing(phones.start)
     place = np.where(word < 0, -1, word - np.searchsorted(words.utterance, phones.utterance))
     rows = np.column_stack([phones.unit, phones.position, phones.left, phones.right, place]).astype(np.int32)
@@ -125,62 +144,46 @@ def read_stored(store: str, shard: Shard, units: Sequence[str]) -> Iterator[Stor
         yield Stored(segment, frames[span], labels[span], rows[own], starts)
 
 
-def load_exemplars(opened: Store, first_id: int) -> Exemplars:
-    """All shards that the manifest lists."""
-    store, shards = opened.location, opened.manifest.shards
-    units = States.from_arrays(opened.arrays("states")).units
-    mixtures = Mixtures.from_arrays(opened.arrays("mixtures")) if opened.has("mixtures") else None
-    tables = [read_utterances(store, shard) for shard in shards]
-    first_row = offsets_of(map(len, tables))
-    utterances = pa.concat_tables(tables)
-    first_frame = offsets_of(utterances["frames"].to_pylist())
-    frames, labels = np.empty(0, np.float16), np.empty(first_frame[-1], np.int32)
-    unit_ids, spellings, segments = {unit: i for i, unit in enumerate(units)}, dict[str, int](), []
-    for shard, (row, end) in zip(shards, pairwise(first_row), strict=True):
-        own_frames, labels[first_frame[row] : first_frame[end]] = _read_arrays(store, shard)
-        if not row:
-            frames = np.empty((len(labels), own_frames.shape[1]), np.float16)
-        frames[first_frame[row] : first_frame[end]] = own_frames
-        table = table_from(_read(store, shard, "segments.arrow"))
-        segments.append(_spans(table, first_frame, row, unit_ids, spellings))
-    phones, words = (
-        AlignedSpans(*map(np.concatenate, zip(*kind, strict=True))) for kind in zip(*segments, strict=True)
-    )
-    columns = utterances.drop_columns(["words"]).to_pydict()
-    joined = index.join_indexes([_read(store, shard, "index.faiss") for shard in shards])
-    return Exemplars(
-        first_id,
-        frames,
-        labels,
-        first_frame,
-        columns,
-        phones,
-        words,
-        list(spellings),
-        joined,
-        mixtures,
-        opened.has(POSTERIORS),
-        [run for shard, run in zip(shards, pairwise(first_frame[first_row]), strict=True) if shard.added],
-    )
+def file_of(shard: Shard, name: str) -> File:
+    return next(file for file in shard.files if file.path.endswith("/" + name))
+
+
+def is_current(shard: Shard) -> bool:
+    """Formats 1 and 2 have no checksums of blocks."""
+    return any(file.path.endswith(_BLOCKS) for file in shard.files)
+
+
+def shard_arrays(store: str, shard: Shard) -> tuple[Any, Any]:
+    """Its frames and labels, whose rows are read on demand. An older shard's are read whole."""
+    if not is_current(shard):
+        return _read_zarr(store, shard)
+    sums = cache(lambda: arrays_from(_read(store, shard, _BLOCKS)))
+
+    def mapped(name: str, dtype: type) -> MappedRows:
+        rows = MappedRows(store, file_of(shard, _CHUNKS[name]), shard.frames, dtype, lambda: sums()[name])
+        return opened_if_local(store, rows)
+
+    return mapped("frames", np.float16), mapped("labels", np.int32)
 
 
 def _read(store: str, shard: Shard, name: str) -> Data:
-    return read_file(store, next(file for file in shard.files if file.path.endswith("/" + name)))
+    return read_file(store, file_of(shard, name))
 
 
 def _zarr_files(**arrays: np.ndarray) -> dict[str, bytes]:
+    """Each array is one plain chunk, which can be mapped."""
     import zarr
 
     held: dict[str, Any] = {}
     group = zarr.create_group(zarr.storage.MemoryStore(held))
     for name, array in arrays.items():
-        chunks = (min(_CHUNK, len(array)), *array.shape[1:])
-        options: dict[str, Any] = {"compressors": None} if array.dtype == np.float16 else {}
-        group.create_array(name, data=array, chunks=chunks, config={"write_empty_chunks": True}, **options)
+        group.create_array(
+            name, data=array, chunks=array.shape, compressors=None, config={"write_empty_chunks": True}
+        )
     return {_ARRAYS + key: value.to_bytes() for key, value in held.items()}
 
 
-def _read_arrays(store: str, shard: Shard) -> tuple[np.ndarray, np.ndarray]:
+def _read_zarr(store: str, shard: Shard) -> tuple[np.ndarray, np.ndarray]:
     """zarr reads a missing chunk as zeros, so it sees only files that have been verified."""
     import zarr
     from zarr.core.buffer.cpu import Buffer
@@ -202,7 +205,7 @@ def _utterance_table(utterances: Sequence[Stored]) -> pa.Table:
         | {"columns": list(segment.utterance.columns.items()), "frames": len(labels)}
         for segment, _, labels, _, _ in utterances
     ]
-    return pa.Table.from_pylist(rows, _UTTERANCES)
+    return pa.Table.from_pylist(rows, _SCHEMA)
 
 
 def _segment_table(utterances: Sequence[Stored], units: Sequence[str]) -> pa.Table:
@@ -236,25 +239,19 @@ def _segment_table(utterances: Sequence[Stored], units: Sequence[str]) -> pa.Tab
     )
 
 
-def _spans(
-    table: pa.Table, first_frame: np.ndarray, first_row: int, units: dict[str, int], spellings: dict[str, int]
-) -> tuple[AlignedSpans, AlignedSpans]:
-    """(phones, words). New spellings are added to ``spellings``."""
+def spans_of(
+    table: pa.Table, kind: int, first_frame: np.ndarray, first_row: int, ids: dict[str, int]
+) -> AlignedSpans:
+    """A table's phones or its words. Names that are new to ``ids`` are added to it."""
 
     def numbers(name: str) -> np.ndarray:
         column = table[name].chunk(0)
         column = getattr(column, "indices", column)
-        return np.frombuffer(column.buffers()[1], f"i{column.type.byte_width}", len(column)).astype(np.int32)
+        return np.frombuffer(column.buffers()[1], f"i{column.type.byte_width}", len(column))
 
-    names = table["unit"].chunk(0).dictionary.to_pylist()
-    as_unit = np.array([units.get(name, -1) for name in names], np.int32)
-    as_word = np.array([spellings.setdefault(name, len(spellings)) for name in names], np.int32)
-
-    def of_kind(kind: int, ids: np.ndarray) -> AlignedSpans:
-        rows = numbers("kind") == kind
-        utterance = numbers("utterance")[rows] + np.int32(first_row)
-        start, end = (numbers(name)[rows] + first_frame[utterance] for name in ("start", "end"))
-        unit, left, right = (ids[numbers(name)[rows]] for name in ("unit", "left", "right"))
-        return AlignedSpans(start, end, utterance, unit, left, right, numbers("position")[rows])
-
-    return of_kind(0, as_unit), of_kind(1, as_word)
+    names, rows = table["unit"].chunk(0).dictionary.to_pylist(), numbers("kind") == kind
+    known = np.array([ids.setdefault(name, len(ids)) for name in names], np.int32)
+    utterance = numbers("utterance")[rows] + np.int32(first_row)
+    start, end = (numbers(name)[rows] + first_frame[utterance] for name in ("start", "end"))
+    unit, left, right = (known[numbers(name)[rows]] for name in ("unit", "left", "right"))
+    return AlignedSpans(start, end, utterance, unit, left, right, numbers("position")[rows].astype(np.int32))

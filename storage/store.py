@@ -16,7 +16,7 @@ from soundalike.language.orthography import Orthography
 from soundalike.recognition.front_ends import front_end_from_dict
 from soundalike.storage.files import Data, File, arrays_from, part_file, read_file, write_part
 from soundalike.storage.locks import can_flock, flock
-from soundalike.storage.manifest import MANIFEST, Fitted, Given, Manifest, fingerprint
+from soundalike.storage.manifest import MANIFEST, Fitted, Given, Manifest, Shard, fingerprint
 
 ENCODER = "encoder"  # the folder, and the model's name, of an encoder that the store carries itself
 ORTHOGRAPHY = "orthography"  # a part that English stores and older ones lack
@@ -66,6 +66,22 @@ class Store:
     def is_archive(self) -> bool:
         return bool(self.given.archive)
 
+    @property
+    def needs_faiss(self) -> bool:
+        """Whether its shards hold a FAISS index in place of the store's lists. Posteriors are ranked by their own distance."""
+        return bool(self.given.given_index or self.given.posterior or self.isolated)
+
+    @property
+    def fitted_shards(self) -> tuple[Shard, ...]:
+        return tuple(shard for shard in self.manifest.shards if not shard.added) or self.manifest.shards
+
+    @property
+    def counts(self) -> np.ndarray | None:
+        """Of each state's frames, if the manifest has them."""
+        names = {shard.name for shard in self.manifest.shards}
+        counts = [run.counts for run in self.manifest.runs if run.shards[0] in names]
+        return np.sum(counts, axis=0) if counts else None
+
     def check_transcribed(self) -> None:
         if self.is_archive:
             raise InputError(
@@ -88,7 +104,11 @@ class Store:
         return arrays_from(self.data(part))
 
     def changed(self, **fields: Any) -> "Store":
-        """The same store under a manifest that is not published yet. ``parts`` are merged; None drops one."""
+        """The same store under a manifest that is not published yet. ``parts`` are merged; None drops one.
+
+        One with no ``shards`` is light enough to send with every task.
+        """
+        fields |= {"runs": ()} if fields.get("shards") == () else {}
         merged = {**self.manifest.parts, **fields.pop("parts", {})}
         parts = {name: file for name, file in merged.items() if file}
         return Store(self.location, replace(self.manifest, parts=parts, **fields), self.held)

@@ -5,17 +5,18 @@ from itertools import pairwise
 import numpy as np
 
 from soundalike.retrieval import index
-from soundalike.retrieval.exemplars import Exemplars
+from soundalike.retrieval.exemplars import Exemplars, Shards
 
 UTTERANCE = 100  # frames
 
 
-class Split:
+class Split(Shards):
     def __init__(self, holders):
         self.holders = holders
+        self.first_ids = np.array([holders[0].first_id, *(one.first_id + len(one.labels) for one in holders)])
 
-    def map(self, function, *arguments):
-        return [function(holder, *arguments) for holder in self.holders]
+    def ask(self, function, requests):
+        return [function(self.holders[n], *arguments) for n, arguments in requests.items()]
 
 
 def split_frames(frames, description, cuts):

@@ -71,7 +71,11 @@ def parser() -> argparse.ArgumentParser:
     add("--lm", metavar="FILE.arpa", help="a language model (default: one from the corpus's text)")
     add("--lm-text", nargs="+", action="extend", default=[], metavar="PATH", help="text to train one on")
     add("--shards", type=int, metavar="N", help="default: one for every two hours")
-    add("--index", metavar="STRING", help="a FAISS index, such as IVF4096,SQ8 (default: chosen by size)")
+    add(
+        "--index",
+        metavar="STRING",
+        help="a FAISS index in memory, such as IVF4096,SQ8 (default: lists on disk)",
+    )
     add(
         "--cost-column",
         action="append",
@@ -239,6 +243,8 @@ def parser() -> argparse.ArgumentParser:
 
     add = command("refit", "fit a store again from what it now holds, and compact it", "store", "where")
     add("--shards", type=int, metavar="N", help="default: one for every two hours")
+
+    command("upgrade", "rewrite an older store, so that it is searched from disk", "store", "where")
 
     add = command("validate", "list a corpus's problems by kind", "tier", "where")
     add("corpora", nargs="+", metavar="CORPUS")

@@ -39,8 +39,8 @@ def _changing(name: str, **options: Any) -> int:
     return DONE
 
 
-build, add, forget, refit, index = (
-    partial(_changing, name) for name in ("build", "add", "forget", "refit", "index")
+build, add, forget, refit, upgrade, index = (
+    partial(_changing, name) for name in ("build", "add", "forget", "refit", "upgrade", "index")
 )
 
 

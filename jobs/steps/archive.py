@@ -15,9 +15,9 @@ from soundalike.features.cache import cached_features
 from soundalike.features.front_end import FrontEnd
 from soundalike.features.projection import Projection, Scatter, whitening
 from soundalike.jobs.steps.features import features_of, speech_of
-from soundalike.jobs.steps.progress import log, progress
+from soundalike.jobs.steps.lists import with_lists, without_index
+from soundalike.jobs.steps.progress import progress
 from soundalike.jobs.steps.resolve import config_of
-from soundalike.jobs.steps.workers import model_of
 from soundalike.language.lexicon import Lexicon
 from soundalike.parallel import each
 from soundalike.pretrained.encoder import Pretrained
@@ -25,13 +25,14 @@ from soundalike.recognition.forced_alignment import UnalignableError
 from soundalike.recognition.methods import BASE
 from soundalike.recognition.misfit import Misfit
 from soundalike.recognition.model import Model
-from soundalike.retrieval.index import load_index, train_quantiser
+from soundalike.retrieval.centroids import lists_for
 from soundalike.retrieval.votes import posteriors
 from soundalike.scorers.acoustic_model import POSTERIORS
 from soundalike.spotting.queries import STORED_SECONDS, pooled
+from soundalike.storage.commits import Writer
 from soundalike.storage.files import arrays_bytes, describe_file, write_file
-from soundalike.storage.manifest import Given, Manifest, Shard
-from soundalike.storage.shards import Stored, read_stored, rewrite_shards
+from soundalike.storage.manifest import Given, Manifest
+from soundalike.storage.shards import Stored, read_stored
 from soundalike.storage.store import ENCODER, ORTHOGRAPHY, Store
 from soundalike.training import splits
 
@@ -39,9 +40,8 @@ LENDER = "lender"  # the part with where the lending store was, how long its sta
 NO_SPEECH = "it holds no speech"
 _LENT = ("projection", "states", "mixtures", "given_lexicon", ORTHOGRAPHY)
 _SAMPLE_SECONDS, _BATCH_SECONDS = 900, 120
-_DIMENSIONS = 224  # of an encoder's frames: with their 4-bit codes, 51 MB an hour
+_DIMENSIONS = 224  # of an encoder's frames: with the index, under 60 MB an hour
 _DRAWN = 0.6
-_POINTS_PER_LIST, _MOST_POINTS = 40, 1_000_000
 
 
 class _Lent(NamedTuple):
@@ -66,7 +66,7 @@ def check_lender(lender: Store) -> None:
 
 def borrowing(location: str, lender: Store) -> Store:
     """With all that it takes to say a typed word, so that it outlives its lender."""
-    stored = list(read_stored(lender.location, lender.manifest.shards[0], Model(lender).states.units))
+    stored = list(read_stored(lender, lender.manifest.shards[0]))
     labels, frames = (
         np.concatenate([one.labels for one in stored]),
         np.concatenate([one.frames[::3] for one in stored]),
@@ -117,32 +117,10 @@ def with_own_projection(runner: Runner, store: Store, pieces: Sequence[Segment])
     return store.written()
 
 
-def with_first_index(store: Store) -> Store:
-    """One list, and codes for frames of no known spread. `reindexed` replaces it before anything is published."""
-    dimensions = Model(store).projection.matrix.shape[1]
-    frames = np.random.default_rng(0).standard_normal((64, dimensions)).astype(np.float32)
-    return store.holding({"quantiser": train_quantiser("IVF1,SQ4", frames).tobytes()}).written()
-
-
-def reindexed(runner: Runner, store: Store) -> Store:
-    """With a new index from the stored frames, if it has none or has outgrown the one that it has."""
-    shards, quantiser = store.manifest.shards, load_index(store.data("quantiser"))
-    frames = sum(shard.frames for shard in shards)
-    lists = max(1, int(min(2 * frames**0.5, min(frames, _MOST_POINTS) / _POINTS_PER_LIST)))
-    if store.manifest.index and lists < 2 * quantiser.nlist:
-        return store
-    log.info("Indexing %d frames in %d lists", frames, lists)
-    light, step = (
-        runner.put(store.changed(shards=())),
-        max(1, frames // max(lists * _POINTS_PER_LIST, 20_000)),
-    )
-    index = f"IVF{lists},{'SQ4' if quantiser.d > 128 else 'SQ8'}"
-    trained = runner.submit(
-        _trained, index, *(runner.submit(_sampled, light, shard, step) for shard in shards)
-    )
-    store = store.changed(index=index).holding({"quantiser": runner.get(trained)}).written()
-    light = runner.put(store.changed(shards=()))
-    return store.changed(shards=tuple(each(runner, rewrite_shards, ((light, [shard]) for shard in shards))))
+def reindexed(runner: Runner, writer: Writer, store: Store) -> Store:
+    """With new centroids, if it has outgrown those that it has."""
+    outgrown = lists_for(sum(shard.frames for shard in store.manifest.shards)) >= 2 * store.manifest.lists
+    return with_lists(runner, writer, without_index(store) if outgrown else store)
 
 
 def as_archived(model: Model, frames: np.ndarray, stride: int) -> np.ndarray:
@@ -188,13 +166,3 @@ def _scatter(batch: Sequence[Segment], front_end: FrontEnd) -> tuple[Scatter, in
         except InputError:
             continue
     return (Scatter.of(np.concatenate(found)), width) if found else None
-
-
-def _sampled(store: Store, shard: Shard, step: int) -> np.ndarray:
-    return np.concatenate(
-        [one.frames[::step] for one in read_stored(store.location, shard, model_of(store).states.units)]
-    )
-
-
-def _trained(index: str, *frames: np.ndarray) -> bytes:
-    return train_quantiser(index, np.concatenate(frames)).tobytes()

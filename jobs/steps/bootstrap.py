@@ -30,6 +30,7 @@ from soundalike.pretrained.whisper_model import SharedEncoder
 from soundalike.recognition.anchors import Anchored, anchor
 from soundalike.recognition.long_text import LONG, Follower
 from soundalike.recognition.pretrained import PretrainedModel
+from soundalike.spool import spooled
 from soundalike.storage.store import Store
 from soundalike.training import splits
 from soundalike.training.first_cuts import EXCERPT_SECONDS, Excerpt, first_cuts
@@ -47,10 +48,10 @@ _TRIED, _KNOWN = (
 
 def cut_for_build(
     runner: Runner, store: Store, segments: Sequence[Segment]
-) -> tuple[list[Segment], list[Failure]]:
+) -> tuple[Sequence[Segment], list[Failure]]:
     """``store`` holds what the user gave. The order of the corpus is kept."""
     longs, problems = in_pieces(runner, [one for one in segments if one.duration > LONG])
-    short, parts = [one for one in segments if one.duration <= LONG], dict[str, list[Segment]]()
+    short, parts = spooled(one for one in segments if one.duration <= LONG), dict[str, list[Segment]]()
     if not longs:
         return short, problems
     if whisper := _knowing(runner, store, longs[0]):
@@ -63,7 +64,7 @@ def cut_for_build(
         except InputError as error:
             problems.append(Failure(long.whole.utterance.id, str(error)))
     kept = ([one] if one.duration <= LONG else parts.get(one.utterance.id, []) for one in segments)
-    return list(chain(*kept)), problems
+    return spooled(chain.from_iterable(kept)), problems
 
 
 def _knowing(runner: Runner, store: Store, long: Long) -> Listener | None:

@@ -27,6 +27,7 @@ from soundalike.recognition.phones import with_phones
 from soundalike.recognition.pipeline import LONGEST_SEGMENT, Recognition, Speech, recognise
 from soundalike.recognition.pretrained import PretrainedModel
 from soundalike.recognition.writing import in_house_style
+from soundalike.spool import Spool, spooled
 from soundalike.stages import Run, Sharing, directly
 from soundalike.transcripts.transcript import Exemplar, Phone, Transcript, Word
 
@@ -82,7 +83,7 @@ def decode(
 def decode_pieces(
     runner: Runner, served: Handle, pieces: Sequence[Segment], request: Request
 ) -> Iterator[list[Decoded]]:
-    with progress("Recognising", sum(piece.duration for piece in pieces)) as advance:
+    with progress("Recognising", sum(piece.duration for piece in pieces), speech=True) as advance:
         for outcome in stream(
             runner, decode_batch, in_batches(pieces, _BATCH_SECONDS), served, runner.put(request)
         ):
@@ -114,17 +115,21 @@ def transcript_of(
     return Transcript.of(utterance, tuple(map(public, words)), seconds, error)
 
 
-def flat(pieces: Sequence[list[Segment] | Failure]) -> list[Segment]:
-    return [piece for own in pieces if isinstance(own, list) for piece in own]
+def flat(pieces: Sequence[list[Segment] | Failure]) -> Sequence[Segment]:
+    return spooled(piece for own in pieces if isinstance(own, list) for piece in own)
 
 
-def cut(runner: Runner, inputs: Sequence[Segment | Failure], longest: float) -> list[list[Segment] | Failure]:
-    pieces = [one if isinstance(one, Failure) else [one] for one in inputs]
-    long = {n: one for n, one in enumerate(inputs) if isinstance(one, Segment) and one.duration > longest}
-    for n, outcome in zip(
-        long, stream(runner, _cut_one, ([one] for one in long.values()), longest), strict=True
-    ):
-        pieces[n] = Failure(long[n].utterance.id, DIED) if outcome.died else warned(outcome.result)
+def cut(
+    runner: Runner, inputs: Sequence[Segment | Failure], longest: float
+) -> Sequence[list[Segment] | Failure]:
+    long = ([one] for one in inputs if isinstance(one, Segment) and one.duration > longest)
+    outcomes, pieces = stream(runner, _cut_one, long, longest), Spool[list[Segment] | Failure]()
+    for one in inputs:
+        if isinstance(one, Failure) or one.duration <= longest:
+            pieces.append(one if isinstance(one, Failure) else [one])
+        else:
+            outcome = next(outcomes)
+            pieces.append(Failure(one.utterance.id, DIED) if outcome.died else warned(outcome.result))
     return pieces
 
 

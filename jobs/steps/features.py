@@ -36,10 +36,12 @@ def speech_of(segment: Segment, warnings: list[str], trim: bool = False) -> Spee
     return detect_speech(read_audio(segment.utterance, warnings.append), segment.utterance.start or 0.0, trim)
 
 
-def features_of(segment: Segment, front_end: FrontEnd, warnings: list[str] | None = None) -> Features:
+def features_of(
+    segment: Segment, front_end: FrontEnd, warnings: list[str] | None = None, keep: bool = True
+) -> Features:
     utterance, own = segment.utterance, list[str]()
     features = cached_features(
-        segment, front_end, lambda: front_end.extract(read_audio(utterance, own.append)), own
+        segment, front_end, lambda: front_end.extract(read_audio(utterance, own.append)), own, keep=keep
     )
     if warnings is not None:
         warnings += own

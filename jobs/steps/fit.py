@@ -50,7 +50,7 @@ def _load(
 ) -> tuple[viterbi.Groups, float]:
     """Groups of batches of examples, and their seconds. What fails here is named when the shards are made."""
     batches, seconds, first_error = [], 0.0, ""
-    with progress("Extracting features", sum(segment.duration for segment in sample)) as advance:
+    with progress("Extracting features", sum(segment.duration for segment in sample), speech=True) as advance:
         work = in_batches(sample, _BATCH_SECONDS)
         for outcome in stream(runner, _examples, work, front_end, lexicon, dict(states.unit_ids)):
             loaded, error = (0, "") if outcome.died else outcome.result

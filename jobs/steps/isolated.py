@@ -24,7 +24,7 @@ from soundalike.recognition.methods import ISOLATED
 from soundalike.recognition.misfit import Misfit
 from soundalike.recognition.model import Model
 from soundalike.retrieval.index import train_quantiser
-from soundalike.scorers.acoustic_model import POSTERIORS
+from soundalike.scorers.acoustic_model import POSTERIORS, QUANTISER
 from soundalike.scorers.hybrid import HybridSpec
 from soundalike.storage.commits import Writer
 from soundalike.storage.files import arrays_bytes
@@ -59,7 +59,7 @@ def store_isolated_words(
     states, model = States.without_context([WHOLE_WORD]), Model(store)
     frame = model.as_stored(np.zeros((1, model.projection.matrix.shape[1]), np.float32))
     quantiser = train_quantiser("Flat", frame).tobytes()
-    store = store.holding({"states": arrays_bytes(states.to_arrays()), "quantiser": quantiser}).written()
+    store = store.holding({"states": arrays_bytes(states.to_arrays()), QUANTISER: quantiser}).written()
     methods = {name: Config().changed(changes).to_dict() for name, changes in ISOLATED.items()}
     columns = columns_of(segments)
     store = store.changed(index="Flat", methods=methods).with_fitted(states=states.count, columns=columns)

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from operator import attrgetter
 from typing import TypeVar
 
 from soundalike.cluster.runner import Runner
@@ -19,6 +20,7 @@ from soundalike.language.alphabet import find_orthography
 from soundalike.language.lexicon import Lexicon, headwords, read_lexicon
 from soundalike.language.orthography import Orthography
 from soundalike.language.text import is_english
+from soundalike.spool import Spool, repeats, spooled
 from soundalike.storage.store import Store
 
 Result = TypeVar("Result")
@@ -44,36 +46,46 @@ def warned(result: tuple[Result, Sequence[str]]) -> Result:
     return result[0]
 
 
-def on_channel(utterances: Sequence[Utterance], channel: int | None) -> list[Utterance]:
+def on_channel(utterances: Sequence[Utterance], channel: int | None) -> Sequence[Utterance]:
     """A channel that the corpus itself gives stands."""
     if channel is not None and channel < 0:
         raise InputError(f"channels are counted from 0, so there is no channel {channel}")
-    return [
-        replace(u, channel=channel) if channel is not None and u.channel is None else u for u in utterances
-    ]
+    if channel is None:
+        return utterances
+    return spooled(replace(one, channel=channel) if one.channel is None else one for one in utterances)
 
 
 def tier_names(tiers: Tiers) -> list[str]:
     return [tiers] if isinstance(tiers, str) else list(tiers)
 
 
-def read_all(corpora: Sequence[str], tiers: Tiers, warn: Callable[[str], None]) -> list[Utterance]:
+def read_all(corpora: Sequence[str], tiers: Tiers, warn: Callable[[str], None]) -> Sequence[Utterance]:
     choice = TierChoice(tier_names(tiers))
-    utterances = [utterance for name in corpora for utterance in read_corpus(name, warn, choice)]
+    utterances = spooled(utterance for name in corpora for utterance in read_corpus(name, warn, choice))
     choice.check()
     return utterances
 
 
-def read_transcribed(corpora: Locations, channel: int | None, tiers: Tiers = ()) -> list[Utterance]:
+def read_transcribed(corpora: Locations, channel: int | None, tiers: Tiers = ()) -> Sequence[Utterance]:
     """The utterances of all corpora. A row that is given twice counts once; two with one id are refused."""
     names = listed(corpora)
-    utterances = read_all(names, tiers, warn)
-    utterances = list({(u.id, u.audio, u.text, u.start, u.end, u.channel): u for u in utterances}.values())
+    utterances = _once_each(read_all(names, tiers, warn))
     if repeated := repeated_ids(utterances):
         raise InputError(f"{len(repeated)} ids name more than one utterance: {', '.join(repeated[:5])}")
     if not any(utterance.text for utterance in utterances):
         raise InputError(f"{', '.join(names) or 'no corpus was given'}: no utterance has a transcript")
     return on_channel(utterances, channel)
+
+
+def _once_each(utterances: Sequence[Utterance]) -> Sequence[Utterance]:
+    """Where it first stands, as it was last given."""
+    key = attrgetter("id", "audio", "text", "start", "end", "channel")
+    if not (twice := repeats(utterances, key)):
+        return utterances
+    last = {key(one): one for one in utterances if key(one) in twice}
+    return spooled(
+        filter(None, (last.pop(key(one), None) if key(one) in twice else one for one in utterances))
+    )
 
 
 def read_spelling(
@@ -92,8 +104,8 @@ def orthography_for(store: Store | None, utterances: Sequence[Utterance]) -> Ort
 
 def take_in(
     runner: Runner, utterances: Sequence[Utterance], orthography: Orthography
-) -> tuple[list[Segment], list[Failure]]:
-    segments, problems = [], []
+) -> tuple[Sequence[Segment], list[Failure]]:
+    segments, problems = Spool[Segment](), []
     for found in survey(runner, utterances):
         if isinstance(found, Failure):
             problems.append(found)
@@ -117,10 +129,13 @@ def unspeakable(words: Sequence[str], lexicon: Lexicon) -> str | None:
     return f"no pronunciation for {', '.join(missing)}" if missing else None
 
 
-def pronounceable(segments: Sequence[Segment], lexicon: Lexicon) -> tuple[list[Segment], list[Failure]]:
-    causes = [(segment, unspeakable(segment.words, lexicon)) for segment in segments]
-    failures = [Failure(segment.utterance.id, cause) for segment, cause in causes if cause]
-    return [segment for segment, cause in causes if not cause], failures
+def pronounceable(segments: Sequence[Segment], lexicon: Lexicon) -> tuple[Sequence[Segment], list[Failure]]:
+    failures = [
+        Failure(one.utterance.id, cause) for one in segments if (cause := unspeakable(one.words, lexicon))
+    ]
+    return spooled(
+        one for one in segments if not unspeakable(one.words, lexicon)
+    ) if failures else segments, failures
 
 
 def leave_out(problems: Iterable[Failure]) -> None:

@@ -52,7 +52,7 @@ class Listener(NamedTuple):
 
 class Long(NamedTuple):
     whole: Segment
-    pieces: list[Segment]
+    pieces: Sequence[Segment]
 
     @property
     def edges(self) -> list[float]:

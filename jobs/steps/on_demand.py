@@ -14,7 +14,7 @@ from soundalike.jobs.steps.load import Location
 from soundalike.jobs.steps.noise import with_noise_parts
 from soundalike.jobs.steps.progress import log
 from soundalike.jobs.steps.resolve import MethodRequest, config_of, resolve
-from soundalike.jobs.steps.trainer import HELD_OUT, Trainer, fitted_shards
+from soundalike.jobs.steps.trainer import HELD_OUT, Trainer
 from soundalike.jobs.steps.tune import tuning, with_tuned
 from soundalike.jobs.steps.workers import drop_models
 from soundalike.pretrained.encoder import fetch_model
@@ -93,7 +93,7 @@ def _trained(runner: Runner, store: Store, requests: Sequence[MethodRequest]) ->
 
 def _fit(store: Store) -> str:
     """Equal for versions of a store whose parts would be trained alike."""
-    shards, base = [shard.name for shard in fitted_shards(store)], store.manifest.methods.get(BASE)
+    shards, base = [shard.name for shard in store.fitted_shards], store.manifest.methods.get(BASE)
     return fingerprint([shards, base, store.given.cost_columns, store.manifest.parts.get(NOISE)])
 
 

@@ -1,19 +1,24 @@
 """Write transcripts to a file or a folder, with a journal from which an interrupted job goes on."""
 
+import mmap
 import re
-from collections.abc import Sequence
+import tempfile
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+
+import numpy as np
 
 from soundalike.corpus.segment import Segment
 from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError, unknown
 from soundalike.files import locations
-from soundalike.files.spreadsheets import encoded
+from soundalike.files.spreadsheets import encoded_in_pieces
 from soundalike.jobs.steps.journal import Journal
 from soundalike.jobs.steps.load import Location
 from soundalike.jobs.steps.overwriting import Guard
 from soundalike.jobs.steps.progress import log
+from soundalike.spool import Spool, hashes, spooled
 from soundalike.storage.manifest import fingerprint
 from soundalike.transcripts.formats import (
     FORMATS,
@@ -61,9 +66,9 @@ class Output:
         self._format, self._guard = format, Guard(given, inputs)
         self._job: object = None
         self._journal: Journal | None = None
-        self._transcripts: list[Transcript] = []
+        self._transcripts = Spool[Transcript]()
         is_folder = self._location is not None and locations.is_folder(self._location)
-        self._groups = files_for(inputs, format)
+        self._groups = files_for(inputs, format) if format in ONE_FILE_PER_INPUT else []
         self._apart = format in ONE_FILE_PER_INPUT and (len(self._groups) > 1 or is_folder)
         if self._location is None:
             return
@@ -82,14 +87,20 @@ class Output:
         if self._location is not None and not self._location.startswith("/dev/"):
             self._journal = Journal(self._location)
 
-    def recall(self, pieces: Sequence[Segment], job: object) -> list[Transcript | None]:
+    def recall(self, pieces: Sequence[Segment], job: object) -> Sequence[Transcript | None]:
         """What an interrupted run found for each piece of audio, if neither it nor ``job`` has changed: all else that decides its words."""
-        recalled, self._job = {}, job
+        recalled, self._job = Spool[tuple[str, Transcript]](), job
         for entry in self._journal.entries() if self._journal else ():
             with suppress(InputError, ValueError, TypeError):
                 key, duration, line = entry
-                recalled[key] = replace(from_json(line), duration=duration)
-        known = [recalled.get(self._key(one)) for one in pieces]
+                recalled.append((str(key), replace(from_json(line), duration=duration)))
+        keys, places = np.unique(hashes(key for key, _ in recalled), return_index=True)
+
+        def found(piece: Segment) -> Transcript | None:
+            near = np.searchsorted(keys, hash(key := self._key(piece)))
+            return dict([recalled[places[near]]]).get(key) if hash(key) in keys[near : near + 1] else None
+
+        known = spooled(found(one) if recalled else None for one in pieces)
         if done := sum(map(bool, known)):
             log.info("Going on: %d of %d pieces are done", done, len(pieces))
         return known
@@ -113,11 +124,13 @@ class Output:
                 for _, own in self._groups
             )
             pairs = zip(self._files, groups, strict=True)
-            texts = {file: "".join(render_all(own, self._format)) for file, own in pairs if own}
+            self._guard.write(
+                {file: "".join(render_all(own, self._format)).encode() for file, own in pairs if own}
+            )
         else:
-            texts = {self._location: "".join(render_all(self._transcripts, self._format))}
-        encode = encoded if self._format == "tsv" else str.encode
-        self._guard.write({file: encode(text) for file, text in texts.items()})
+            texts = Spool(render_all(self._transcripts, self._format))
+            pieces = encoded_in_pieces(texts) if self._format == "tsv" else map(str.encode, texts)
+            self._guard.write({self._location: _on_disk(pieces)})
         if self._journal:
             self._journal.remove()
 
@@ -127,6 +140,13 @@ class Output:
 
     def _key(self, one: Segment) -> str:
         return fingerprint([self._job, one.content, one.utterance.audio])
+
+
+def _on_disk(pieces: Iterable[bytes]) -> bytes | memoryview:
+    with tempfile.TemporaryFile() as file:
+        file.writelines(pieces)
+        file.flush()
+        return memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)) if file.tell() else b""
 
 
 def _file_names(ids: Sequence[str]) -> list[str]:

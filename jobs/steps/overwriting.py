@@ -57,7 +57,7 @@ class Guard:
                 if not (folder and folder.is_dir() and os.access(folder, os.W_OK)):
                     raise InputError(f"{location}: cannot write in {folder or locations.parent(location)}")
 
-    def write(self, files: Mapping[Location, bytes] | Mapping[str, bytes]) -> None:
+    def write(self, files: Mapping[Location, bytes] | Mapping[str, bytes | memoryview]) -> None:
         """If one is refused, none is written."""
         self.check(*files)
         for output, data in files.items():

@@ -1,7 +1,6 @@
 """Find and measure the audio of a corpus, on the workers."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import groupby
 
@@ -11,10 +10,11 @@ from soundalike.corpus.segment import Failure, Segment
 from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError
 from soundalike.jobs.steps.progress import progress
+from soundalike.spool import Spool, repeats
 
 DIED = "it killed its worker on every try"
 _SMALL_SECONDS, _SMALL_COUNT = 900, 500
-_BATCH = 64
+_BATCH, _MOST_SPANS = 64, 2048
 
 
 def is_small(utterances: Sequence[Utterance]) -> bool:
@@ -28,16 +28,16 @@ def is_small(utterances: Sequence[Utterance]) -> bool:
     return len(utterances) <= _SMALL_COUNT
 
 
-def repeated_ids(utterances: Iterable[Utterance]) -> list[str]:
-    return [name for name, times in Counter(utterance.id for utterance in utterances).items() if times > 1]
+def repeated_ids(utterances: Sequence[Utterance]) -> list[str]:
+    return list(repeats(utterances, lambda utterance: utterance.id))
 
 
-def survey(runner: Runner, utterances: Sequence[Utterance]) -> list[Segment | Failure]:
+def survey(runner: Runner, utterances: Sequence[Utterance]) -> Sequence[Segment | Failure]:
     """One entry for each utterance, in order."""
-    found: list[Segment | Failure] = []
+    found = Spool[Segment | Failure]()
     with progress("Reading audio", len(utterances)) as advance:
         for outcome in stream(runner, _measure, _batches(utterances)):
-            found += [Failure(outcome.batch[0].id, DIED)] if outcome.died else outcome.result
+            found.extend([Failure(outcome.batch[0].id, DIED)] if outcome.died else outcome.result)
             advance(len(outcome.batch))
     return found
 
@@ -46,7 +46,11 @@ def _batches(utterances: Sequence[Utterance]) -> Iterator[list[Utterance]]:
     """Spans of one file stay together, so that it is read once."""
     batch: list[Utterance] = []
     for _, spans in groupby(utterances, lambda utterance: utterance.audio):
-        batch += spans
+        for span in spans:
+            batch.append(span)
+            if len(batch) >= _MOST_SPANS:
+                yield batch
+                batch = []
         if len(batch) >= _BATCH:
             yield batch
             batch = []

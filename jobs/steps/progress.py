@@ -11,13 +11,23 @@ _LINE_EVERY = 20.0  # seconds, where there is no terminal
 
 
 @contextmanager
-def progress(stage: str, total: float) -> Iterator[Callable[[float], object]]:
-    """Gives a function to call with each amount of work done."""
+def progress(stage: str, total: float, *, speech: bool = False) -> Iterator[Callable[[float], object]]:
+    """Gives a function to call with each amount of work done. That of ``speech`` is in seconds, and its rate is shown."""
     if log.isEnabledFor(logging.INFO) and sys.stderr.isatty():
         from tqdm import tqdm
 
-        layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}, {remaining} left"
-        with tqdm(desc=stage, total=total, bar_format=layout, delay=1, leave=False, smoothing=0.05) as bar:
+        layout = (
+            "{desc}: {percentage:3.0f}%|{bar}| {elapsed}, {remaining} left" + ", {rate_noinv_fmt}" * speech
+        )
+        with tqdm(
+            desc=stage,
+            total=total,
+            bar_format=layout,
+            unit=" s of speech",
+            delay=1,
+            leave=False,
+            smoothing=0.05,
+        ) as bar:
             yield lambda amount: bar.update(min(amount, total - bar.n))
         return
     started = said = time.monotonic()
@@ -28,8 +38,13 @@ def progress(stage: str, total: float) -> Iterator[Callable[[float], object]]:
         done += amount
         if (now := time.monotonic()) > said + _LINE_EVERY and 0 < done < total:
             said = now
+            left, rate = spoken((now - started) * (total / done - 1)), done / (now - started)
             log.info(
-                "%s: %d%%, %s left", stage, 100 * done / total, spoken((now - started) * (total / done - 1))
+                "%s: %d%%, %s left%s",
+                stage,
+                100 * done / total,
+                left,
+                f", {rate:.1f} times real time" * speech,
             )
 
     yield advance

@@ -1,10 +1,11 @@
 """Align recordings with fitted parts and write them as shards. Frames go from worker to worker."""
 
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
+from functools import partial
 from itertools import chain, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,14 +21,16 @@ from soundalike.language.lexicon import Lexicon
 from soundalike.recognition.forced_alignment import UnalignableError, force_align
 from soundalike.recognition.misfit import Misfit, judge, misfit_of
 from soundalike.recognition.model import Model
+from soundalike.spool import Spool, spooled
 from soundalike.storage.commits import Writer
-from soundalike.storage.manifest import Shard, fingerprint
+from soundalike.storage.manifest import Shard, fingerprint, fingerprints
 from soundalike.storage.shards import Stored, rewrite_shards, write_shard
 from soundalike.storage.store import Store
 from soundalike.training.statistics import transcript_graph
 
 SHARD_SECONDS = 2 * 3600
 BATCH_SECONDS = 60
+_CACHED_SECONDS = 10 * 3600  # the features of more speech would only push one another out of the cache
 Label = Callable[[Model, Segment, Lexicon, list[str]], tuple[Stored, Misfit]]
 
 
@@ -42,7 +45,7 @@ class Finding(NamedTuple):
 
 def split(segments: Sequence[Segment], count: int | None) -> list[Sequence[Segment]]:
     """Consecutive runs of about equal length, none empty."""
-    ends = np.cumsum([segment.duration for segment in segments])
+    ends = np.cumsum(np.fromiter((segment.duration for segment in segments), float))
     count = min(count or int(np.ceil(ends[-1] / SHARD_SECONDS)), len(segments))
     cuts = [0]
     for n in range(1, count):
@@ -53,9 +56,11 @@ def split(segments: Sequence[Segment], count: int | None) -> list[Sequence[Segme
 
 
 def aligned_phones(
-    model: Model, segment: Segment, lexicon: Lexicon, warnings: list[str]
+    model: Model, segment: Segment, lexicon: Lexicon, warnings: list[str], keep: bool = True
 ) -> tuple[Stored, Misfit]:
-    aligned = force_align(model, segment.words, lexicon, features_of(segment, model.front_end, warnings))
+    aligned = force_align(
+        model, segment.words, lexicon, features_of(segment, model.front_end, warnings, keep)
+    )
     _, frames, alignment = aligned
     labels = alignment.labels(model.states)
     stored = Stored(
@@ -82,21 +87,35 @@ def write_shards(
     """A shard for each run, and the utterances that were left out, worst first."""
     fitted_on = sum(shard.seconds for shard in store.manifest.shards if not shard.added)
     store, spoken = store.changed(shards=()), lexicon.pronunciations
-    inputs = (
-        [(asdict(segment), [spoken[word] for word in segment.words]) for segment in run] for run in runs
+    seconds = sum(segment.duration for run in runs for segment in run)
+    label = (
+        partial(aligned_phones, keep=False)
+        if label is aligned_phones and seconds > _CACHED_SECONDS
+        else label
     )
-    keys = [fingerprint([store.identity, own]) for own in inputs]
-    done = {n: recalled[0] for n, key in enumerate(keys) if (recalled := writer.recall(key))}
-    todo = [n for n in range(len(runs)) if n not in done]
-    writing = deque[tuple[int, Handle, list[Finding]]]()
+    inputs = (fingerprints((repr(one), [spoken[word] for word in one.words]) for one in run) for run in runs)
+    keys, found = [fingerprint([store.identity, own]) for own in inputs], Spool[Finding]()
+    done, writing = (
+        dict[int, tuple[Shard | None, Sequence[Finding]]](),
+        deque[tuple[int, Handle, list[Finding]]](),
+    )
+
+    def note(n: int, shard: Shard | None, findings: Sequence[Sequence[Any]]) -> None:
+        found.extend(
+            Finding(name, cause, Misfit(*misfit), lasting) for name, cause, misfit, lasting in findings
+        )
+        done[n] = shard, found[len(found) - len(findings) :]
 
     def finish() -> None:
         n, handle, findings = writing.popleft()
-        shard = runner.get(handle)
-        done[n] = shard and asdict(shard), findings
+        note(n, shard := runner.get(handle), findings)
         if all(finding.lasting for finding in findings):
-            writer.record(keys[n], done[n], list(shard.files) if shard else [])
+            writer.record(keys[n], (shard and asdict(shard), findings), list(shard.files) if shard else [])
 
+    for n, key in enumerate(keys):
+        if recalled := writer.recall(key):
+            note(n, recalled[0][0] and Shard.from_dict(recalled[0][0]), recalled[0][1])
+    todo = [n for n in range(len(runs)) if n not in done]
     for n, (batches, findings) in zip(
         todo, _aligned(runner, store, [runs[n] for n in todo], lexicon, label), strict=True
     ):
@@ -105,43 +124,45 @@ def write_shards(
             finish()
     while writing:
         finish()
-    found = [Finding(*finding) for n in range(len(runs)) for finding in done[n][1]]
-    misfits = {one.id: Misfit(*one.misfit) for one in found if not one.cause}
-    segments = [segment for run in runs for segment in run if segment.utterance.id in misfits]
-    wrong = {} if keep_all else _wrong_texts(segments, misfits, fitted_on if added else None)
+    pairs = spooled(pair for n, run in enumerate(runs) for pair in zip(run, done[n][1], strict=True))
+    wrong = {} if keep_all else _wrong_texts(pairs, fitted_on if added else None)
     # A text is judged beside all the others, so it is taken out of a shard that has been written.
     written = {
-        Shard.from_dict(shard): wrong.keys() & {one[0] for one in own}
-        for _, (shard, own) in sorted(done.items())
-        if shard
+        shard: {one.id for one in own if one.id in wrong} for _, (shard, own) in sorted(done.items()) if shard
     }
     redone = {
         shard: runner.submit(rewrite_shards, store, [shard], ids) for shard, ids in written.items() if ids
     }
     shards = (runner.get(redone[shard]) if shard in redone else shard for shard in written)
-    failures = [Failure(one.id, one.cause) for one in found if one.cause]
+    failures = [Failure(one.id, one.cause) for _, one in pairs if one.cause]
     return tuple(filter(None, shards)), failures + [Failure(*pair) for pair in wrong.items()]
 
 
-def _wrong_texts(
-    segments: Sequence[Segment], misfits: Mapping[str, Misfit], fitted_on: float | None
-) -> dict[str, str]:
+def _wrong_texts(pairs: Sequence[tuple[Segment, Finding]], fitted_on: float | None) -> dict[str, str]:
     """The cause for each id, worst first. The aligner was ``fitted_on`` so many seconds, or else on these segments."""
-    ids, speakers = [one.utterance.id for one in segments], [one.utterance.speaker for one in segments]
+    aligned = spooled(one for _, one in pairs if not one.cause)
+    speakers = spooled(segment.utterance.speaker for segment, one in pairs if not one.cause)
     if fitted_on is None:
-        fitted_on = sum(segment.duration for segment in segments)
+        fitted_on = sum(segment.duration for segment, one in pairs if not one.cause)
         if len(set(speakers) - {None}) < 2:  # the aligner has seen only some of a lone speaker's utterances
-            speakers = [None] * len(ids)
-    verdicts = dict(zip(ids, judge([misfits[name] for name in ids], speakers, fitted_on), strict=True))
-    ids.sort(key=lambda name: -misfits[name].value)
-    if doubted := [name for name in ids if verdicts[name].doubtful]:
+            speakers = [None] * len(aligned)
+    judged = zip(aligned, judge(spooled(one.misfit for one in aligned), speakers, fitted_on), strict=True)
+    poor = sorted(
+        (
+            (one.misfit.value, one.id, limit)
+            for one, (limit, doubtful) in judged
+            if doubtful or one.misfit.value > limit
+        ),
+        key=lambda row: -row[0],
+    )
+    if doubted := [name for value, name, limit in poor if value <= limit]:
         warn(
             f"kept {len(doubted)} texts that fit their audio poorly, as the voice may be why: {', '.join(doubted[:5])}"
         )
     return {
         name: f"its text does not fit its audio (misfit {value:.2f}, limit {limit:.2f}); --keep-all keeps it"
-        for name in ids
-        if (value := misfits[name].value) > (limit := verdicts[name].limit)
+        for value, name, limit in poor
+        if value > limit
     }
 
 
@@ -150,7 +171,9 @@ def _aligned(
 ) -> Iterator[tuple[list[Handle], list[Finding]]]:
     batches = chain.from_iterable(in_batches(run, BATCH_SECONDS) for run in runs)
     outcomes = stream(runner, align_batch, batches, runner.put(store), runner.put(lexicon), label)
-    with progress("Writing shards", sum(segment.duration for run in runs for segment in run)) as advance:
+    with progress(
+        "Writing shards", sum(segment.duration for run in runs for segment in run), speech=True
+    ) as advance:
         for run in runs:
             handles, findings, left = [], [], len(run)
             while left:
@@ -184,6 +207,4 @@ def align_batch(
 def _write(store: Store, added: bool, *batches: Sequence[Stored]) -> Shard | None:
     if not (utterances := list(chain(*batches))):
         return None
-    return write_shard(
-        store.location, utterances, model_of(store).states.units, store.data("quantiser"), added=added
-    )
+    return write_shard(store, utterances, added=added)

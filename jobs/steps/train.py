@@ -17,12 +17,19 @@ from soundalike.features.front_end import Features, FrontEnd
 from soundalike.features.spectral import Spectral
 from soundalike.jobs.steps import fit, load
 from soundalike.jobs.steps.features import features_of, speech_of
+from soundalike.jobs.steps.lists import with_lists
 from soundalike.jobs.steps.noise import with_noise_parts
 from soundalike.jobs.steps.progress import log, spoken
 from soundalike.jobs.steps.shards import split, write_shards
 from soundalike.jobs.steps.trainer import APART, HELD_OUT, Trainer
 from soundalike.jobs.steps.tune import tuning, with_tuned
-from soundalike.jobs.steps.vocabulary import given_lexicon, lexicon_part, with_taught_ways, with_words
+from soundalike.jobs.steps.vocabulary import (
+    given_lexicon,
+    lexicon_part,
+    unseen_share,
+    with_taught_ways,
+    with_words,
+)
 from soundalike.language.lexicon import Lexicon
 from soundalike.language.orthography import Orthography
 from soundalike.language.pronounce import pronounce
@@ -33,10 +40,12 @@ from soundalike.recognition.combination import Combination
 from soundalike.recognition.model import TAUGHT_LEXICON, Model
 from soundalike.recognition.speech import Speech
 from soundalike.retrieval.index import describe_index, empty_index, train_quantiser
-from soundalike.scorers.acoustic_model import ALIGNER, POSTERIORS, posterior_frames
+from soundalike.scorers.acoustic_model import ALIGNER, POSTERIORS, QUANTISER, posterior_frames
 from soundalike.scoring.edits import ErrorCounts, count_errors
+from soundalike.spool import spooled
 from soundalike.storage.commits import Writer
 from soundalike.storage.files import File, arrays_bytes, write_part
+from soundalike.storage.manifest import fingerprints
 from soundalike.storage.store import Store
 from soundalike.training import splits, vocabulary
 from soundalike.training.hybrid import HybridSettings, TrainingExample, train_hybrid
@@ -73,7 +82,7 @@ def train_store(
     segments, problems = load.pronounceable(segments, lexicon)
     load.require_some(segments, problems)
     units = vocabulary.unit_inventory(
-        [segment.words for segment in segments], lexicon, given, orthography.english
+        spooled(segment.words for segment in segments), lexicon, given, orthography.english
     )
     units += sorted(set(Lexicon(lexicon_part(store, TAUGHT_LEXICON)).units) - set(units))
 
@@ -81,7 +90,9 @@ def train_store(
     runs = split(segments, count)
     written, rejected = write_shards(runner, writer, store, runs, lexicon, added=False, keep_all=keep_all)
     load.require_some(written, rejected)
-    store = store.changed(shards=written, parts={"background": background()})
+    store = with_lists(runner, writer, store.changed(shards=written)).changed(
+        parts={"background": background()}
+    )
     return _with_methods(runner, writer, store, units), problems + rejected
 
 
@@ -105,13 +116,15 @@ def _with_aligner(
 ) -> Store:
     front_end, seconds = store.front_end, sum(segment.duration for segment in segments)
     unseen = splits.set_apart(segments)  # or tuning would trust the store more than new speech bears out
-    seen = [segment for segment in segments if segment.utterance.id not in unseen]
+    seen = spooled(segment for segment in segments if segment.utterance.id not in unseen)
     sample = splits.sample(seen, fit.sample_seconds(front_end))
     sampled = sum(segment.duration for segment in sample)
     frames = (round(length / front_end.frame_seconds) for length in (seconds, sampled))
-    index = store.given.given_index or describe_index(*frames)
     posterior = store.given.posterior
-    empty_index(index, (1 + len(units)) * front_end.states_per_unit if posterior else front_end.dimensions)
+    if index := store.given.given_index or describe_index(*frames) * posterior:
+        empty_index(
+            index, (1 + len(units)) * front_end.states_per_unit if posterior else front_end.dimensions
+        )
 
     def step() -> Step:
         log.info("Fitting on %s of %s of speech", spoken(sampled), spoken(seconds))
@@ -123,11 +136,11 @@ def _with_aligner(
         if posterior:
             arguments = (store.location, index, aligner, *examples())
             parts |= {ALIGNER: parts["mixtures"], **runner.get(runner.submit(_write_posteriors, *arguments))}
-        else:
-            parts["quantiser"] = runner.get(runner.submit(_write_quantiser, store.location, index, labelled))
+        elif index:
+            parts[QUANTISER] = runner.get(runner.submit(_write_quantiser, store.location, index, labelled))
         return {"states": aligner.states.count}, parts
 
-    inputs = [(r.content, [lexicon.pronunciations[word] for word in r.words]) for r in sample]
+    inputs = fingerprints((r.content, [lexicon.pronunciations[word] for word in r.words]) for r in sample)
     numbers, parts = journalled(writer, ("fit", store.identity, index, units, inputs), step)
     apart = arrays_bytes({"digests": np.array(sorted(map(splits.digest, unseen)), np.int64)})
     return store.changed(index=index, parts=parts).with_fitted(**numbers).holding({APART: apart}).written()
@@ -145,7 +158,7 @@ def _write_posteriors(
     hybrid = train_hybrid(examples, aligner.states, HybridSettings(), aligner.front_end.frame_seconds)
     frames = np.concatenate([posterior_frames(hybrid, one.frames) for one in examples], dtype=np.float16)
     quantiser = train_quantiser(index, frames).tobytes()
-    parts = {POSTERIORS: arrays_bytes(hybrid.to_arrays()), "quantiser": quantiser}
+    parts = {POSTERIORS: arrays_bytes(hybrid.to_arrays()), QUANTISER: quantiser}
     return {name: write_part(location, data) for name, data in parts.items()}
 
 
@@ -157,14 +170,17 @@ def _with_methods(runner: Runner, writer: Writer, store: Store, units: list[str]
         load.warn(
             "there are too few utterances to tune on: weights and confidence keep their starting values"
         )
-    texts = trainer.texts(held_out=False), trainer.texts(held_out=True)
-    making_words, mixtures = runner.submit(with_words, store, units, *texts), trainer.mixtures(trainer.sample)
+    making_words, mixtures = (
+        runner.submit(with_words, store, units, trainer.unseen),
+        trainer.mixtures(trainer.sample),
+    )
     columns = columns_of(trainer.segments)
     store = runner.get(making_words).holding({"mixtures": mixtures}).with_fitted(columns=columns)
     store = with_noise_parts(runner, store, trainer.segments, (SPECTRA, REFINER) * store.has(NOISE)).written()
     spells = Model(store).spells and not store.given.arpa
-    unseen = vocabulary.unseen_share([*texts[0], *texts[1]]) if spells else 0.0
-    base = methods.base_config(store.fitted.words, store.has(POSTERIORS), store.has(NOISE), unseen)
+    unseen = runner.get(runner.submit(unseen_share, store)) if spells else 0.0
+    frames = sum(shard.frames for shard in store.manifest.shards)
+    base = methods.base_config(store.fitted.words, frames, store.has(POSTERIORS), store.has(NOISE), unseen)
     candidates = [methods.BASE]
     reached = bisect(_NETWORK_SECONDS, seconds := sum(segment.duration for segment in trainer.segments))
     combination = _untuned_combination(runner, store, trainer.segments)

@@ -10,10 +10,11 @@ from soundalike.acoustics.alignment import Alignment
 from soundalike.cluster.runner import Runner
 from soundalike.corpus.segment import Segment
 from soundalike.jobs.steps.progress import log
-from soundalike.jobs.steps.vocabulary import language_bytes
+from soundalike.jobs.steps.vocabulary import held_out_language
 from soundalike.jobs.steps.workers import model_of
 from soundalike.parallel import Handle
 from soundalike.scorers.base import ModelSpec
+from soundalike.spool import spooled
 from soundalike.storage.files import arrays_bytes
 from soundalike.storage.manifest import Shard
 from soundalike.storage.shards import Stored, read_segments, read_stored
@@ -29,22 +30,15 @@ _SECONDS = 6 * 3600  # of stored frames that are trained on
 _COMPONENTS = 24
 
 
-def fitted_shards(store: Store) -> tuple[Shard, ...]:
-    return tuple(shard for shard in store.manifest.shards if not shard.added) or store.manifest.shards
-
-
 class Trainer:
     """It learns from what the store was fitted on, so that forgetting what was added leaves no trace. It writes nothing."""
 
     def __init__(self, runner: Runner, store: Store) -> None:
-        self._runner, self._first, self._shards = runner, store, fitted_shards(store)
-        self.segments = [one for shard in self._shards for one in read_segments(store.location, shard)]
+        self._runner, self._first, self._shards = runner, store, store.fitted_shards
+        self.segments = spooled(one for shard in self._shards for one in read_segments(store.location, shard))
         self.unseen = _set_apart(store, self.segments)
         self.held_out = splits.for_tuning(self.segments, self.unseen)
         self.sample = {segment.utterance.id for segment in splits.sample(self.segments, _SECONDS)}
-
-    def texts(self, *, held_out: bool) -> list[tuple[str, ...]]:
-        return [one.words for one in self.segments if (one.utterance.id in self.unseen) == held_out]
 
     def mixtures(self, ids: Collection[str]) -> bytes:
         store = self._first
@@ -71,9 +65,7 @@ class Trainer:
 
     def held_out_store(self, store: Store) -> Store:
         """As if the speakers that are tuned on had never been seen, but for their exemplars, which a mask hides."""
-        language = self._runner.submit(
-            language_bytes, store, self.texts(held_out=False), store.fitted.own_share
-        )
+        language = self._runner.submit(held_out_language, store, self.unseen)
         parts = {"mixtures": self._held_out_mixtures, "language": self._runner.get(language)}
         return _with_held_out_parts(store).changed(shards=self._shards).holding(parts)
 
@@ -102,8 +94,7 @@ def _with_held_out_parts(store: Store) -> Store:
 
 
 def _stored(store: Store, shard: Shard, ids: Collection[str]) -> Iterator[Stored]:
-    stored = read_stored(store.location, shard, model_of(store).states.units)
-    return (one for one in stored if one.segment.utterance.id in ids)
+    return (one for one in read_stored(store, shard) if one.segment.utterance.id in ids)
 
 
 def _labelled(store: Store, shard: Shard, ids: Collection[str]) -> Labelled:

@@ -89,8 +89,9 @@ def language_part(store: Store, name: str) -> LanguageModel | None:
     return LanguageModel.from_arrays(store.arrays(name)) if store.has(name) else None
 
 
-def with_words(store: Store, units: Sequence[str], seen: Sentences, held_out: Sentences) -> Store:
+def with_words(store: Store, units: Sequence[str], apart: Collection[str]) -> Store:
     """A user's own ARPA model is taken as it is; one trained from text is mixed with the corpus's."""
+    seen, held_out = _sides(store, apart)
     background, texts = language_part(store, "background"), [*seen, *held_out]
     share = vocabulary.own_share(background, seen, held_out) if background and not store.given.arpa else 0.0
     language = vocabulary.language_model(background, texts, share)
@@ -98,6 +99,24 @@ def with_words(store: Store, units: Sequence[str], seen: Sentences, held_out: Se
     store = store.with_fitted(own_share=share, tokens=sum(map(len, texts)))
     store = _with_vocabulary(store, language, with_taught_ways(store, lexicon, language.words))
     return store.changed(parts={"fitted_language": store.manifest.parts["language"]})
+
+
+def unseen_share(store: Store) -> float:
+    return vocabulary.unseen_share(_texts(store, added=False))
+
+
+def held_out_language(store: Store, apart: Collection[str]) -> bytes:
+    return language_bytes(store, _sides(store, apart)[0], store.fitted.own_share)
+
+
+def _sides(store: Store, apart: Collection[str]) -> tuple[Sentences, Sentences]:
+    """The fitted texts that are not set apart, and those that are."""
+    sides: tuple[list[tuple[str, ...]], ...] = [], []
+    for shard in store.fitted_shards:
+        table = read_utterances(store.location, shard)
+        for name, words in zip(table["id"].to_pylist(), table["words"].to_pylist(), strict=True):
+            sides[name in apart].append(tuple(words))
+    return sides[0], sides[1]
 
 
 def language_bytes(store: Store, texts: Sentences, share: float) -> bytes:

@@ -35,7 +35,7 @@ def serving(runner: Runner, store: Store | PretrainedModel) -> Iterator[Handle]:
         yield runner.put(store)
         return
     with runner.serve(store) as shards:
-        served = Served.of(shards, store.fitted.states)
+        served = Served.of(shards, store.fitted.states, store.counts)
         yield runner.put(ServedStore(store.changed(shards=()), store.identity, served))
 
 

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Sequence
-from itertools import dropwhile
+from itertools import chain, dropwhile
 
 from soundalike.audio.suffixes import AUDIO_SUFFIXES
 from soundalike.corpus.audio_paths import AudioByStem
@@ -11,6 +11,7 @@ from soundalike.corpus.columns import NO_AUDIO_COLUMN, header_merit
 from soundalike.errors import InputError
 from soundalike.files.locations import parent, suffix_of
 from soundalike.files.text import LONGEST_LINE, read_lines
+from soundalike.spool import Spool, spooled
 
 HEADER_SEARCH = 50  # rows within which the header must come
 _SEPARATORS = "\t,;|"
@@ -20,13 +21,13 @@ _AUDIO_NAME = re.compile("|".join(rf"\w\{suffix}\b" for suffix in sorted(AUDIO_S
 NumberedRow = tuple[int, list[str]]
 
 
-def read_delimited(location: str) -> list[NumberedRow]:
+def read_delimited(location: str) -> Sequence[NumberedRow]:
     """The header and the rows under it, each with its line number."""
-    lines = list(read_lines(location))
+    lines = spooled(read_lines(location))
     if not any(line.strip() for line in lines):
         raise InputError(f"{location}: the file is empty")
-    if rows := _read_ljspeech(location, lines):
-        return rows
+    if table := _read_ljspeech(location, lines):
+        return table
     merit, index, separator = max(
         (
             (header_merit(line.split(separator)), index, separator)
@@ -40,7 +41,7 @@ def read_delimited(location: str) -> list[NumberedRow]:
     if separator in "\t|":
         # Common Voice and most scripts write these with no quoting, so a lone quote is just text.
         rows = _split_plainly(lines, index, separator)
-        if all(len(cells) == len(rows[0][1]) for _, cells in rows):
+        if len({len(cells) for _, cells in rows}) == 1:
             return rows
         try:
             return _split_quoted(location, lines, index, separator)
@@ -60,8 +61,8 @@ def _read_ljspeech(location: str, lines: Sequence[str]) -> list[NumberedRow] | N
     rows = _split_plainly(lines, 0, separator)
     if separator in ",;" or any(len(cells) == 1 and cells[0].endswith('"') for _, cells in rows):
         rows = _split_quoted(location, lines, 0, separator)
-    rows = [(number, cells) for number, cells in rows if any(map(str.strip, cells))]
-    rows = list(dropwhile(lambda row: row[1][0].strip() not in files and _is_heading(row[1]), rows))
+    filled = ((number, cells) for number, cells in rows if any(map(str.strip, cells)))
+    rows = list(dropwhile(lambda row: row[1][0].strip() not in files and _is_heading(row[1]), filled))
     middles = [(cells[1].strip(), cells[2].strip()) for _, cells in rows if len(cells) > 2]
     repeated = len({middle for middle, _ in middles}) < len({text for _, text in middles})
     has_speakers = repeated and all(len(middle.split()) == 1 and middle != text for middle, text in middles)
@@ -96,22 +97,22 @@ def _is_heading(cells: Sequence[str]) -> bool:
     return not any(map(str.strip, cells[1:])) or header_merit(["audio", *cells]) > 2
 
 
-def _without_header(location: str, lines: Sequence[str]) -> list[NumberedRow]:
+def _without_header(location: str, lines: Sequence[str]) -> Sequence[NumberedRow]:
     """Two columns need no header if the first is all audio files."""
     for separator in _SEPARATORS:
         rows = _split_plainly(lines, 0, separator)
         if all(len(cells) <= 2 and suffix_of(cells[0].strip()) in AUDIO_SUFFIXES for _, cells in rows):
-            return [(0, ["audio", "text"]), *rows]
+            return spooled(chain([(0, ["audio", "text"])], rows))
     first = next(line for line in lines if line.strip())
     raise InputError(f"{location}: {NO_AUDIO_COLUMN}; the table starts with {first[:100]!r}")
 
 
-def _split_plainly(lines: Sequence[str], start: int, separator: str) -> list[NumberedRow]:
-    return [
+def _split_plainly(lines: Sequence[str], start: int, separator: str) -> Sequence[NumberedRow]:
+    return spooled(
         (number, [_unquoted(cell) if '"' in cell else cell for cell in line.split(separator)])
         for number, line in enumerate(lines[start:], start + 1)
         if line.strip()
-    ]
+    )
 
 
 def _unquoted(cell: str) -> str:
@@ -119,10 +120,10 @@ def _unquoted(cell: str) -> str:
     return quoted[1].replace('""', '"') if quoted else cell
 
 
-def _split_quoted(location: str, lines: Sequence[str], start: int, separator: str) -> list[NumberedRow]:
+def _split_quoted(location: str, lines: Sequence[str], start: int, separator: str) -> Sequence[NumberedRow]:
     csv.field_size_limit(max(csv.field_size_limit(), LONGEST_LINE))
     reader = csv.reader((line + "\n" for line in lines[start:]), delimiter=separator, skipinitialspace=True)
-    rows, number = [], start + 1
+    rows, number = Spool[NumberedRow](), start + 1
     try:
         for cells in reader:
             if any("\n" in cell and _AUDIO_NAME.search(cell.partition("\n")[2]) for cell in cells):

@@ -6,28 +6,37 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 
+import numpy as np
+
 from soundalike.corpus.utterance import Utterance
 from soundalike.files.locations import name_of, stem_of
+from soundalike.spool import Spool, hashes
 
 
-def ids_of_files(locations: Iterable[str]) -> dict[str, str]:
+class FileIds:
     """An id for each file: its stem, or where files share one, as much of the path as tells them apart."""
-    by_stem = defaultdict(list)
-    for location in dict.fromkeys(locations):
-        by_stem[stem_of(location)].append(location)
-    ids = {group[0]: stem for stem, group in by_stem.items() if len(group) == 1}
-    taken = set(ids.values())
-    for group in by_stem.values():
-        if len(group) > 1:
-            for location, name in zip(group, _told_apart(group), strict=True):
+
+    def __init__(self, locations: Iterable[str]) -> None:
+        files, by_stem = Spool(locations), defaultdict[str, dict[str, None]](dict)
+        stems = hashes(map(stem_of, files))
+        distinct, counts = np.unique(
+            stems[np.unique(hashes(files), return_index=True)[1]], return_counts=True
+        )
+        for place in np.flatnonzero(np.isin(stems, distinct[counts > 1])).tolist():
+            by_stem[stem_of(files[place])][files[place]] = None
+        lone, taken, self._apart = distinct[counts == 1], set[str](), dict[str, str]()
+        for group in by_stem.values():
+            for location, name in zip(group, _told_apart(list(group)), strict=True):
                 unique, number = name, 1
-                while unique in taken:
+                while unique in taken or hash(unique) in lone[np.searchsorted(lone, hash(unique)) :][:1]:
                     number += 1
                     unique = f"{name}-{number}"
-                ids[location] = unique
+                self._apart[location] = unique
                 taken.add(unique)
-    # A file name need not be valid Unicode, but an id is printed and stored.
-    return {location: name.encode(errors="backslashreplace").decode() for location, name in ids.items()}
+
+    def __getitem__(self, location: str) -> str:
+        """A file name need not be valid Unicode, but an id is printed and stored."""
+        return (self._apart.get(location) or stem_of(location)).encode(errors="backslashreplace").decode()
 
 
 def id_of_span(recording: str, start: float) -> str:

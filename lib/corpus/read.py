@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from soundalike.audio.suffixes import AUDIO_SUFFIXES
 from soundalike.corpus import elan, sphinx
 from soundalike.corpus.folder_tables import TABLE_NAME, any_table, conventional_table, hugging_face_tables
-from soundalike.corpus.ids import ids_of_files
+from soundalike.corpus.ids import FileIds
 from soundalike.corpus.kaldi import read_kaldi
 from soundalike.corpus.lhotse import manifest_kind, read_lhotse
 from soundalike.corpus.librispeech import TRANSCRIPT_SUFFIX, read_librispeech
@@ -30,6 +30,7 @@ from soundalike.errors import InputError
 from soundalike.files.listing import list_folder, list_tree
 from soundalike.files.locations import absolute, is_file, is_folder, join, name_of, parent, stem_of, suffix_of
 from soundalike.files.text import COMPRESSION_SUFFIXES, read_lines
+from soundalike.spool import Spool, spooled
 
 _SHAPES = (
     "a table with an audio column (TSV, CSV, JSONL, Parquet, xlsx), a Kaldi folder (wav.scp), an STM file, "
@@ -37,7 +38,7 @@ _SHAPES = (
     "audio with .txt, .lab, .TextGrid, .eaf or .srt files beside it, and one folder of audio per word"
 )
 _BESIDE = "the text files beside the audio"
-_Source = tuple[str, list[Utterance]]  # what to call it, and what it gives
+_Source = tuple[str, Sequence[Utterance]]  # what to call it, and what it gives
 _CORPUS_SUFFIXES = {
     ".scp",
     ".fileids",
@@ -59,7 +60,7 @@ class CorpusResources:
 
 def read_corpus(
     location: str | os.PathLike[str], warn: Callable[[str], None], tiers: TierChoice | None = None
-) -> list[Utterance]:
+) -> Sequence[Utterance]:
     """The utterances of a corpus, in a fixed order, repeated ids included.
 
     ``warn`` hears of each entry that is left out. Raises `InputError` if the corpus is empty, ambiguous
@@ -79,24 +80,22 @@ def read_corpus(
 
 def read_inputs(
     locations: Iterable[str | os.PathLike[str]], warn: Callable[[str], None], tiers: Sequence[str] = ()
-) -> list[Utterance]:
+) -> Sequence[Utterance]:
     """What to transcribe, from audio files, folders of audio and corpora.
 
     An audio file that is missing is returned like any other, so that it fails alone when it is read.
     """
-    utterances, choice = list[Utterance](), TierChoice(tiers, blanks=True)
+    utterances, choice = Spool[Utterance](), TierChoice(tiers, blanks=True)
     for location in map(absolute, locations):
         if is_folder(location) and not tiers:
-            utterances += _read_input_folder(location, warn)
+            utterances.extend(_read_input_folder(location, warn))
         elif not is_folder(location) and _is_audio(location):
             utterances.append(Utterance("", location))
         else:
-            utterances += read_corpus(location, warn, choice)
+            utterances.extend(read_corpus(location, warn, choice))
     choice.check()
-    ids = ids_of_files(utterance.audio for utterance in utterances if not utterance.id)
-    return [
-        utterance if utterance.id else replace(utterance, id=ids[utterance.audio]) for utterance in utterances
-    ]
+    ids = FileIds(utterance.audio for utterance in utterances if not utterance.id)
+    return spooled(one if one.id else replace(one, id=ids[one.audio]) for one in utterances)
 
 
 def corpus_resources(location: str | os.PathLike[str]) -> CorpusResources:
@@ -107,7 +106,7 @@ def corpus_resources(location: str | os.PathLike[str]) -> CorpusResources:
     return CorpusResources(sphinx.find_lexicon(part), sphinx.find_language_model(part))
 
 
-def _read_annotated(location: str, warn: Callable[[str], None], tiers: TierChoice) -> list[Utterance]:
+def _read_annotated(location: str, warn: Callable[[str], None], tiers: TierChoice) -> Sequence[Utterance]:
     """A recording with the text beside it, whichever of the two is named; nothing for any other file."""
     folder, name = parent(location), name_of(location)
     if suffix_of(name) not in (*AUDIO_SUFFIXES, *SIDECAR_SUFFIXES) or name.endswith(TRANSCRIPT_SUFFIX):
@@ -127,7 +126,7 @@ def _raise(error: InputError) -> None:
     raise error
 
 
-def _read_file(location: str, warn: Callable[[str], None]) -> list[Utterance]:
+def _read_file(location: str, warn: Callable[[str], None]) -> Sequence[Utterance]:
     folder, name = parent(location), name_of(location)
     if name == "wav.scp" or (name in ("text", "segments") and is_file(join(folder, "wav.scp"))):
         return read_kaldi(folder, warn)
@@ -153,7 +152,7 @@ def _read_file(location: str, warn: Callable[[str], None]) -> list[Utterance]:
     return read_tables([(location, records)], warn)
 
 
-def _read_laid_out(folder: str, warn: Callable[[str], None]) -> list[Utterance] | None:
+def _read_laid_out(folder: str, warn: Callable[[str], None]) -> Sequence[Utterance] | None:
     """A folder that says what it is by the names at its top; None for any other."""
     names = list_folder(folder)
     if "wav.scp" in names:
@@ -165,7 +164,7 @@ def _read_laid_out(folder: str, warn: Callable[[str], None]) -> list[Utterance] 
     return None
 
 
-def _read_loose(folder: str, warn: Callable[[str], None], tiers: TierChoice) -> list[Utterance]:
+def _read_loose(folder: str, warn: Callable[[str], None], tiers: TierChoice) -> Sequence[Utterance]:
     files, unread = list_tree(folder), list[InputError]()
     pairs = with_linked(folder, pair_sidecars(files), files, unread.append)
     with_text = sum(map(bool, pairs.values()))
@@ -230,7 +229,7 @@ def _compare(used: _Source, unused: _Source, warn: Callable[[str], None]) -> Non
         )
 
 
-def _read_input_folder(folder: str, warn: Callable[[str], None]) -> list[Utterance]:
+def _read_input_folder(folder: str, warn: Callable[[str], None]) -> Sequence[Utterance]:
     """Loose audio is taken whole: subtitles or a table beside it may be an earlier run's output."""
     if (utterances := _read_laid_out(folder, warn)) is not None:
         return _not_empty(folder, utterances)
@@ -267,7 +266,7 @@ def _is_audio(location: str) -> bool:
     return False
 
 
-def _not_empty(location: str, utterances: list[Utterance]) -> list[Utterance]:
+def _not_empty(location: str, utterances: Sequence[Utterance]) -> Sequence[Utterance]:
     if not utterances:
         raise InputError(f"{location}: the corpus is empty: it lists no usable utterance")
     return utterances

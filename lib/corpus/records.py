@@ -13,6 +13,7 @@ from soundalike.corpus.delimited import HEADER_SEARCH, read_delimited
 from soundalike.errors import InputError
 from soundalike.files.locations import naming_failures, open_binary, read_bytes
 from soundalike.files.text import read_lines, read_text
+from soundalike.spool import Spool, spooled
 
 LARGEST_WORKBOOK = 2 << 30  # bytes, unpacked
 _EMPTY_RUN = 10_000  # rows without a value that end a sheet; formatting alone can stretch one to a million
@@ -23,14 +24,14 @@ class Record(NamedTuple):
     values: dict[str, Any]
 
 
-def read_records(location: str) -> list[Record]:
+def read_records(location: str) -> Sequence[Record]:
     """The rows of a TSV, CSV, JSONL, JSON, Parquet or xlsx file. The content tells which it is."""
     with open_binary(location) as file, naming_failures(location):
         magic = file.read(4)
     if magic == b"PAR1":
         from soundalike.corpus.parquet import read_parquet
 
-        return [Record(f"{location}, row {n}", row) for n, row in enumerate(read_parquet(location), 1)]
+        return spooled(Record(f"{location}, row {n}", row) for n, row in enumerate(read_parquet(location), 1))
     if magic == b"PK\x03\x04":
         return _under_header(location, "row", _read_workbook(location))
     if magic == b"\xd0\xcf\x11\xe0":
@@ -41,9 +42,9 @@ def read_records(location: str) -> list[Record]:
         return [_record(f"{location}, item {number}", item) for number, item in enumerate(items, 1)]
     if first.startswith("{"):
         lines = ((f"{location}, line {number}", line) for number, line in enumerate(read_lines(location), 1))
-        return [
+        return spooled(
             _record(where, _parse_json(line.strip(), where)) for where, line in lines if _has_content(line)
-        ]
+        )
     return _under_header(location, "line", read_delimited(location))
 
 
@@ -80,12 +81,12 @@ def _record(where: str, item: Any) -> Record:
     return Record(where, item)
 
 
-def _under_header(location: str, unit: str, rows: Sequence[tuple[int, Sequence[Any]]]) -> list[Record]:
+def _under_header(location: str, unit: str, rows: Sequence[tuple[int, Sequence[Any]]]) -> Sequence[Record]:
     headers = [as_text(cell) for cell in rows[0][1]]
     assign_roles(headers, f"{location}, {unit} {rows[0][0]}")  # a repeated header would vanish in a dict
     while headers and not headers[-1]:
         headers.pop()
-    records = []
+    records = Spool[Record]()
     for number, cells in rows[1:]:
         where = f"{location}, {unit} {number}"
         if unit == "line" and any(cell.strip() for cell in cells[len(headers) :]):

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from soundalike.audio.suffixes import AUDIO_SUFFIXES
 from soundalike.corpus import elan, textgrid
 from soundalike.corpus.fields import span_problem
-from soundalike.corpus.ids import id_of_span, ids_of_files, numbered_repeats
+from soundalike.corpus.ids import FileIds, id_of_span, numbered_repeats
 from soundalike.corpus.subtitles import read_subtitles
 from soundalike.corpus.tiers import TierChoice, spoken_spans
 from soundalike.corpus.utterance import Utterance
@@ -81,7 +81,7 @@ def read_sidecars(
     folder: str, pairs: dict[str, list[str]], warn: Callable[[str], None], tiers: TierChoice
 ) -> list[Utterance]:
     """The utterances of `pair_sidecars`' result. A sub-folder is a speaker, unless the text names one."""
-    ids = ids_of_files(join(folder, file) for file in pairs)
+    ids = FileIds(join(folder, file) for file in pairs)
     utterances, failures = [], []
     for file, sidecars in pairs.items():
         audio = join(folder, file)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from itertools import islice
 
 from soundalike.audio.suffixes import AUDIO_SUFFIXES
-from soundalike.corpus.ids import ids_of_files
+from soundalike.corpus.ids import FileIds
 from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError
 from soundalike.files.listing import list_folder, list_tree
@@ -43,7 +43,7 @@ def read_sphinx(fileids: str, warn: Callable[[str], None]) -> list[Utterance]:
     }
     usual_suffix = Counter(map(suffix_of, files)).most_common(1)[0][0] if files else ".wav"
     audio = [join(wav, by_entry.get(entry, entry + usual_suffix)) for entry in entries]
-    ids = ids_of_files(audio)
+    ids = FileIds(audio)
     transcription = fileids.removesuffix(".fileids") + ".transcription"
     texts = _read_texts(transcription, entries, warn) if is_file(transcription) else [""] * len(entries)
 

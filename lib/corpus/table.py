@@ -3,18 +3,19 @@
 import os
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from soundalike.corpus.audio_paths import AudioPaths, with_audio_folders
 from soundalike.corpus.columns import NO_AUDIO_COLUMN, assign_roles
 from soundalike.corpus.fields import parse_channel, parse_gender, parse_seconds, span_problem
-from soundalike.corpus.ids import id_of_span, ids_of_files
+from soundalike.corpus.ids import FileIds, id_of_span
 from soundalike.corpus.records import Record, as_text
 from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError
 from soundalike.files.locations import is_url, parent, stem_of
 from soundalike.files.spreadsheets import unguarded
+from soundalike.spool import Spool, spooled
 
 _TIMES = ("start", "end", "duration", "start_ms", "end_ms")
 _TEXTS = ("id", "text", "speaker")
@@ -24,14 +25,16 @@ _EITHER_COMMA = re.compile(r"[1-9]\d{0,2},\d{3}")
 
 def read_tables(
     tables: Iterable[tuple[str, Sequence[Record]]], warn: Callable[[str], None]
-) -> list[Utterance]:
+) -> Sequence[Utterance]:
     """The utterances of one corpus's tables, each a location and its records, in their order."""
-    return _with_ids([one for location, records in tables for one in _read_table(location, records, warn)])
+    return _with_ids(
+        Spool(one for location, records in tables for one in _read_table(location, records, warn))
+    )
 
 
-def _read_table(location: str, records: Sequence[Record], warn: Callable[[str], None]) -> list[Utterance]:
+def _read_table(location: str, records: Sequence[Record], warn: Callable[[str], None]) -> Iterator[Utterance]:
     if not records:
-        return []
+        return
     roles_by_headers = {
         headers: assign_roles(headers, location) for headers in {tuple(record.values) for record in records}
     }
@@ -39,12 +42,11 @@ def _read_table(location: str, records: Sequence[Record], warn: Callable[[str], 
         raise InputError(
             f"{location}: {NO_AUDIO_COLUMN}; it has {', '.join(map(as_text, records[0].values))[:200]}"
         )
-    rows = [_Row(record, roles_by_headers[tuple(record.values)]) for record in records]
+    rows = Spool(_Row(record, roles_by_headers[tuple(record.values)]) for record in records)
     decimal_mark = _decimal_mark(row.fields.get(role, "") for row in rows for role in _TIMES)
     paths = AudioPaths(_audio_folders(location))
     has_starts = any(row.fields.get("start") or row.fields.get("start_ms") for row in rows)
 
-    utterances = []
     for row in rows:
         if not row.fields.get("audio"):
             warn(f"{row.where}: left out: it names no audio file")
@@ -55,8 +57,7 @@ def _read_table(location: str, records: Sequence[Record], warn: Callable[[str], 
             continue
         if start is None and end is not None and has_starts and not row.is_nemo:
             warn(f"{row.where}: has an end but no start, so it is read from the start of the file")
-        utterances.append(row.utterance(paths, start, end))
-    return utterances
+        yield row.utterance(paths, start, end)
 
 
 class _Row:
@@ -145,14 +146,14 @@ def _parse_time(value: str, decimal_mark: str | None, where: str) -> float:
     return parse_seconds(value.replace(",", "."), where)
 
 
-def _with_ids(utterances: list[Utterance]) -> list[Utterance]:
+def _with_ids(utterances: Sequence[Utterance]) -> Sequence[Utterance]:
     """Name the rows that have no id after their file, and after their start if they are spans."""
-    ids = ids_of_files(utterance.audio for utterance in utterances if not utterance.id)
+    ids = FileIds(utterance.audio for utterance in utterances if not utterance.id)
     segmented = any(utterance.start is not None for utterance in utterances)
-    recordings = ids_of_files(utterance.audio for utterance in utterances) if segmented else {}
+    recordings = FileIds(utterance.audio for utterance in (utterances if segmented else ()))
 
     def named(utterance: Utterance) -> Utterance:
-        recording = recordings.get(utterance.audio)
+        recording = recordings[utterance.audio] if segmented else None
         if recording:
             recording = utterance.columns.get("recording_id", recording)
         if utterance.id:
@@ -163,4 +164,4 @@ def _with_ids(utterances: list[Utterance]) -> list[Utterance]:
         name = name if utterance.start is None else id_of_span(name, utterance.start)
         return replace(utterance, id=name, recording=recording)
 
-    return list(map(named, utterances))
+    return spooled(map(named, utterances))

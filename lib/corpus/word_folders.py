@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 
 from soundalike.audio.suffixes import AUDIO_SUFFIXES
-from soundalike.corpus.ids import ids_of_files
+from soundalike.corpus.ids import FileIds
 from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError
 from soundalike.files.locations import join, stem_of, suffix_of
@@ -41,7 +41,7 @@ def read_word_folders(folder: str, files: Sequence[str], warn: Callable[[str], N
     sorting = sum(bool(PLAIN_FOLDERS.fullmatch(word) or _SORTING.fullmatch(word)) for word in words)
     if len(takes) <= len(audio) / 2 or sorting >= len(words) / 2:
         return []
-    ids = ids_of_files(join(folder, file) for file in takes)
+    ids = FileIds(join(folder, file) for file in takes)
     utterances = []
     for file in takes:
         location, text = join(folder, file), file.partition("/")[0].replace("_", " ")

@@ -35,7 +35,7 @@ def cached_features(
         f"{_folder_of(checksum)}/{_VERSION}-{front_end.key}{variant}{span}.npy",
         CappedFolder("features"),
     )
-    if utterance.speaker and cache.cap:
+    if utterance.speaker and cache.cap and (keep or cache.find(name)):
         with contextlib.suppress(OSError):
             (folder := _recordings_of(utterance.speaker)).mkdir(parents=True, exist_ok=True)
             (folder / checksum).touch()

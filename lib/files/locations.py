@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from fsspec import AbstractFileSystem
 
 _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")  # one letter would be a Windows drive
+_PART = 16 << 20  # bytes
 _PACKAGES = {"s3": "s3fs", "s3a": "s3fs", "gs": "gcsfs", "gcs": "gcsfs", "az": "adlfs", "abfs": "adlfs"}
 
 
@@ -140,19 +141,35 @@ def read_bytes(location: str) -> bytes:
         return file.read()
 
 
-def write_atomically(location: str, data: bytes) -> None:
+def write_atomically(location: str, data: bytes | memoryview) -> None:
     """Write a file so that a reader, or a crash, finds the old content or the new and never a part."""
     with naming_failures(location, "write"):
         if is_url(location):
             system, path = filesystem(location)
             if "file" not in system.protocol:
-                system.pipe_file(path, data)
+                _upload(system, path, data)
                 return
             location = path
         _replace(absolute(location), data)
 
 
-def _replace(path: str, data: bytes) -> None:
+def _upload(system: "AbstractFileSystem", path: str, data: bytes | memoryview) -> None:
+    """Mapped data goes in parts, which appear together at the end."""
+    if isinstance(data, bytes) or len(data) <= _PART:
+        system.pipe_file(path, bytes(data))
+        return
+    file = system.open(path, "wb", block_size=_PART)
+    try:
+        for start in range(0, len(data), _PART):
+            file.write(data[start : start + _PART])
+    except BaseException:
+        file.discard()
+        file.closed = True
+        raise
+    file.close()
+
+
+def _replace(path: str, data: bytes | memoryview) -> None:
     if os.path.exists(path) and not os.path.isfile(path):
         # A rename would put a plain file in the place of /dev/null or a pipe.
         with open(path, "wb") as device:

@@ -24,7 +24,7 @@ def is_ours(location: str) -> bool:
     return False
 
 
-def note_as_ours(location: str, data: bytes) -> None:
+def note_as_ours(location: str, data: bytes | memoryview) -> None:
     """In two places, since the cache may be deleted, and only some file systems have attributes."""
     checksum = _checksum(data)
     CappedFolder("outputs").put(_key(location), len(checksum), lambda file: file.write(checksum))
@@ -32,7 +32,7 @@ def note_as_ours(location: str, data: bytes) -> None:
         os.setxattr(location, _ATTRIBUTE, checksum)
 
 
-def _checksum(data: bytes) -> bytes:
+def _checksum(data: bytes | memoryview) -> bytes:
     return hashlib.sha256(data).hexdigest().encode()
 
 

@@ -1,6 +1,8 @@
 """Keep text as text in a spreadsheet, which runs formulas and rewrites what looks like a number or a date."""
 
+import codecs
 import re
+from collections.abc import Iterator, Sequence
 
 # The last four are the full-width forms, which some East Asian locales also read as a formula.
 FORMULA_STARTS = "=+@\uff1d\uff0b\uff0d\uff20-"
@@ -26,4 +28,9 @@ def unguarded(cell: str) -> str:
 
 def encoded(table: str) -> bytes:
     """UTF-8. A table that is not pure ASCII starts with the byte order mark that Excel needs."""
-    return table.encode("ascii" if table.isascii() else "utf-8-sig", errors="replace")
+    return b"".join(encoded_in_pieces([table]))
+
+
+def encoded_in_pieces(pieces: Sequence[str]) -> Iterator[bytes]:
+    yield b"" if all(map(str.isascii, pieces)) else codecs.BOM_UTF8
+    yield from (piece.encode(errors="replace") for piece in pieces)

@@ -11,6 +11,7 @@ from soundalike.language.marks import without_marks
 from soundalike.language.orthography import ENGLISH, TONE_LETTERS, Orthography
 from soundalike.language.spelling import has_no_spaces, plain
 from soundalike.language.text import is_english
+from soundalike.spool import spooled
 
 Use = tuple[str, str]  # a sign, and its place in a word: "first", "inside" or "last"
 
@@ -31,11 +32,10 @@ def find_orthography(
     >>> find_orthography(["!xoo ni-ka=ta, ka:ra!"]).words("Ka:ra: !xoo!")
     ['ka:ra', '!xoo']
     """
-    texts = list(texts)
+    texts = spooled(texts)
     if letters is None and is_english(texts) and not _has_own_letters(texts):
         return ENGLISH
-    written = "".join(texts)
-    dotless = written.count("\u0131") + written.count("\u0130") > written.count("i") / 20
+    dotless = sum(20 * (text.count("\u0131") + text.count("\u0130")) - text.count("i") for text in texts) > 0
     found = Orthography(False, dotless_i=dotless, joined_marks=True)
     if letters is None:
         found = _with_uses(found, _letter_uses(texts) | _letter_uses(headwords, listed=True))
@@ -71,8 +71,10 @@ def dropped_signs(texts: Iterable[str], orthography: Orthography) -> dict[str, t
 
 def _has_own_letters(texts: Sequence[str]) -> bool:
     """Whether a short text that passes for English has tone letters or the like in one word of ten."""
-    words = [word for text in texts for word in text.split()]
-    return 10 * sum(not word.isascii() and any(map(_is_letter, plain(word))) for word in words) > len(words)
+    toned = Counter(
+        not word.isascii() and any(map(_is_letter, plain(word))) for text in texts for word in text.split()
+    )
+    return 10 * toned[True] > toned.total()
 
 
 def _cleaned(text: str) -> str:
@@ -107,7 +109,7 @@ def _uses(token: str) -> Iterator[Use]:
 
 def _letter_uses(texts: Sequence[str], *, listed: bool = False) -> set[Use]:
     """A text with no stops or commas has been cleaned, like a word list: what is left in it was meant."""
-    texts = [_cleaned(text) for text in texts]
+    texts = spooled(map(_cleaned, texts))
     tokens, uses = Counter(token for text in texts for token in text.split()), Counter[Use]()
     for token, count in tokens.items():
         for use in _uses(token):

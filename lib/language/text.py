@@ -6,6 +6,7 @@ from soundalike.language.english import looks_english
 from soundalike.language.orthography import ENGLISH, Orthography
 from soundalike.language.sentences import raw_sentences
 from soundalike.language.spelling import normalise
+from soundalike.spool import spooled
 
 __all__ = ["is_english", "normalise", "read_sentences"]
 
@@ -22,4 +23,4 @@ def read_sentences(locations: Iterable[str], orthography: Orthography = ENGLISH)
 
 def is_english(texts: Iterable[str]) -> bool:
     """Whether raw transcripts are English enough to be pronounced with CMUdict."""
-    return looks_english([normalise(text, english=False) for text in texts])
+    return looks_english(spooled(normalise(text, english=False) for text in texts))

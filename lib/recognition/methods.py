@@ -33,17 +33,25 @@ _CODES: dict[str, object] = {"code_weight": 1, "solver": "kl", "penalty": 0.8, "
 ISOLATED = {"dtw": _DTW, "word-posteriors": _CODES, "dtw+word-posteriors": _DTW | _CODES, BEST: _DTW | _CODES}
 
 SMALL_VOCABULARY = 2000  # words
+_SCANNED_FRAMES = 5_000_000  # in a larger store, templates are looked up in the index
 _JOIN_COSTS = {"join_cost": 0.4, "context_cost": 0.35, "gender_cost": 0.4, "speaker_cost": 0.1}
 # The network guides the adaptation and ranks the states, so the searches can be smaller.
 _BESIDE_TDNN = {"smoothing": "tdnn", "adaptation": 2, "neighbours": 24, "probes": 4, "exit_share": 0.5}
 
 
-def base_config(vocabulary: int, posteriors: bool, noise: bool, unseen: float) -> Config:
+def base_config(vocabulary: int, frames: int, posteriors: bool, noise: bool, unseen: float) -> Config:
     """With few words, a wide beam costs little. ``unseen`` is the share of words that will have to be spelled."""
     spelling = {"new_words": "on", "new_word_cost": round(-log(unseen), 2)} if unseen else {}
     wide = {"beam": 20.0} if vocabulary <= SMALL_VOCABULARY else {}
     divergence = {"solver": "kl", "penalty": 0.8} if posteriors else {}
-    return Config().changed(wide | spelling | divergence | ({"noise_model": "refine"} if noise else {}))
+    indexed = template_search(frames)
+    return Config().changed(
+        wide | spelling | divergence | indexed | ({"noise_model": "refine"} if noise else {})
+    )
+
+
+def template_search(frames: int) -> dict[str, int]:
+    return {"template_neighbours": 100} if frames > _SCANNED_FRAMES else {}
 
 
 def untuned_first_pass(method: str, base: Config, frame_seconds: float) -> Config:

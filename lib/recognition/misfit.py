@@ -4,9 +4,10 @@ Either fits badly. But a right text still fits its audio better than the same fr
 about as well as the speaker's other texts fit theirs.
 """
 
+from array import array
 from collections import defaultdict
-from collections.abc import Collection, Sequence
-from itertools import pairwise
+from collections.abc import Collection, Iterator, MutableSequence, Sequence
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -78,11 +79,14 @@ def _shuffles(count: int, start: int, end: int, longest: float) -> tuple[np.ndar
     return backwards, rotated
 
 
-def judge(misfits: Sequence[Misfit], speakers: Sequence[str | None], trained_seconds: float) -> list[Verdict]:
+def judge(
+    misfits: Sequence[Misfit], speakers: Sequence[str | None], trained_seconds: float
+) -> Iterator[Verdict]:
     """Of utterances that were aligned together, by an aligner that was fitted on so much speech."""
-    trained, by_speaker = trained_seconds >= TRAINED_SECONDS, defaultdict[str | None, list[float]](list)
+    trained = trained_seconds >= TRAINED_SECONDS
+    by_speaker = defaultdict[str | None, MutableSequence[float]](lambda: array("d"))
     for misfit, speaker in zip(misfits, speakers, strict=True):
-        by_speaker[speaker] += [misfit.value] * bool(misfit.phones)
+        by_speaker[speaker].extend([misfit.value] * bool(misfit.phones))
 
     def usual(values: Sequence[float], least: float = 0.0) -> float:
         if len(values) < _PEERS:
@@ -91,13 +95,11 @@ def judge(misfits: Sequence[Misfit], speakers: Sequence[str | None], trained_sec
             return 0.0
         return max(least, float(np.quantile(values, _USUAL)))
 
-    everyone = [value for values in by_speaker.values() for value in values]
+    everyone = array("d", chain(*by_speaker.values()))
     unknown = usual(everyone, _UNKNOWN_VOICE) if trained else np.inf
     levels = {name: usual(own) for name, own in by_speaker.items() if name and len(own) >= _PEERS}
-    verdicts = []
     for (value, phones), speaker in zip(misfits, speakers, strict=True):
         level = levels.get(speaker or "", unknown)
         limit = max(_LEAST_LIMIT, _MARGIN + level * (1 + _SHORT / max(phones, 1)))
         limit = limit if trained or limit == _LEAST_LIMIT else np.inf
-        verdicts.append(Verdict(limit, trained and _CHANCE < value <= limit))
-    return verdicts
+        yield Verdict(limit, trained and _CHANCE < value <= limit)

@@ -20,7 +20,8 @@ def recalled(model: Model, best: Hypothesis) -> list[WordHypothesis]:
     if votes is None or nearest is None or (same := nearest < _SAME * model.quantiser.d).mean() < _SHARE:
         return []
     origin = int(np.median((votes.ids[:, 0] - np.arange(len(same)))[same]))
-    for text, spans in filter(None, model.shards.map(_utterance_at, origin, len(same))):
+    answers = model.shards.route(_utterance_at, [np.array([origin + len(same) // 2])], origin, len(same))
+    for text, spans in (found for _, found in answers if found):
         places = np.concatenate([np.full(end - start, n) for n, (_, start, end) in enumerate(spans)])
         ids = origin + np.concatenate([np.arange(start, end) for _, start, end in spans])
         cited = find_citations(
@@ -43,12 +44,12 @@ def recalled(model: Model, best: Hypothesis) -> list[WordHypothesis]:
 
 
 def _utterance_at(
-    exemplars: Exemplars, origin: int, frames: int
+    exemplars: Exemplars, middle: np.ndarray, origin: int, frames: int
 ) -> tuple[str, list[tuple[str, int, int]]] | None:
     """Its text, and its words with their frames from ``origin``."""
     first, start = exemplars.first_frame, origin - exemplars.first_id
-    row = int(np.searchsorted(first, start + frames // 2, side="right")) - 1
-    if not 0 <= row < len(first) - 1 or np.abs(first[row : row + 2] - [start, start + frames]).max() > _SLACK:
+    row = int(np.searchsorted(first, middle[0] - exemplars.first_id, side="right")) - 1
+    if np.abs(first[row : row + 2] - [start, start + frames]).max() > _SLACK:
         return None
     words = exemplars.words
     own = range(*np.searchsorted(words.utterance, [row, row + 1]))

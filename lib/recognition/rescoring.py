@@ -11,6 +11,7 @@ from soundalike.decode.lattice import Lattice, arc_costs, arc_posteriors
 from soundalike.recognition.first_pass import FirstPass
 from soundalike.recognition.hypothesis import Hypothesis, Matched
 from soundalike.recognition.model import Model
+from soundalike.retrieval.neighbours import find_neighbours
 from soundalike.scorers.base import TEMPERATURE, Observations
 from soundalike.settings import setting
 from soundalike.templates.chains import Chain, Choices, JoinCosts, best_chain, count_joins
@@ -19,6 +20,7 @@ from soundalike.templates.table import START, codes
 
 COLUMN = "column."  # before a column's name: the setting for the cost of a change in it
 _AVERAGED = 5  # templates
+_PROBES = 8
 _UNMATCHED = 1.5  # an arc that no template fits pays this many times the usual gap from the mixtures to DTW
 
 
@@ -96,7 +98,9 @@ def match_templates(
 ) -> Matched:
     lattice, costs = hypothesis.lattice, hypothesis.costs
     posteriors = arc_posteriors(lattice, costs, 0.5)
-    found = match_lattice(model.shards, observed.frames, lattice, posteriors, matching, observed.mask)
+    frames, mask, k = observed.frames, observed.mask, matching.template_neighbours
+    near = find_neighbours(model.shards, model.quantiser, frames, k, _PROBES, mask).ids if k else None
+    found = match_lattice(model.shards, frames, lattice, posteriors, matching, mask, near)
     sizes = np.diff(found.first)
     span = np.repeat(np.arange(len(sizes)), sizes)
     top = np.arange(len(span)) - found.first[span] < _AVERAGED

@@ -33,18 +33,23 @@ def find_citations(
 ) -> list[list[Citation]]:
     """For each recognised word, the stored words that gave it the most support, best first."""
     found: list[list[Citation]] = [[] for _ in range(words)]
-    for answer in shards.map(_own_citations, support, most, frame_seconds) if len(support.ids) else ():
+    columns = support.ids, support.word, support.weights
+    for _, answer in shards.route(_own_citations, columns, most, frame_seconds):
         for word, source in answer:
             found[word].append(source)
     return [sorted(sources, key=lambda source: (-source.weight, source.first_id))[:most] for sources in found]
 
 
 def _own_citations(
-    exemplars: Exemplars, support: Support, most: int, frame_seconds: float
+    exemplars: Exemplars,
+    ids: np.ndarray,
+    words: np.ndarray,
+    weights: np.ndarray,
+    most: int,
+    frame_seconds: float,
 ) -> list[tuple[int, Citation]]:
-    held, rows = exemplars.rows_of(support.ids)
-    words, weights, stored = support.word[held], support.weights[held], exemplars.words.containing(rows)
-    sources = []
+    rows, sources = ids - exemplars.first_id, []
+    stored = exemplars.words.containing(rows)
     for word in np.unique(words):
         mine = np.flatnonzero((words == word) & (stored >= 0))
         segments, group = np.unique(stored[mine], return_inverse=True)

@@ -1,5 +1,6 @@
-"""Stored speech in memory: what one shard actor holds, and how the others reach it."""
+"""Stored speech: what one shard actor holds, and how the others reach it."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol, TypeVar
@@ -7,9 +8,21 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from soundalike.acoustics.gmm import Mixtures
+from soundalike.arrays import group_by
 from soundalike.corpus.ids import whole_id
 
 Result = TypeVar("Result")
+
+
+class Rows(Protocol):
+    """An array, or one that reads from disk the rows that are asked for."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, rows: Any, /) -> np.ndarray: ...
 
 
 class AlignedSpans(NamedTuple):
@@ -26,7 +39,10 @@ class AlignedSpans(NamedTuple):
     def containing(self, frames: np.ndarray) -> np.ndarray:
         """The row that holds each frame, or -1."""
         rows = np.searchsorted(self.start, frames, side="right") - 1
-        return np.where((rows >= 0) & (frames < np.append(self.end, 0)[rows]), rows, -1)
+        return np.where((rows >= 0) & (frames < self.end[rows]), rows, -1) if len(self.end) else rows
+
+    def take(self, rows: np.ndarray) -> "AlignedSpans":
+        return AlignedSpans(*(column[rows] for column in self))
 
 
 class Mask(NamedTuple):
@@ -62,14 +78,14 @@ class Exemplars:
     """A run of consecutive shards. A frame's id is its place in the whole store, however that is split."""
 
     first_id: int
-    frames: np.ndarray  # float16 [frames, dimensions]
-    labels: np.ndarray  # int32 [frames]
+    frames: Rows  # float16 [frames, dimensions]
+    labels: Rows  # int32 [frames]
     first_frame: np.ndarray  # int64 [utterances + 1]
     utterances: Mapping[str, Sequence[Any]]  # columns: id, text, speaker, gender, audio, checksum, start...
     phones: AlignedSpans
     words: AlignedSpans
     spellings: Sequence[str]
-    index: Any  # a FAISS index of the frames
+    index: Any  # its share of the whole store's lists, as `Partition`s; or a FAISS index of its own frames
     mixtures: Mixtures | None  # whose variances scale the distances of DTW; isolated words have none
     posteriors: bool = False  # the frames are, as `divergence` holds them
     added: Sequence[tuple[int, int]] = ()  # runs of rows that came after the parts were fitted
@@ -93,12 +109,37 @@ class Exemplars:
         return held, ids[held] - self.first_id
 
 
-class Shards(Protocol):
-    """All of a store's exemplars, in this process or on actors."""
+class Shards(ABC):
+    """All of a store's exemplars, in this process or on actors. Each holder has a range of frames and one of lists."""
+
+    first_ids: np.ndarray  # int64 [holders + 1]
+    first_lists: np.ndarray
+
+    @abstractmethod
+    def ask(self, function: Callable[..., Result], requests: Mapping[int, Sequence[Any]]) -> list[Result]:
+        """``function(exemplars, *arguments)`` of these holders, each with its own arguments. None is ever skipped."""
+
+    @property
+    def frames(self) -> int:
+        return int(self.first_ids[-1])
 
     def map(self, function: Callable[..., Result], *arguments: Any) -> list[Result]:
-        """``function(exemplars, *arguments)`` of every holder, in the store's order. None is ever skipped."""
-        ...
+        """Of every holder that has frames, in the store's order."""
+        return self.ask(function, dict.fromkeys(np.flatnonzero(np.diff(self.first_ids)).tolist(), arguments))
+
+    def route(
+        self, function: Callable[..., Result], columns: Sequence[np.ndarray], *arguments: Any
+    ) -> list[tuple[np.ndarray, Result]]:
+        """Send each row of the columns only to the holder of its frame, whose id is in the first. Gives (rows, answer)."""
+        places = owned(self.first_ids, columns[0])
+        requests = {n: (*(column[rows] for column in columns), *arguments) for n, rows in places.items()}
+        return list(zip(places.values(), self.ask(function, requests), strict=True))
+
+
+def owned(first: np.ndarray, keys: np.ndarray) -> dict[int, np.ndarray]:
+    """The places of the keys in each range that has any."""
+    order, starts = group_by(np.searchsorted(first, keys, side="right").astype(np.uint16), len(first) + 1)
+    return {n: order[starts[n + 1] : starts[n + 2]] for n in np.flatnonzero(np.diff(starts)[1:-1]).tolist()}
 
 
 def stored_utterance(shards: Shards, utterance: str) -> tuple[np.ndarray, np.ndarray]:

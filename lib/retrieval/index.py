@@ -128,6 +128,15 @@ def train_quantiser(description: str, frames: np.ndarray) -> np.ndarray:
 
 
 @_one_thread()
+def k_means(points: np.ndarray, count: int) -> np.ndarray:
+    found = _faiss().Kmeans(
+        points.shape[1], count, niter=8, min_points_per_centroid=1, max_points_per_centroid=128
+    )
+    found.train(points)
+    return found.centroids
+
+
+@_one_thread()
 def fill_index(quantiser: Any, frames: np.ndarray) -> bytes:
     index = load_index(quantiser)
     for start in range(0, len(frames), 1 << 16):

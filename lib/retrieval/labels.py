@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from soundalike.arrays import ranges
-from soundalike.retrieval.exemplars import AlignedSpans, Exemplars, Shards
+from soundalike.retrieval.exemplars import AlignedSpans, Exemplars, Rows, Shards
 
 NO_LABEL = -1  # of a word outside the labelling's
 
@@ -20,7 +20,7 @@ class Labelling(NamedTuple):
     words: tuple[str, ...] = ()
 
 
-def labels_under(exemplars: Exemplars, labelling: Labelling) -> np.ndarray:
+def labels_under(exemplars: Exemplars, labelling: Labelling) -> Rows:
     """int32 [frames]. A word's parts share out its stored states evenly, so they follow its pace."""
     if not labelling.parts:
         return exemplars.labels
@@ -30,7 +30,7 @@ def labels_under(exemplars: Exemplars, labelling: Labelling) -> np.ndarray:
         ids = {word: unit for unit, word in enumerate(labelling.words, 1)}
         units = np.array([ids.get(word, NO_LABEL) for word in exemplars.spellings])[units]
     rows, unit = ranges(segments.start, lengths), np.repeat(units, lengths)
-    edges = _edges(exemplars.labels, segments)
+    edges = _edges(exemplars.labels[:], segments)
     pace = np.interp(np.r_[rows + 0.5, segments.start, segments.end], edges, np.arange(len(edges)))
     now, first, last = np.split(pace, [len(rows), len(rows) + len(lengths)])
     part = labelling.parts * (now - np.repeat(first, lengths)) / np.repeat(last - first, lengths)
@@ -43,18 +43,18 @@ def window_labels(shards: Shards, ids: np.ndarray, length: int, labelling: Label
     """int32 [*ids.shape, length]: of the frames from each id on; NO_LABEL for an id of -1."""
     distinct, inverse = np.unique(ids, return_inverse=True)
     labels = np.full((len(distinct), length), NO_LABEL, np.int32)
-    for held, own in shards.map(_window_labels, distinct, length, labelling):
+    for held, own in shards.route(_window_labels, [distinct], length, labelling):
         labels[held] = own
     return labels[inverse.reshape(ids.shape)]
 
 
 def count_labels(exemplars: Exemplars, labelling: Labelling, states: int) -> np.ndarray:
-    return np.bincount(exemplars.derive(labels_under, labelling) + 1, minlength=states + 1)[1:]
+    return np.bincount(exemplars.derive(labels_under, labelling)[:] + 1, minlength=states + 1)[1:]
 
 
 def count_runs(exemplars: Exemplars, labelling: Labelling, states: int, longest: int) -> np.ndarray:
     """[states, longest + 1]: how often each state was held for each number of frames."""
-    labels = exemplars.derive(labels_under, labelling)
+    labels = exemplars.derive(labels_under, labelling)[:]
     edges = _edges(labels, _segments(exemplars, labelling))
     cells = (labels[edges[:-1]] + 1) * (longest + 1) + np.minimum(np.diff(edges), longest)
     return np.bincount(cells, minlength=(states + 1) * (longest + 1)).reshape(states + 1, -1)[1:]
@@ -71,8 +71,5 @@ def _edges(labels: np.ndarray, segments: AlignedSpans) -> np.ndarray:
     return np.flatnonzero(edge)
 
 
-def _window_labels(
-    exemplars: Exemplars, ids: np.ndarray, length: int, labelling: Labelling
-) -> tuple[np.ndarray, np.ndarray]:
-    held, rows = exemplars.rows_of(ids)
-    return held, exemplars.derive(labels_under, labelling)[rows[:, None] + np.arange(length)]
+def _window_labels(exemplars: Exemplars, ids: np.ndarray, length: int, labelling: Labelling) -> np.ndarray:
+    return exemplars.derive(labels_under, labelling)[ids[:, None] - exemplars.first_id + np.arange(length)]

@@ -8,7 +8,12 @@ from soundalike.arrays import HALVES
 from soundalike.divergence import divergence
 from soundalike.kernels import kernel, vectorised
 from soundalike.retrieval import index
+from soundalike.retrieval.centroids import Centroids
+from soundalike.retrieval.entries import distances_of, ids_of
 from soundalike.retrieval.exemplars import Exemplars, Hiding, Shards
+from soundalike.retrieval.lists import search_lists
+
+LISTS_PER_PROBE = 3  # a store's own lists are shorter than those of FAISS, for which the setting was made
 
 
 class Neighbours(NamedTuple):
@@ -22,7 +27,10 @@ class Neighbours(NamedTuple):
 def find_neighbours(
     shards: Shards, quantiser: Any, frames: np.ndarray, k: int, probes: int, mask: Hiding | None = None
 ) -> Neighbours:
-    """Shortlist by the indexes' codes, over the whole store, then rank by the stored frames themselves."""
+    """FAISS indexes shortlist by their codes, over the whole store, and the stored frames themselves rank that."""
+    if isinstance(quantiser, Centroids):
+        keys, found = search_lists(shards, quantiser, frames, k, LISTS_PER_PROBE * probes, mask)
+        return Neighbours(ids_of(keys), distances_of(keys), found)
     shortlist = k + (
         4 if index.is_exact(quantiser) else k // 4 if quantiser.code_size >= quantiser.d else 3 * k
     )
@@ -38,14 +46,19 @@ def _shortlist(
     visible = exemplars.derive(_visible, mask) if mask else None
     frames = np.array(frames, np.float32)
     rough, rows = index.scan(exemplars.index, frames, probed, count, visible)
-    distances = _distances(frames, exemplars.frames.view(np.uint16), rows, HALVES, exemplars.posteriors)
+    stored, labels = exemplars.derive(_in_memory)
+    distances = _distances(frames, stored, rows, HALVES, exemplars.posteriors)
     found = rows >= 0
     return (
         np.where(found, rough, np.float32(np.inf)),
         np.where(found, rows + exemplars.first_id, -1),
         distances,
-        np.where(found, exemplars.labels[rows], 0).astype(np.int32),
+        np.where(found, labels[rows], 0).astype(np.int32),
     )
+
+
+def _in_memory(exemplars: Exemplars) -> tuple[np.ndarray, np.ndarray]:
+    return exemplars.frames[:].view(np.uint16), exemplars.labels[:]
 
 
 def _visible(exemplars: Exemplars, mask: Hiding) -> np.ndarray:

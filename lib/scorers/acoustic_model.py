@@ -16,6 +16,7 @@ from soundalike.features.front_end import Features, FrontEnd
 from soundalike.features.padded import Padded
 from soundalike.features.projection import Projection
 from soundalike.language.orthography import Orthography
+from soundalike.retrieval.centroids import Centroids
 from soundalike.retrieval.exemplars import Exemplars, Shards
 from soundalike.retrieval.index import load_index
 from soundalike.retrieval.labels import Labelling, count_labels
@@ -26,6 +27,7 @@ Loaded = TypeVar("Loaded", covariant=True)
 
 POSTERIORS = "posteriors"  # the part whose network turns projected frames into the stored ones
 ALIGNER = "aligner"  # beside that part, the mixtures of the projected frames
+CENTROIDS, QUANTISER = "centroids", "quantiser"  # a store has one or the other
 _KEPT = 8  # results of one function
 _BLOCK = 20_000  # frames summed at once
 
@@ -59,9 +61,10 @@ class Served(NamedTuple):
     added: np.ndarray | None  # the `state_moments` of those that were added after fitting
 
     @classmethod
-    def of(cls, shards: Shards, states: int) -> "Served":
+    def of(cls, shards: Shards, states: int, counts: np.ndarray | None = None) -> "Served":
+        """Without the ``counts``, every label is read."""
         added = np.sum(shards.map(_added_moments, states), axis=0)
-        counts = np.sum(shards.map(count_labels, Labelling(), states), axis=0)
+        counts = np.sum(shards.map(count_labels, Labelling(), states), axis=0) if counts is None else counts
         return cls(shards, counts, added if added.any() else None)
 
 
@@ -133,7 +136,10 @@ class AcousticModel:
     @property
     @per_model
     def quantiser(self) -> Any:
-        return load_index(self.parts.data("quantiser"))
+        """The centroids of the store's lists, or else the FAISS index of which each shard has a filled copy."""
+        if self.parts.has(CENTROIDS):
+            return Centroids.from_arrays(self.parts.arrays(CENTROIDS))
+        return load_index(self.parts.data(QUANTISER))
 
     @per_model
     def states_under(self, labelling: Labelling) -> States:

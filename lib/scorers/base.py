@@ -19,7 +19,7 @@ TEMPERATURE = partial(setting, 3.0, "Divides log likelihoods and DTW costs", 1e-
 ADAPTATION = partial(setting, 0.0, "Seconds of stored speech that hold fMLLR back; 0 switches it off")
 SMOOTHING = partial(choice, ("mixtures", "priors", "tdnn"), "What votes back off to; priors is for sparse")
 BACKOFF = partial(setting, 0.2, "The share of the votes that goes by that smooth model", 1e-9, 1)
-PROBES = partial(setting, 12, "Index lists scanned; more finds truer neighbours, slower", 1)
+PROBES = partial(setting, 12, "How much of the index is scanned; more finds truer neighbours, slower", 1)
 
 
 class Observations(NamedTuple):

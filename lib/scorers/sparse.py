@@ -94,6 +94,8 @@ def _votes(starts: np.ndarray, codes: Codes, labels: np.ndarray, frames: int) ->
 def _priors(model: AcousticModel, collection: Collection, labelling: Labelling) -> np.ndarray:
     """The logs of the labels' shares among the exemplars' frames."""
     states = model.states_under(labelling).count
+    if not (collection.size or labelling.parts):
+        return model.log_priors
     if not collection.size:
         return log_priors(np.sum(model.shards.map(count_labels, labelling, states), axis=0))
     labels = window_labels(model.shards, _collected(model, collection), collection.length, labelling)

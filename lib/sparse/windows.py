@@ -47,9 +47,9 @@ class StoredWindows:
     def atoms(self, ids: np.ndarray) -> Atoms:
         """Frames that several windows share are fetched once."""
         distinct, inverse = np.unique(ids, return_inverse=True)
-        starts, blocks, used = np.full(len(distinct), NONE), [], 0
-        for places, rows, frames in self.shards.map(_fetch, distinct, self.view.length):
-            starts[places] = used + rows * frames.shape[1]
+        starts, blocks, used = np.full(len(distinct), NONE), [np.empty(0, np.float16)], 0
+        for places, (whole, rows, frames) in self.shards.route(_fetch, [distinct], self.view.length):
+            starts[places[whole]] = used + rows * frames.shape[1]
             blocks.append(frames.ravel())
             used += frames.size
         values = HALVES[np.concatenate(blocks).view(np.uint16)]
@@ -104,11 +104,14 @@ def _blocks(exemplars: Exemplars, view: View) -> Iterator[tuple[np.ndarray, np.n
     held = (
         np.arange(len(exemplars.labels)) if view.collection is None else exemplars.rows_of(view.collection)[1]
     )
-    bits, width = exemplars.frames.view(np.uint16).ravel(), exemplars.frames.shape[1]
+    width = exemplars.frames.shape[1]
     for start in range(0, len(held), BLOCK):
         rows = held[start : start + BLOCK]
         rows = rows[whole_windows(exemplars, rows, view.length, view.mask)]
-        atoms = _unit_windows(bits, HALVES, rows * width, view.length * width, view.squared)
+        first, frames = _frames_of(exemplars, rows, view.length)
+        atoms = _unit_windows(
+            frames.view(np.uint16).ravel(), HALVES, first * width, view.length * width, view.squared
+        )
         yield rows + exemplars.first_id, atoms
 
 
@@ -130,10 +133,12 @@ def _unit_windows(
 
 
 def _fetch(exemplars: Exemplars, ids: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The places in ``ids`` of the windows held here, where each starts in the frames, and the frames."""
-    held, rows = exemplars.rows_of(ids)
+    rows = ids - exemplars.first_id
     whole = whole_windows(exemplars, rows, length)
-    rows = rows[whole]
+    return whole, *_frames_of(exemplars, rows[whole], length)
+
+
+def _frames_of(exemplars: Exemplars, rows: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray]:
+    """Where each of these windows, which ascend, starts in the frames; and the frames."""
     fresh = np.minimum(np.diff(rows, append=rows[-1:] + length), length)  # frames before the next window's
-    first = offsets_of(fresh)[:-1]
-    return np.flatnonzero(held)[whole], first, exemplars.frames[ranges(rows, fresh)]
+    return offsets_of(fresh)[:-1], exemplars.frames[ranges(rows, fresh)]

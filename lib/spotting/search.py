@@ -4,6 +4,7 @@ Every step merges over the shards into what one holder would give.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ _FIELDS = ("id", "audio", "speaker", "gender", "start", "channel")
 @dataclass(frozen=True)
 class Spotting:
     neighbours: int = setting(100, "Of each of the query's frames, for the time filter", 1, 2048)
-    probes: int = setting(12, "Index lists scanned for them", 1)
+    probes: int = setting(12, "How much of the index is scanned for them", 1)
     candidates: int = setting(
         150, "Places that DTW ranks, or twice the hits if that is more; 0 is everywhere", 0
     )
@@ -35,7 +36,6 @@ SETTINGS = {name: declared for name, declared, _ in walk(Spotting())}
 
 class Searched(NamedTuple):
     shards: Shards
-    frames: int
     frame_seconds: float
     length: float  # of a stored frame, on average
 
@@ -57,16 +57,20 @@ def find(
         max(settings.candidates, 2 * top),
     )
     wanted = max(top, _CHANCE.stop)
-    windows = np.array([[0, searched.frames]])
-    if settings.candidates and 2 * count * len(query) < searched.frames:
+    windows = np.array([[0, shards.frames]])
+    if settings.candidates and 2 * count * len(query) < shards.frames:
         found = find_neighbours(
             shards, quantiser, query * np.float32(searched.length), settings.neighbours, settings.probes, mask
         )
         windows = time_filter(found, weights, count)
-    spans, scores = best_of(shards.map(matches_in, query * weights[:, None], windows, wanted, mask), wanted)
+    weighted, requests = query * weights[:, None], {}
+    for n, (low, high) in enumerate(pairwise(shards.first_ids)):
+        if low < high and len(own := windows[(windows[:, 0] < high) & (windows[:, 1] > low)]):
+            requests[n] = weighted, own, wanted, mask
+    spans, scores = best_of(shards.ask(matches_in, requests), wanted)
     chance = scores[min(_CHANCE.start, len(scores) // 2) : _CHANCE.stop]
     spans, scores = spans[:top], scores[:top] - (chance.mean() / 2 if len(chance) else 0)
-    places = {n: own for part in shards.map(_located, spans) for n, own in part.items()}
+    places = {n: own for part in shards.route(_located, list(spans.T)) for n, own in zip(*part, strict=True)}
     return [_match(*places[n], searched.frame_seconds, score) for n, score in enumerate(scores.tolist())]
 
 
@@ -88,21 +92,15 @@ def time_filter(found: Neighbours, weights: np.ndarray, count: int) -> np.ndarra
     return np.column_stack([low[opens], high[np.roll(opens, -1)]])
 
 
-def _located(exemplars: Exemplars, spans: np.ndarray) -> dict[int, tuple[dict[str, Any], int, int]]:
-    held, rows = exemplars.rows_of(spans[:, 0])
-    owners, found = np.searchsorted(exemplars.first_frame, rows, side="right") - 1, {}
-    for n, owner, start in zip(
-        np.flatnonzero(held).tolist(),
-        owners.tolist(),
-        (rows - exemplars.first_frame[owners]).tolist(),
-        strict=True,
-    ):
-        found[n] = (
-            {name: exemplars.utterances[name][owner] for name in _FIELDS},
-            start,
-            start + int(spans[n, 1] - spans[n, 0]),
-        )
-    return found
+def _located(
+    exemplars: Exemplars, starts: np.ndarray, stops: np.ndarray
+) -> list[tuple[dict[str, Any], int, int]]:
+    owners = np.searchsorted(exemplars.first_frame, starts - exemplars.first_id, side="right") - 1
+    origins = exemplars.first_frame[owners] + exemplars.first_id
+    return [
+        ({name: exemplars.utterances[name][owner] for name in _FIELDS}, start, stop)
+        for owner, start, stop in np.column_stack([owners, starts - origins, stops - origins]).tolist()
+    ]
 
 
 def _match(fields: dict[str, Any], first: int, stop: int, frame_seconds: float, score: float) -> Match:

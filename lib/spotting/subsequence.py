@@ -12,22 +12,20 @@ from soundalike.retrieval.exemplars import Exemplars, Hiding
 
 _STEP_COST = 0.04  # in cosine, for a stay or a skip
 _BLOCK = 4096  # frames matched at once
+_NO_MATCHES = np.empty((0, 2), np.int64), np.empty(0, np.float32)
 
 
 def matches_in(
     exemplars: Exemplars, query: np.ndarray, windows: np.ndarray, count: int, mask: Hiding | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The best ``count`` within these windows of frame ids: int64 [matches, 2] of start and end, and their similarity."""
-    spans, found = (
-        within_utterances(exemplars, windows, mask),
-        [(np.empty((0, 2), np.int64), np.empty(0, np.float32))],
-    )
+    spans, found = within_utterances(exemplars, windows, mask), []
     sizes = spans[:, 1] - spans[:, 0]
     for group in np.split(np.arange(len(spans)), np.flatnonzero(np.diff(np.cumsum(sizes) // _BLOCK)) + 1):
         if len(group):
             rows = ranges(spans[group, 0], sizes[group])
             places, scores = best_matches(
-                query @ _directions(exemplars.frames.view(np.uint16), rows, HALVES).T,
+                query @ _directions(exemplars.frames[rows].view(np.uint16), HALVES).T,
                 offsets_of(sizes[group]),
                 _STEP_COST,
             )
@@ -37,7 +35,7 @@ def matches_in(
 
 def best_of(found: list[tuple[np.ndarray, np.ndarray]], count: int) -> tuple[np.ndarray, np.ndarray]:
     """Scores are rounded, since a matrix product's last bits depend on its shape. Ties go to the earlier match."""
-    spans, scores = map(np.concatenate, zip(*found, strict=True))
+    spans, scores = map(np.concatenate, zip(_NO_MATCHES, *found, strict=True))
     order = np.lexsort((spans[:, 0], -(scores := scores.round(4))))[:count]
     return spans[order], scores[order]
 
@@ -60,10 +58,10 @@ def within_utterances(exemplars: Exemplars, windows: np.ndarray, mask: Hiding | 
 
 
 @vectorised
-def _directions(stored: np.ndarray, rows: np.ndarray, halves: np.ndarray) -> np.ndarray:
-    frames = np.empty((len(rows), stored.shape[1]), np.float32)
-    for n, row in enumerate(rows):
-        frame, length = frames[n], np.float32(1e-12)
+def _directions(stored: np.ndarray, halves: np.ndarray) -> np.ndarray:
+    frames = np.empty(stored.shape, np.float32)
+    for row in range(len(stored)):
+        frame, length = frames[row], np.float32(1e-12)
         for d in range(len(frame)):
             frame[d] = halves[stored[row, d]]
         for d in range(len(frame)):

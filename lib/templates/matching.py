@@ -17,11 +17,13 @@ from soundalike.decode.lattice import Lattice
 from soundalike.kernels import Scalar, kernel
 from soundalike.retrieval.exemplars import Exemplars, Mask, Shards
 from soundalike.settings import setting
+from soundalike.templates.chains import follows
 from soundalike.templates.dtw import StoredFrames, Warping, can_warp, warp_costs
-from soundalike.templates.table import END, RECORDING, START, UNIT, own_scales, template_table
+from soundalike.templates.table import END, RECORDING, START, UNIT, frames_of, own_scales, template_table
 
 _THIRDS, _SHAPE_DIMENSIONS, _SHAPE_STEP = 3, 48, 8.0  # a shape is the mean frame of each third, in 8 bits
 _UNIT_BITS = 16
+_BLOCK = 1 << 15  # phones whose frames are read at once
 _NEVER = np.iinfo(np.int32).max
 _QUERIES_PER_SPAN = 3  # of each longer kind, the likeliest
 
@@ -34,6 +36,9 @@ class Matching:
     local_scaling: int = setting(1, "Scale distances by the variance of each template frame's state", 0, 1)
     stay_cost: float = setting(4.0, "In DTW, for staying on a template's frame")
     skip_cost: float = setting(4.0, "In DTW, for skipping one")
+    template_neighbours: int = setting(
+        0, "Of each frame, whose phones are the candidates; with 0, all stored phones are", 0, 2048
+    )
     columns: tuple[str, ...] = ()  # of the corpus, that the template table is to hold
 
     @property
@@ -57,17 +62,21 @@ def match_lattice(
     posteriors: np.ndarray,
     matching: Matching,
     mask: Mask | None,
+    near: np.ndarray | None = None,
 ) -> Candidates:
+    """With the ids of frames that are ``near`` the input's, only phones at and beside those are candidates."""
     spoken = lattice.unit != SILENCE
     rows = np.column_stack([lattice.time[lattice.source], lattice.time[lattice.target], lattice.unit])
     spans, inverse = np.unique(rows[spoken].astype(np.int64), axis=0, return_inverse=True)
     span_of = np.full(len(rows), -1)
     span_of[spoken] = inverse.ravel()
     queries = _queries(lattice, span_of, posteriors, len(spans), matching.counts)
-    answers = shards.map(_shortlists, frames, spans, queries, matching, mask)
+    asked = frames, spans, queries, matching, mask
+    answers = [] if near is None else [own for _, own in shards.route(_shortlists, [np.unique(near)], *asked)]
+    answers = answers or shards.map(_shortlists, near if near is None else near.ravel()[:0], *asked)
     found = [
-        _merged(asked, [answer[i] for answer in answers], matching.counts[asked.shape[1] - 1])
-        for i, asked in enumerate(queries)
+        _merged(own, [answer[i] for answer in answers], matching.counts[own.shape[1] - 1])
+        for i, own in enumerate(queries)
     ]
     span, cost, table = map(np.concatenate, zip(*found, strict=True))
     order = np.lexsort((table[:, START], cost, span))
@@ -124,19 +133,22 @@ class _Bank(NamedTuple):
     following: np.ndarray  # the place of the phone that was recorded next
 
 
-def _bank(exemplars: Exemplars) -> _Bank:
-    table = exemplars.derive(template_table, False, ())
-    joined = np.append(
-        (table[:-1, END] == table[1:, START]) & (table[:-1, RECORDING] == table[1:, RECORDING]), False
-    )
+def _whole_bank(exemplars: Exemplars) -> _Bank:
+    return _bank(exemplars, exemplars.derive(template_table, False, ()))
+
+
+def _bank(exemplars: Exemplars, table: np.ndarray) -> _Bank:
+    joined = np.zeros(len(table), bool)
+    joined[:-1] = follows(table[:-1], table[1:])
     second = np.where(joined, np.roll(table[:, UNIT], -1), 0)
     keys = _keys(np.column_stack([table[:, UNIT], second, np.where(joined, np.roll(second, -1), 0)]))
     rows = np.argsort(keys, kind="stable")
-    spans = table[rows][:, [START, END]] - exemplars.first_id
-    shapes = _shapes(exemplars.frames.view(np.uint16), HALVES, np.ascontiguousarray(spans))
-    return _Bank(
-        keys[rows], rows, shapes, spans[:, 1] - spans[:, 0], np.argsort(rows)[(rows + 1) % len(rows)]
-    )
+    shapes = []
+    for block in np.array_split(table[:, [START, END]], 1 + len(table) // _BLOCK):
+        frames, spans = frames_of(exemplars, block)
+        shapes.append(_shapes(exemplars.frames[frames].view(np.uint16), HALVES, spans))
+    lengths, following = table[rows, END] - table[rows, START], np.roll(np.argsort(rows), -1)[rows]
+    return _Bank(keys[rows], rows, np.concatenate(shapes)[rows], lengths, following)
 
 
 def _keys(units: np.ndarray) -> np.ndarray:
@@ -144,12 +156,13 @@ def _keys(units: np.ndarray) -> np.ndarray:
 
 
 def _visible(exemplars: Exemplars, mask: Mask | None) -> np.ndarray:
-    recordings = exemplars.derive(template_table, False, ())[exemplars.derive(_bank).rows, RECORDING]
+    recordings = exemplars.derive(template_table, False, ())[exemplars.derive(_whole_bank).rows, RECORDING]
     return ~exemplars.hidden(mask)[np.searchsorted(exemplars.first_frame, recordings - exemplars.first_id)]
 
 
 def _shortlists(
     exemplars: Exemplars,
+    near: np.ndarray | None,
     frames: np.ndarray,
     spans: np.ndarray,
     queries: Sequence[np.ndarray],
@@ -157,10 +170,16 @@ def _shortlists(
     mask: Mask | None,
 ) -> list[tuple[np.ndarray, ...]]:
     """For each kind of query: rough distances [queries, size], and each phone's cost and table row."""
-    bank, table = exemplars.derive(_bank), exemplars.derive(template_table, False, matching.columns)
+    if near is None:
+        table = exemplars.derive(template_table, False, matching.columns)
+        bank, visible = exemplars.derive(_whole_bank), exemplars.derive(_visible, mask)
+    else:
+        table = template_table(exemplars, False, matching.columns, near, around=1)
+        bank = _bank(exemplars, table)
+        utterance = np.searchsorted(exemplars.first_frame, table[bank.rows, RECORDING] - exemplars.first_id)
+        visible = ~exemplars.derive(Exemplars.hidden, mask)[utterance]
     frames, times = np.array(frames), np.ascontiguousarray(spans[:, :2]).copy()
     shapes = _shapes(frames.astype(np.float16).view(np.uint16), HALVES, times)
-    stored = StoredFrames(exemplars.frames.view(np.uint16), HALVES, exemplars.labels)
     warping = Warping(
         exemplars.derive(own_scales, bool(matching.local_scaling)),
         float(matching.stay_cost),
@@ -172,16 +191,17 @@ def _shortlists(
         length = asked.shape[1]
         low = _keys(spans[asked, 2])
         runs = np.searchsorted(bank.keys, np.column_stack([low, low + (1 << _UNIT_BITS * (3 - length))]))
-        size, visible = _shortlist_size(matching.counts[length - 1]), exemplars.derive(_visible, mask)
+        size = _shortlist_size(matching.counts[length - 1])
         rough, firsts = _nearest_shapes(bank, visible, asked, runs, shapes, np.diff(times).ravel(), size)
-        found = table[(firsts[..., None] + np.arange(length)) * (rough < _NEVER)[..., None]]
+        found = np.zeros((*rough.shape, length, table.shape[1]), np.int64)
         costs = np.full(found.shape[:3], np.inf, np.float32)
         query, place = np.nonzero(rough < _NEVER)
-        templates = np.ascontiguousarray(
-            found[query, place][..., [START, END]].reshape(-1, 2) - exemplars.first_id
-        )
+        found[query, place] = table[chosen := firsts[query, place, None] + np.arange(length)]
+        distinct, which = np.unique(chosen.ravel(), return_inverse=True)
+        rows, templates = frames_of(exemplars, table[distinct][:, [START, END]])
+        stored = StoredFrames(exemplars.frames[rows].view(np.uint16), HALVES, exemplars.labels[rows])
         costs[query, place] = warp_costs(
-            frames, times[asked[query].ravel()], stored, templates, warping
+            frames, times[asked[query].ravel()], stored, templates[which], warping
         ).reshape(-1, length)
         answers.append((rough, costs, found))
     return answers

@@ -1,12 +1,13 @@
 """What is known of a template besides its frames: one row of numbers that means the same on every shard."""
 
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
 from soundalike.acoustics.gmm import Mixtures
 from soundalike.acoustics.states import SILENCE, SILENCE_NAME
+from soundalike.arrays import offsets_of, ranges
 from soundalike.retrieval.exemplars import Exemplars
 
 # Columns. START, END and RECORDING are frame ids; the traits follow: gender, speaker, then any named columns.
@@ -21,25 +22,55 @@ def codes(names: Iterable[str | None]) -> np.ndarray:
     )
 
 
-def template_table(exemplars: Exemplars, words: bool, columns: Sequence[str]) -> np.ndarray:
-    """int64 [templates, columns], in recorded order. A word template's unit and contexts are spellings' codes."""
-    spellings, utterances = np.append(codes(exemplars.spellings), UNKNOWN), exemplars.utterances
+def template_table(
+    exemplars: Exemplars,
+    words: bool,
+    columns: tuple[str, ...],
+    ids: np.ndarray | None = None,
+    around: int = 0,
+) -> np.ndarray:
+    """int64 [templates, columns], in recorded order. A word template's unit and contexts are spellings' codes.
+
+    With ``ids``, of only the templates that hold those frames, and of so many ``around`` each.
+    """
     segments = exemplars.words if words else exemplars.phones
+    if ids is not None:
+        rows = np.unique(segments.containing(ids - exemplars.first_id))
+        rows = rows[rows >= 0, None]
+        beside = np.clip(rows + np.arange(-around, around + 1), 0, len(segments.start) - 1)
+        segments = segments.take(np.unique(beside[segments.utterance[beside] == segments.utterance[rows]]))
     units = np.column_stack([segments.unit, segments.left, segments.right])
-    named = ([dict(own).get(name) for own in utterances["columns"]] for name in columns)
-    traits = np.column_stack(
-        [codes(values) for values in (utterances["gender"], utterances["speaker"], *named)]
-    )
+    spellings, traits = exemplars.derive(_spelling_codes), exemplars.derive(_traits, columns)
+    word = exemplars.words.containing(segments.start)
     table = np.column_stack(
         [
             np.column_stack([segments.start, segments.end, exemplars.first_frame[segments.utterance]])
             + exemplars.first_id,
             spellings[units] if words else units,
-            spellings[np.append(exemplars.words.unit, -1)[exemplars.words.containing(segments.start)]],
+            np.where(word < 0, UNKNOWN, spellings[exemplars.words.unit[word]]),
             traits[segments.utterance],
         ]
     )
     return np.ascontiguousarray(table[table[:, UNIT] != SILENCE])
+
+
+def _spelling_codes(exemplars: Exemplars) -> np.ndarray:
+    return codes(exemplars.spellings)
+
+
+def _traits(exemplars: Exemplars, columns: tuple[str, ...]) -> np.ndarray:
+    utterances = exemplars.utterances
+    named = ([dict(own).get(name) for own in utterances["columns"]] for name in columns)
+    return np.column_stack(
+        [codes(values) for values in (utterances["gender"], utterances["speaker"], *named)]
+    )
+
+
+def frames_of(exemplars: Exemplars, spans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The rows of these spans of ids, end to end; and the spans within those."""
+    lengths = spans[:, 1] - spans[:, 0]
+    first = offsets_of(lengths)
+    return ranges(spans[:, 0] - exemplars.first_id, lengths), np.column_stack([first[:-1], first[1:]])
 
 
 def local_scales(mixtures: Mixtures, scaled: bool) -> np.ndarray:

@@ -4,6 +4,7 @@ A template that matches the input shows as a diagonal in the neighbour lists: it
 at about the input's speed. One pass over the lists finds those diagonals.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from soundalike.arrays import ranges
 from soundalike.kernels import kernel
 from soundalike.retrieval.exemplars import Exemplars, Mask, Shards
 from soundalike.retrieval.neighbours import Neighbours
-from soundalike.templates.table import END, RECORDING, START, UNIT, template_table
+from soundalike.templates.table import END, RECORDING, START, UNIT, frames_of, template_table
 
 _DEVIATION = 0.15  # what a frame off the diagonal takes from a hit's worth
 _PER_UNIT = 6  # templates of one unit that may start at one time
@@ -55,14 +56,20 @@ def select(
             worth = np.nan_to_num(
                 1 - 0.6 * (found.distances - nearest) / (farthest - nearest + 1e-6), neginf=0
             )
+        hits = found.ids.ravel(), np.indices(worth.shape, np.int32)[0].ravel(), worth.ravel()
+        answers = (own for _, own in shards.route(_activations, hits, len(worth), words, gap))
         rows, scores = map(
-            np.concatenate, zip(*shards.map(_activations, found.ids, worth, words, gap), strict=True)
+            np.concatenate, zip((np.empty((0, 3), np.int64), np.empty(0)), *answers, strict=True)
         )
         rows = _best_of_each(rows, scores)
         wanted, template = np.unique(rows[:, 2], return_inverse=True)
         starts = np.column_stack([rows[:, 0], template])
-    stride = 1 + sum(shards.map(_count_frames)) // _PAUSE_FRAMES
-    parts = shards.map(_bank, wanted, words, columns, stride, mask)
+    stride, requests = 1 + shards.frames // _PAUSE_FRAMES, {}
+    for n, (low, high) in enumerate(pairwise(shards.first_ids)):
+        if low < high:
+            own = None if wanted is None else wanted[(low <= wanted) & (wanted < high)]
+            requests[n] = own, words, columns, stride, mask
+    parts = shards.ask(_bank, requests)
     return Selection(Bank(*map(np.concatenate, zip(*parts, strict=True))), starts)
 
 
@@ -74,32 +81,38 @@ def _best_of_each(rows: np.ndarray, scores: np.ndarray) -> np.ndarray:
     return rows[keep]
 
 
-def _count_frames(exemplars: Exemplars) -> int:
-    return len(exemplars.labels)
-
-
-def _template_of_frame(exemplars: Exemplars, words: bool) -> np.ndarray:
-    table = exemplars.derive(template_table, words, ())
-    lengths, owner = table[:, END] - table[:, START], np.full(len(exemplars.labels), -1, np.int32)
-    owner[ranges(table[:, START] - exemplars.first_id, lengths)] = np.repeat(np.arange(len(table)), lengths)
-    return owner
-
-
 def _activations(
-    exemplars: Exemplars, ids: np.ndarray, worth: np.ndarray, words: bool, gap: int
+    exemplars: Exemplars,
+    ids: np.ndarray,
+    time: np.ndarray,
+    worth: np.ndarray,
+    frames: int,
+    words: bool,
+    gap: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    table = exemplars.derive(template_table, words, ())
-    held, rows = exemplars.rows_of(ids)
-    template = np.full(ids.shape, -1, np.int32)
-    template[held] = exemplars.derive(_template_of_frame, words)[rows]
-    positions = ids - table[template, START]
+    """The hits are in order of time, and then of rank."""
+    table = template_table(exemplars, words, (), ids)
+    owner = np.searchsorted(table[:, START], ids, side="right") - 1
+    held = np.flatnonzero(ids < np.append(table[:, END], 0)[owner])
+    place = time[held], np.arange(len(held)) - np.searchsorted(time[held], time[held])
+    shape = frames, place[1].max(initial=0) + 1
+    template, positions, worths = (
+        np.full(shape, -1, np.int32),
+        np.zeros(shape, np.int64),
+        np.zeros(shape, np.float32),
+    )
+    template[place], positions[place], worths[place] = (
+        owner[held],
+        ids[held] - table[owner[held], START],
+        worth[held],
+    )
     found, start, slack, score = find_diagonals(
-        template, positions, np.array(worth), table[:, END] - table[:, START], gap
+        template, positions, worths, table[:, END] - table[:, START], gap
     )
     # The start is only an estimate, so the template may begin anywhere in a window around it.
     times, widths = ranges(start - slack, 2 * slack + 1), 2 * slack + 1
     scores = np.repeat(score, widths) * (1 - 0.03 * np.abs(times - np.repeat(start, widths)))
-    found, inside = np.repeat(found, widths), (times >= 0) & (times < len(ids))
+    found, inside = np.repeat(found, widths), (times >= 0) & (times < frames)
     return np.column_stack([times, table[found, UNIT], table[found, START]])[inside], scores[inside]
 
 
@@ -157,16 +170,17 @@ def _bank(
     stride: int,
     mask: Mask | None,
 ) -> Bank:
-    table, hidden = exemplars.derive(template_table, words, columns), exemplars.hidden(mask)
+    hidden = exemplars.derive(Exemplars.hidden, mask)
 
     def visible(rows: np.ndarray) -> np.ndarray:
         return ~hidden[np.searchsorted(exemplars.first_frame, rows, side="right") - 1]
 
     if wanted is None:
+        table = exemplars.derive(template_table, words, columns)
         table = table[visible(table[:, RECORDING] - exemplars.first_id)]
     else:
-        table = table[np.searchsorted(table[:, START], wanted[exemplars.rows_of(wanted)[0]])]
-    rows = ranges(table[:, START] - exemplars.first_id, table[:, END] - table[:, START])
+        table = template_table(exemplars, words, columns, wanted)
+    rows = frames_of(exemplars, table[:, [START, END]])[0]
     pauses = np.arange(-exemplars.first_id % stride, len(exemplars.labels), stride)
     pauses = pauses[(exemplars.phones.unit[exemplars.phones.containing(pauses)] == SILENCE) & visible(pauses)]
     return Bank(

@@ -4,15 +4,19 @@ import hashlib
 import zlib
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
-from itertools import chain, zip_longest
 from math import fsum
 from statistics import median
 
+import numpy as np
+
+from soundalike.arrays import group_by
 from soundalike.corpus.segment import Segment
 from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError
 from soundalike.retrieval.exemplars import Mask
+from soundalike.spool import spooled
 
+_MOST_SAMPLED = 15_000  # utterances, however short
 _TUNING_SECONDS = 600
 _TUNING_SHARE = 0.2  # the most of the speech that is kept out of what is fitted
 _TUNING_SPEAKERS = 16
@@ -22,16 +26,24 @@ _LONGEST_TUNED = 40.0  # seconds
 
 def sample(segments: Sequence[Segment], seconds: float) -> list[Segment]:
     """Up to ``seconds`` of audio, taking from each speaker in turn, so that every prefix is a fair sample."""
-    by_speaker = defaultdict(list)
-    for segment in sorted(segments, key=lambda segment: _shuffled(segment.utterance.id)):
-        by_speaker[segment.utterance.speaker].append(segment)
-    chosen = []
-    for segment in filter(None, chain.from_iterable(zip_longest(*by_speaker.values()))):
-        if seconds <= 0:
-            break
-        chosen.append(segment)
-        seconds -= segment.duration
-    return chosen
+    speakers, kind = dict[str | None, int](), np.dtype([("lot", "u4"), ("speaker", "i4"), ("seconds", "f8")])
+    rows = (
+        (
+            _shuffled(one.utterance.id)[0],
+            speakers.setdefault(one.utterance.speaker, len(speakers)),
+            one.duration,
+        )
+        for one in segments
+    )
+    table = np.fromiter(rows, kind)
+    drawn = np.argsort(table["lot"], kind="stable")
+    speaker = table["speaker"][drawn]
+    order, first = group_by(speaker, len(speakers))
+    turn = np.arange(len(order)) - first[speaker[order]]
+    places = drawn[order[np.lexsort((order[first[speaker[order]]], turn))]][:_MOST_SAMPLED]
+    places = places[np.cumsum(table["seconds"][places]) - table["seconds"][places] < seconds].tolist()
+    chosen = {place: segments[place] for place in sorted(places)}
+    return [chosen[place] for place in places]
 
 
 def set_apart(segments: Sequence[Segment]) -> set[str]:
@@ -77,8 +89,8 @@ def set_apart_by_name(segments: Sequence[Segment]) -> set[str]:
 
 def for_tuning(segments: Sequence[Segment], apart: Collection[str]) -> list[tuple[Segment, Mask]]:
     """The utterances to tune on, each with what to hide from it: its speaker, if all of theirs are ``apart``."""
-    heard = {None, "", *(one.utterance.speaker for one in segments if one.utterance.id not in apart)}
-    own = [one for one in segments if one.utterance.id in apart]
+    heard = {None, ""} | {one.utterance.speaker for one in segments if one.utterance.id not in apart}
+    own = spooled(one for one in segments if one.utterance.id in apart)
 
     def mask(one: Utterance) -> Mask:
         return Mask("id", one.id) if one.speaker in heard else Mask("speaker", one.speaker or "")
@@ -91,10 +103,10 @@ def digest(name: str) -> int:
     return int.from_bytes(hashlib.sha256(name.encode(errors="replace")).digest()[:7])
 
 
-def _shorter(segments: Sequence[Segment]) -> list[Segment]:
+def _shorter(segments: Sequence[Segment]) -> Sequence[Segment]:
     """Long utterances have more rivals than tuning can list, so they serve only where most are long."""
-    longest = max(_LONGEST_TUNED, median(segment.duration for segment in segments))
-    return [segment for segment in segments if segment.duration <= longest]
+    longest = max(_LONGEST_TUNED, np.median(np.fromiter((one.duration for one in segments), float)))
+    return spooled(segment for segment in segments if segment.duration <= longest)
 
 
 def speaker_folds(segments: Sequence[Segment], count: int) -> list[tuple[list[Segment], list[Segment]]]:

@@ -1,6 +1,7 @@
 import json
 import shlex
 import threading
+from dataclasses import replace
 from pathlib import Path
 
 import jsonschema
@@ -9,30 +10,36 @@ import ray.autoscaler
 import yaml
 
 from soundalike.cluster.in_process import thread_runner
-from soundalike.cluster.placement import group_shards
+from soundalike.cluster.placement import shares_for
 from soundalike.cluster.runner import stream
 from soundalike.errors import ClusterError
 from soundalike.jobs.cli.arguments import parser
 from soundalike.storage.files import File
-from soundalike.storage.manifest import Shard
+from soundalike.storage.manifest import Manifest, Run, Shard
 
 CLUSTER = Path(__file__).parents[2] / "cluster"
-SHARDS = [Shard(str(n), 1, 1, 1.0, False, (File("", 10**9, ""),)) for n in range(8)]
+SHARDS = tuple(Shard(str(n), 1, 1, 1.0, False, (File("", 10**9, ""),)) for n in range(8))
+LOADED = Manifest({}, True, "Flat", {}, SHARDS)
+MAPPED = replace(LOADED, lists=100, runs=(Run((), (), (), ()),))
 
 
 @pytest.mark.parametrize(
     ("memory", "sizes"), [([64e9], [4, 4]), ([6e9, 6e9], [2] * 4), ([9.2e9, 1.4e9], [1] * 8)]
 )
 def test_shards_are_grouped_to_fit_the_nodes(memory, sizes):
-    groups = group_shards(SHARDS, memory)
+    groups = [share.shards for share in shares_for(LOADED, memory)]
     assert [len(group) for group in groups] == sizes
     assert [n for group in groups for n in group] == list(range(8))
 
 
 @pytest.mark.parametrize(("memory", "has"), [([4e9, 4e9], "8.0 GB"), ([1e9] * 20, "20.0 GB")])
-def test_a_store_that_is_too_big_is_refused_with_both_sizes(memory, has):
-    with pytest.raises(ClusterError, match=rf"needs 10\.4 GB.*cluster has {has}"):
-        group_shards(SHARDS, memory)
+def test_a_store_is_refused_with_both_sizes_only_if_it_must_be_loaded(memory, has):
+    with pytest.raises(ClusterError, match=rf"needs 10\.4 GB.*cluster has {has}.*upgrade"):
+        shares_for(LOADED, memory)
+    shares = shares_for(MAPPED, memory)
+    assert len(shares) == 2 * len(memory)
+    assert [n for share in shares for n in share.shards] == list(range(8))
+    assert [n for share in shares for n in share.lists] == list(range(100))
 
 
 def test_a_stream_keeps_order_and_runs_only_so_far_ahead():

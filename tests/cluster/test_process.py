@@ -85,4 +85,7 @@ def test_a_store_is_used_and_changed_without_what_windows_lacks(store_copy, tmp_
         soundalike.forget(store=store, speakers={row["speaker"]!r})
         print(soundalike.check(store=store), sorted(os.listdir(store)))
     """
-    assert output_of(program).splitlines() == [row["text"], "{} ['manifest.json', 'parts', 'shards']"]
+    assert output_of(program).splitlines() == [
+        row["text"],
+        "{} ['index', 'manifest.json', 'parts', 'shards']",
+    ]

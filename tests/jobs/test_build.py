@@ -73,7 +73,7 @@ def test_another_language_needs_no_lexicon_speaker_or_gender(tmp_path):
     build(tmp_path, translated(ROWS[::2]), front_end="fbank")
     store = read_store(str(tmp_path / "store"))
     assert not store.manifest.english
-    assert read_segments(store.location, store.manifest.shards[0])[0].utterance.columns == {"room": "=A1"}
+    assert next(read_segments(store.location, store.manifest.shards[0])).utterance.columns == {"room": "=A1"}
     test = write_table(tmp_path / "test.tsv", translated(rows_of(TEST)))
     result = soundalike.evaluate(test, store=tmp_path / "store")
     assert result.wer < 0.15 and "five".translate(greek) in {

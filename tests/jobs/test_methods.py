@@ -12,7 +12,7 @@ from speech import TEST, TRAIN, files_of, rows_of, run, with_tiny_networks, writ
 import soundalike
 from soundalike.audio.read import RATE, read_audio
 from soundalike.caches import cache_root
-from soundalike.cluster.holder import ShardHolder
+from soundalike.cluster.holder import LocalShards
 from soundalike.corpus.utterance import Utterance
 from soundalike.jobs.steps.on_demand import open_for
 from soundalike.jobs.steps.resolve import MethodRequest, resolve
@@ -84,7 +84,7 @@ def test_a_method_is_trained_once_and_kept(store, method):
 def test_a_variant_recognises_and_each_of_its_settings_counts(store, few, method, settings):
     def lattices(changes):
         with open_for(store, request := MethodRequest(method, changes), None, "none") as opened:
-            model = Model(opened).serving(Served.of(ShardHolder(opened), opened.fitted.states))
+            model = Model(opened).serving(Served.of(LocalShards(opened), opened.fitted.states))
             frames = model.frames(model.front_end.extract(speech))
             return search(model, resolve(opened, request), frames, None, directly).costs.tolist()
 

@@ -88,7 +88,7 @@ def test_shards_on_another_disk_are_still_the_stores(work):
     os.rename("copy/shards", "disk")
     os.symlink(work / "disk", "copy/shards")
     with pytest.raises(soundalike.InputError, match="inside a store"):
-        call("transcribe", "loose/a.opus", next(work.glob("disk/*/index.faiss")))
+        call("transcribe", "loose/a.opus", next(work.glob("disk/*/segments.arrow")))
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ from soundalike.recognition.pipeline import search
 from soundalike.retrieval.exemplars import Mask
 from soundalike.scorers.acoustic_model import Served
 from soundalike.stages import directly
-from soundalike.storage.shards import load_exemplars
+from soundalike.storage.exemplars import StoredExemplars, whole
 from soundalike.storage.store import read_store
 from soundalike.templates import table
 from soundalike.templates.matching import Matching, match_lattice
@@ -30,7 +30,7 @@ STORED = {row["id"]: row for row in rows_of(TRAIN)}
 
 def test_candidates_are_real_phones_at_their_true_costs_and_respect_a_mask(demo_store):
     store = read_store(str(demo_store))
-    exemplars = load_exemplars(store, 0)
+    exemplars = StoredExemplars(store, whole(store))
     model = Model(store).serving(Served.of(Split([exemplars]), store.fitted.states))
     (segment,) = _measure([Utterance("a", ROWS[0]["audio"])])[1]
     heard = model.frames(features_of(segment, store.front_end))

@@ -3,11 +3,14 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
-from speech import SPEECH, TEST, files_of
+from speech import SPEECH, TEST, files_of, run
 
 import soundalike
 from soundalike.storage.manifest import FORMAT
+from soundalike.storage.shards import read_stored
+from soundalike.storage.store import read_store
 
 
 @pytest.mark.parametrize("number", range(1, FORMAT + 1))
@@ -21,6 +24,35 @@ def test_an_old_store_opens_recognises_and_changes(number, tmp_path):
         assert heard.text == "volume up", method
     assert soundalike.forget(store=store, speakers="gus").store.utterances == 3
     assert soundalike.add(TEST, store=store).store.utterances > 3
+
+
+@pytest.mark.parametrize("number", range(1, FORMAT))
+def test_an_old_store_is_upgraded_whole_with_no_audio(number, tmp_path):
+    shutil.unpack_archive(Path(__file__).parent / "formats" / f"{number}.tar.xz", store := tmp_path / "store")
+    before, words = contents(store), [one.text for one in soundalike.transcribe(TEST, store=store)]
+    assert run("upgrade", "--store", store).returncode == 0
+    opened = read_store(str(store))
+    assert opened.manifest.format == FORMAT and opened.manifest.runs and not opened.has("quantiser")
+    assert not list(store.rglob("*.faiss")) and soundalike.check(store=store) == {}
+    np.testing.assert_equal(contents(store), before)
+    assert [one.text for one in soundalike.transcribe(TEST, store=store, settings={"probes": 999})] == words
+    files = files_of(store)
+    soundalike.upgrade(store=store)
+    assert files_of(store) == files
+
+
+def test_an_archive_of_format_3_is_searched_and_grows(tmp_path):
+    shutil.unpack_archive(Path(__file__).parent / "formats" / "3.tar.xz", store := tmp_path / "store")
+    assert soundalike.check(store=store / "archive") == {}
+    assert soundalike.search(archive=store / "archive", store=store, text="volume up")[0].id == "ada-02"
+    assert soundalike.index(TEST, archive=store / "archive").store.utterances > 6
+
+
+def contents(location):
+    store = read_store(str(location))
+    return [
+        tuple(one) for shard in store.manifest.shards for one in read_stored(store, shard)
+    ], store.manifest.methods
 
 
 def test_the_optional_parts_of_format_2_are_used_as_they_are(tmp_path):

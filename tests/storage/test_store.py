@@ -1,5 +1,6 @@
 import json
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -10,7 +11,6 @@ from hypothesis import strategies as st
 from speech import TEST, TRAIN, files_of, rows_of
 
 import soundalike
-from soundalike.recognition.model import Model
 from soundalike.storage.commits import changing
 from soundalike.storage.files import arrays_bytes, arrays_from, write_part
 from soundalike.storage.manifest import Manifest, fingerprint
@@ -35,9 +35,8 @@ def test_a_shard_is_plain_zarr_and_arrow(demo_store):
 
 def test_a_shard_reads_back_as_it_was_written(demo_store, tmp_path):
     store = read_store(str(demo_store))
-    (shard,), units = store.manifest.shards, Model(store).states.units
-    stored = list(read_stored(store.location, shard, units))
-    assert write_shard(str(tmp_path), stored, units, store.data("quantiser"), added=False) == shard
+    (shard,), elsewhere = store.manifest.shards, replace(store.in_memory(), location=str(tmp_path))
+    assert write_shard(elsewhere, list(read_stored(store, shard)), added=False) == shard
 
 
 def test_arrays_read_back():
@@ -58,14 +57,20 @@ def test_a_store_moves_as_a_folder_and_names_only_its_own_files(store_copy, demo
 
 
 @pytest.mark.parametrize(
-    "name", ["frames.zarr/frames/c/0/0", "frames.zarr/labels/c/0", "index.faiss", "segments.arrow"]
+    "name",
+    [
+        "shards/*/frames.zarr/frames/c/0/0",
+        "shards/*/frames.zarr/labels/c/0",
+        "index/*",
+        "shards/*/segments.arrow",
+    ],
 )
-@pytest.mark.parametrize("damage", [None, lambda data: data[:-9], lambda data: data[:-9] + b"different"])
+@pytest.mark.parametrize("damage", [None, lambda data: data[:-9], lambda data: data[::-1]])
 def test_a_damaged_shard_fails_the_job_by_name(store_copy, name, damage):
-    (path,) = store_copy.glob(f"shards/*/{name}")
+    path = max(store_copy.glob(name), key=lambda path: path.stat().st_size)
     path.write_bytes(damage(path.read_bytes())) if damage else path.unlink()
     with pytest.raises(soundalike.StoreError, match=str(path)):
-        soundalike.transcribe(AUDIO, store=store_copy)
+        soundalike.transcribe(AUDIO, store=store_copy, method="knn+hmm+template")
 
 
 def rewritten(store, change):
@@ -79,8 +84,8 @@ def rewritten(store, change):
 
 
 def test_a_newer_format_is_refused_by_name(store_copy):
-    with pytest.raises(soundalike.StoreError, match=r"store format 3.*upgrade"):
-        soundalike.info(store=rewritten(store_copy, lambda content: content.update(format=3)))
+    with pytest.raises(soundalike.StoreError, match=r"store format 4.*upgrade"):
+        soundalike.info(store=rewritten(store_copy, lambda content: content.update(format=4)))
 
 
 def test_a_manifest_cannot_name_files_outside_its_store(store_copy):

@@ -67,7 +67,7 @@ def test_templates_merge_across_actors(cluster, growing_store, method):
 
 
 def test_the_driver_fetches_no_frames(cluster):
-    chunks = {f.sha256 for shard in read_store(STORE).manifest.shards for f in shard.files if "/c/" in f.path}
+    chunks = {f.sha256 for f in read_store(STORE).manifest.files() if "/c/" in f.path or "index/" in f.path}
     head, *nodes = ({p.name for p in (cluster.folder / n).rglob("*")} for n in ("head", "node-0", "node-1"))
     assert not chunks & head and chunks <= nodes[0] | nodes[1]
     assert not (cluster.folder / "head" / "features").exists()
@@ -90,9 +90,7 @@ def test_a_submitted_sweep_gives_the_local_errors(cluster, s3, demo_store):
 
 def test_address_reaches_the_cluster_and_an_unreadable_shard_is_named(cluster, s3):
     s3.copy("bucket/store", "bucket/broken", recursive=True)
-    lost = next(
-        file for file in read_store(STORE).manifest.shards[2].files if file.path.endswith("index.faiss")
-    )
+    lost = read_store(STORE).manifest.runs[0].lists[0].entries
     s3.rm(f"bucket/broken/{lost.path}")
     for copy in Path(cluster.folder).rglob(lost.sha256):
         copy.unlink()

@@ -83,7 +83,8 @@ def test_a_stopped_driver_leaves_no_process_and_the_job_goes_on(demo_store, demo
     )
 
 
-def test_an_input_that_kills_every_worker_is_named_and_skipped(demo_store, demo_transcripts):
+@pytest.mark.parametrize("blow", ["os.abort()", "rest[0].model.shards.map(lambda _: os.abort())"])
+def test_an_input_that_kills_every_worker_or_actor_is_named_and_skipped(demo_store, demo_transcripts, blow):
     """A program that has imported Ray itself, and runs two jobs."""
     program = f"""
         import os, ray, soundalike
@@ -92,7 +93,7 @@ def test_an_input_that_kills_every_worker_is_named_and_skipped(demo_store, demo_
         def deadly(batch, *rest):
             from soundalike.jobs.steps.decode import decode_batch
             if any(piece.utterance.id == {demo_transcripts[3].id!r} for piece in batch):
-                os.abort()
+                {blow}
             return decode_batch(batch, *rest)
 
         soundalike.transcribe({demo_transcripts[0].audio!r}, store={str(demo_store)!r}, address="local")
@@ -101,7 +102,7 @@ def test_an_input_that_kills_every_worker_is_named_and_skipped(demo_store, demo_
             print(transcript.error or transcript.text)
     """
     result = subprocess.run(
-        [sys.executable, "-c", textwrap.dedent(program)], capture_output=True, text=True, timeout=300
+        [sys.executable, "-c", textwrap.dedent(program)], capture_output=True, text=True, timeout=600
     )
     lines = [transcript.text for transcript in demo_transcripts]
     assert result.stdout.splitlines() == [*lines[:3], "it killed its worker on every try", *lines[4:]], (

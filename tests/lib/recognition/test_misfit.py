@@ -27,4 +27,4 @@ def test_an_aligner_of_little_speech_judges_only_voices_that_it_fits():
 
 def test_a_lone_short_word_is_too_little_evidence():
     assert rejected({"ann": [0.9]}) and not rejected({"ann": [0.9]}, phones=3)
-    assert judge([Misfit(0.9, 3)], ["ann"], 600)[0].doubtful
+    assert next(judge([Misfit(0.9, 3)], ["ann"], 600)).doubtful

@@ -1,8 +1,7 @@
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from exemplar_factory import split_frames
+from exemplar_factory import Split, split_frames
 from scipy.stats import entropy
 
 from soundalike.divergence import SCALE, as_frames, divergences
@@ -41,7 +40,7 @@ def test_words_are_divided_at_their_own_pace(labelling, expected):
 def test_a_repeated_word_is_two_runs_and_windows_know_their_labels():
     exemplars, labelling = held(), Labelling(1, ("go",))
     assert count_runs(exemplars, labelling, 2, 4).tolist() == [[0, 0, 1, 0, 0], [0, 0, 1, 0, 1]]
-    shards = SimpleNamespace(map=lambda function, *arguments: [function(exemplars, *arguments)])
+    shards = Split([exemplars])
     assert window_labels(shards, np.array([[108, -1, 101]]), 2, labelling).tolist() == [
         [[1, -1], [-1, -1], [0, 1]]
     ]
