@@ -55,6 +55,7 @@ def forget(
         ):  # or only the clearing up is left
             draft = without_taught(current, taught) if taught else current
             draft = _without(draft, doomed, wanted) if any(wanted.values()) else draft
+            drop_cached_parts(current)
             with connect("none", None, lambda: True) as runner:
                 draft = with_added_words(with_lists(runner, writer, draft))
             writer.record(job, current.manifest.version, [])
@@ -94,7 +95,6 @@ def _without(
         remove_features(segment.checksum)
     for speaker in wanted["speaker"]:
         remove_speaker(speaker)
-    drop_cached_parts(store)
     return without_segments(store, doomed)
 
 

@@ -16,6 +16,7 @@ from soundalike.errors import InputError, SoundalikeError
 from soundalike.files import locations
 from soundalike.jobs.build import Plan, carry_out, plan_build
 from soundalike.jobs.evaluate import read_references, scored, warn_of_held
+from soundalike.jobs.steps.cell_tuning import tuned_cells
 from soundalike.jobs.steps.choose import Chosen
 from soundalike.jobs.steps.decode import Condition, Request, decode
 from soundalike.jobs.steps.load import Location, leave_out
@@ -132,7 +133,7 @@ def _evaluate(
     warn_of_held(store, found := survey(runner, test))
     contents = [one if isinstance(one, Failure) else (one.content, one.utterance.text) for one in found]
     job = fingerprint([store.contents(), contents, versions()["soundalike"]])
-    wanted = [_condition(store, one) for one in decodes]
+    wanted = _tuned(runner, folder, store, [_condition(store, one) for one in decodes], decodes)
     names = {
         one: locations.join(folder, "cells", fingerprint([job, repr(one)])[:24] + ".json") for one in wanted
     }
@@ -152,6 +153,28 @@ def _evaluate(
                     saved = json.dumps([score.evaluation.to_dict(), score.peak_memory_mb])
                     locations.write_atomically(names[condition], saved.encode())
     return [one if isinstance(one, str) else scores[one] for one in wanted]
+
+
+def _tuned(
+    runner: Runner,
+    folder: str,
+    store: Store,
+    wanted: Sequence[Condition | str],
+    decodes: Sequence[Mapping[str, Any]],
+) -> list[Condition | str]:
+    cells = {
+        n: (one.config, frozenset(decode.keys() - RUN.keys()))
+        for n, (one, decode) in enumerate(zip(wanted, decodes, strict=True))
+        if isinstance(one, Condition) and decode.get("tune")
+    }
+    try:
+        found = tuned_cells(runner, folder, store, cells.values())
+    except InputError as error:
+        return [str(error) if n in cells else one for n, one in enumerate(wanted)]
+    return [
+        one._replace(config=found[cells[n]]) if n in cells and isinstance(one, Condition) else one
+        for n, one in enumerate(wanted)
+    ]
 
 
 def _request(decode: Mapping[str, Any]) -> MethodRequest:

@@ -96,6 +96,9 @@ class Store:
     def has(self, part: str) -> bool:
         return part in self.manifest.parts
 
+    def checksum(self, part: str) -> str:
+        return self.manifest.parts[part].sha256
+
     def data(self, part: str) -> Data:
         file = self.manifest.parts[part]
         return self.held[file] if file in self.held else read_file(self.location, file)

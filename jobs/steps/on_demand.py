@@ -8,6 +8,7 @@ import numpy as np
 from soundalike.caches import CappedFolder
 from soundalike.cluster.connect import connect
 from soundalike.cluster.runner import Runner
+from soundalike.decode.graph_cache import remove_family
 from soundalike.errors import SoundalikeError
 from soundalike.features.denoise import NOISE
 from soundalike.jobs.steps.load import Location
@@ -58,6 +59,8 @@ def open_trained(
 
 
 def drop_cached_parts(store: Store) -> None:
+    """And its search graphs, which hold its words."""
+    remove_family(store.checksum("states"))
     if path := CappedFolder("trained").find(_fit(store)):
         path.unlink(missing_ok=True)
 

@@ -21,7 +21,7 @@ _PATHS = {"train": list, "test": str, "store": str, "lexicon": str, "lm": str, "
 _CORPUS = {**_PATHS, "folds": int, "channel": int, "cost_columns": list, "letters": str}
 _BUILD = {"front_end": str, "shards": int, "index": str, "minutes": float}
 # The keys of a decode that are not settings.
-RUN = {"name": str, "method": str, "grammar": str, "noise": str, "snr": float, "seed": int}
+RUN = {"name": str, "method": str, "grammar": str, "noise": str, "snr": float, "seed": int, "tune": bool}
 _SEARCH_PATHS, _SEARCH = ("test", "queries", "store"), {"typed": bool, "front_end": str}
 _KINDS = {
     bool: "true or false",

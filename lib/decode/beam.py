@@ -19,6 +19,9 @@ from soundalike.language.model import END, Automaton
 INFINITY: Scalar = np.float32(np.inf)
 ZERO: Scalar = np.float32(0)
 BINS = 64
+# Entering a word costs its look-ahead at once, and staying in a pause or an earlier word nothing. A beam narrower than
+# that cost admits no word, and the rest of the utterance is lost. So it keeps at least this many tokens.
+_LEAST_TOKENS = 60
 _EXIT_PERIOD = 3  # frames between those at which any token may leave its phone
 TOKEN = np.dtype([("arc", "i4"), ("history", "i4"), ("ahead", "f4"), ("best", "f4")])
 PATH = np.dtype([("cost", "f4"), ("node", "i4")])  # the best way into one part of a token, and where it began
@@ -42,6 +45,7 @@ class Limits(NamedTuple):
     silence_cost: Scalar
     durations: Durations
     exit_share: Scalar
+    widest: Scalar = ZERO  # a narrower beam opens up to this while few tokens are within it
 
 
 class Buffers(NamedTuple):
@@ -77,7 +81,7 @@ def search(graph: SearchGraph, limits: Limits, buffers: Buffers, costs: np.ndarr
             if leader == NONE:
                 break
             best = buffers.tokens[leader].best
-            width = _narrowed_beam(limits, buffers, best)
+            width = _width(limits, buffers, best)
             bound = best + width
             if time < len(costs):
                 next_bound = _next_cost(graph.lexical, buffers, leader, costs[time]) + width
@@ -151,20 +155,29 @@ def _next_cost(lexical: LexicalGraph, buffers: Buffers, i: int, costs: np.ndarra
 
 
 @bare_kernel
-def _narrowed_beam(limits: Limits, buffers: Buffers, best: float) -> float:
-    if buffers.counts[TOKENS] <= limits.most_tokens:
-        return limits.beam
+def _width(limits: Limits, buffers: Buffers, best: float) -> float:
+    width = limits.beam
+    if limits.widest > width:
+        width = max(width, _holding(buffers, best, limits.widest, _LEAST_TOKENS))
+    return _holding(buffers, best, width, limits.most_tokens)
+
+
+@bare_kernel
+def _holding(buffers: Buffers, best: float, beam: Scalar, count: int) -> Scalar:
+    """The part of the beam that holds ``count`` tokens, or all of it."""
+    if buffers.counts[TOKENS] <= count:
+        return beam
     buffers.bins[:] = 0
     for i in range(buffers.counts[TOKENS]):
         behind = buffers.tokens[i].best - best
-        if behind < limits.beam:
-            buffers.bins[min(int(behind / limits.beam * BINS), BINS - 1)] += 1
+        if behind < beam:
+            buffers.bins[min(int(behind / beam * BINS), BINS - 1)] += 1
     kept = 0
     for i in range(BINS):
         kept += buffers.bins[i]
-        if kept >= limits.most_tokens:
-            return limits.beam * np.float32((i + 1) / BINS)
-    return limits.beam
+        if kept >= count:
+            return beam * np.float32((i + 1) / BINS)
+    return beam
 
 
 @bare_kernel

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from soundalike.acoustics.states import SILENCE, States
 from soundalike.decode import beam
 from soundalike.decode.durations import UNLIMITED, Durations
 from soundalike.decode.graph import JUNCTION, NONE, build_graph
+from soundalike.decode.graph_cache import Tables
 from soundalike.decode.lattice import Lattice
 from soundalike.decode.lookahead import build_lookahead
 from soundalike.decode.prune import prune
@@ -28,6 +30,7 @@ class SearchSettings:
     silence_cost: float = 0.0
     durations: Durations = UNLIMITED
     exit_share: float = 1.0  # of the beam, within which a phone may end at two frames in three
+    widest: float = 0.0  # that a narrower beam becomes while few tokens are within it
 
 
 class Decoder:
@@ -39,19 +42,14 @@ class Decoder:
         language: LanguageModel,
         states: States,
         garbage: str = "off",
+        tables: Tables | None = None,
     ) -> None:
-        ids = states.unit_ids
-        entries = [
-            ([ids[unit] for unit in units], index)
-            for index, word in enumerate(language.words)
-            for units in ([[unit_of(word)]] if is_letter(word) else pronunciations.get(word, ()))
-        ]
-        if not entries:
-            raise InputError("no word of the language model has a pronunciation")
+        """With the ``tables`` that `build_tables` gave for the others, it needs no pronunciations."""
         self.language, self.states = language, states
-        lexical = build_graph(entries, states, garbage, np.array(list(map(position_of, language.words))))
-        automaton = type(language.automaton)(*map(_read_only, language.automaton))
-        self.graph = beam.SearchGraph(lexical, automaton, build_lookahead(lexical, automaton))
+        lexical, lookahead = tables or build_tables(pronunciations, language, states, garbage)
+        self.graph = beam.SearchGraph(
+            _read_only(lexical), _read_only(language.automaton), _read_only(lookahead)
+        )
 
     def decode(self, scores: np.ndarray, settings: SearchSettings) -> Lattice:
         """``scores`` [frames, states] are log likelihoods, already weighted against the language model.
@@ -71,6 +69,7 @@ class Decoder:
             np.float32(settings.silence_cost),
             settings.durations,
             np.float32(settings.exit_share),
+            np.float32(settings.widest),
         )
         buffers, time = self._buffers(settings, len(costs)), 0
         while (time := beam.search(self.graph, limits, buffers, costs, time)) <= len(costs):
@@ -132,8 +131,28 @@ def _doubled(array: np.ndarray) -> np.ndarray:
     return grown
 
 
-def _read_only(array: np.ndarray) -> np.ndarray:
+def build_tables(
+    pronunciations: Mapping[str, Sequence[Sequence[str]]],
+    language: LanguageModel,
+    states: States,
+    garbage: str,
+) -> Tables:
+    ids = states.unit_ids
+    entries = [
+        ([ids[unit] for unit in units], index)
+        for index, word in enumerate(language.words)
+        for units in ([[unit_of(word)]] if is_letter(word) else pronunciations.get(word, ()))
+    ]
+    if not entries:
+        raise InputError("no word of the language model has a pronunciation")
+    lexical = build_graph(entries, states, garbage, np.array(list(map(position_of, language.words))))
+    return lexical, build_lookahead(lexical, _read_only(language.automaton))
+
+
+def _read_only(table: Any) -> Any:
     """Numba compiles a kernel again for each mix of writable and read-only arrays."""
-    view = np.asarray(array).view()
-    view.flags.writeable = False
-    return view
+    views = [np.asarray(value).view() if isinstance(value, np.ndarray) else int(value) for value in table]
+    for view in views:
+        if isinstance(view, np.ndarray):
+            view.flags.writeable = False
+    return type(table)(*views)

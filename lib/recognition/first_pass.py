@@ -19,6 +19,8 @@ from soundalike.retrieval.labels import Labelling
 from soundalike.scorers.base import Scores
 from soundalike.settings import choice, setting
 
+_WIDEST = 12.0  # the narrowest of the usual beams
+
 
 @dataclass(frozen=True)
 class FirstPass:
@@ -34,7 +36,7 @@ class FirstPass:
         ("off", "on"), "Spell words that the store does not know, if its units are letters"
     )
     new_word_cost: float = setting(1.0, "For each of those, beyond its letters", -1e6)
-    beam: float = setting(13.0, "Wider loses the best path less often, slower. Keep it above 11", 1e-3)
+    beam: float = setting(13.0, "Wider loses the best path less often, slower", 1e-3)
     most_tokens: int = setting(2500, "Bounds the time spent on one frame", 1, 2_000_000)
     exit_share: float = setting(1.0, "Of the beam, for leaving a phone at two frames in three", 0, 1)
     lattice_beam: float = setting(8.0, "Wider leaves more alternatives to the second pass", 0, 50)
@@ -60,7 +62,9 @@ class FirstPass:
         scale = max(1.0, model.acoustic_scale(weight))
         beams = self.beam * scale, self.most_tokens, self.lattice_beam * scale
         limits = self.limits(model, labelling)
-        return SearchSettings(*beams, self.word_cost, self.silence_cost, limits, self.exit_share)
+        return SearchSettings(
+            *beams, self.word_cost, self.silence_cost, limits, self.exit_share, _WIDEST * scale
+        )
 
     def with_garbage(self, scores: np.ndarray, states: States) -> np.ndarray:
         """States' scores with every column that the lattice's arcs may name."""

@@ -9,7 +9,8 @@ import numpy as np
 from soundalike.acoustics.mlp import Mlp
 from soundalike.acoustics.states import SILENCE
 from soundalike.decode import durations
-from soundalike.decode.first_pass import Decoder
+from soundalike.decode.first_pass import Decoder, build_tables
+from soundalike.decode.graph_cache import cached_tables
 from soundalike.features.denoise import NOISE, REFINER, SPECTRA, Denoiser, Denoising
 from soundalike.features.spectral import Spectral
 from soundalike.language.grammar import compile_grammar
@@ -30,6 +31,7 @@ TAUGHT_TEXT, TAUGHT_LEXICON = (
     "taught_text",
     "taught_lexicon",
 )  # parts: how taught phrases are written and said
+_CACHED_WORDS = 10_000  # a smaller graph is built in a moment
 _WEIGHT_PER_SECOND = 20.0  # the shorter frames are, the more each repeats its neighbours' evidence
 
 
@@ -97,6 +99,14 @@ class Model(AcousticModel):
     ) -> Decoder:
         closed = new_word_cost is None or labelling.words
         language = self.language(grammar) if closed else self.open_language(new_word_cost or 0.0)
+        if closed and not (grammar or labelling.parts) and len(language.words) > _CACHED_WORDS:
+            name = "-".join([self.parts.checksum("language"), self.parts.checksum("lexicon"), garbage])
+            tables = cached_tables(
+                self.parts.checksum("states"),
+                name,
+                lambda: build_tables(self.lexicon.pronunciations, language, self.states, garbage),
+            )
+            return Decoder({}, language, self.states, garbage, tables)
         if labelling.words:
             lexicon = Lexicon({word: ((word,),) for word in labelling.words})
         else:

@@ -4,7 +4,7 @@ A path's cost is linear in the weights. So each held-out utterance is boiled dow
 with its features and errors, and the weights are then fitted without decoding again.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -94,12 +94,16 @@ def _drawn_paths(
 
 
 def fit_weights(
-    start: Config, tried: Config, pools: Sequence[Sequence[NBestEntry]], usual_weight: float
+    start: Config,
+    tried: Config,
+    pools: Sequence[Sequence[NBestEntry]],
+    usual_weight: float,
+    held: Collection[str] = (),
 ) -> Config:
     """``pools`` holds each utterance's entries. Where they say little, the weights stay near ``start``.
 
     The entries say nothing of weights far from those ``tried``, so the result stays within reach of them.
-    A positive weight that starts at 0 stays there.
+    A positive weight that starts at 0 stays there, and those that are ``held`` stay too.
     """
     from scipy.optimize import minimize
 
@@ -128,10 +132,10 @@ def fit_weights(
     here = np.where(
         signed, (now - then) / _SIGNED_SPREAD, np.log((np.abs(now) + 1e-9) / (np.abs(then) + 1e-9)) / _SPREAD
     )
-    reach = np.where(signed, _SIGNED_REACH, _REACH)
+    reach = np.where(signed, _SIGNED_REACH, _REACH) * [name not in held for name in names]
     bounds = list(zip(here - reach, here + reach, strict=True))
     fitted = config_at(minimize(risk, here, method="L-BFGS-B", bounds=bounds).x)
-    return fitted.changed({name: f"{fitted.values[name]:.3g}" for name in names})
+    return fitted.changed({name: f"{fitted.values[name]:.3g}" for name in names if name not in held})
 
 
 def _moved(config: Config, names: Sequence[str], steps: np.ndarray) -> np.ndarray:

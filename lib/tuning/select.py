@@ -1,7 +1,7 @@
 """Tune methods on speakers that are held out, and choose the best."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, Protocol
 
@@ -13,6 +13,7 @@ from soundalike.recognition import confidence, methods
 from soundalike.recognition.combination import Combination, weigh
 from soundalike.recognition.config import Config
 from soundalike.recognition.evidence import Heard
+from soundalike.recognition.first_pass import FirstPass
 from soundalike.recognition.model import Model, usual_weight
 from soundalike.recognition.pipeline import proposer_of, search, words_of
 from soundalike.recognition.speech import Speech
@@ -24,6 +25,7 @@ from soundalike.stages import Run, Sharing
 from soundalike.tuning import calibration, mwer, trust
 
 _ONE_PASS_BATCHES = slice(4)  # one-pass DTW is slow, and only its kind of template and its confidence need it
+_MOST_ROUNDS = 8  # for a sweep's cell, which stops after two that gain nothing
 _PAYS = 0.97  # a costly part is kept in ``best`` if it leaves at most this share of the errors
 
 Hear = Callable[[Segment], tuple[Speech, Features]]
@@ -42,6 +44,18 @@ class _Trial(NamedTuple):
     counts: ErrorCounts
     evidence: list[np.ndarray]
     right: list[bool]
+
+
+class _Pools:
+    """Each held-out utterance's entries, over all rounds so far."""
+
+    def __init__(self) -> None:
+        self._entries = defaultdict[int, dict[object, mwer.NBestEntry]](dict)
+
+    def joined(self, trials: Sequence[_Trial]) -> list[list[mwer.NBestEntry]]:
+        for n, trial in enumerate(trials):
+            self._entries[n] |= {one.words: one for one in trial.entries}
+        return [list(pool.values()) for pool in self._entries.values()]
 
 
 class Tuner:
@@ -84,15 +98,37 @@ class Tuner:
             best = min(options, key=lambda kind: sum(trial[kind].counts.errors for trial in trials))
             self._finish(name, options[best], [trial[best] for trial in trials])
 
+    def adjusted(self, cells: Sequence[tuple[Config, Collection[str]]]) -> list[Config]:
+        """Each with the weights and costs that made the fewest errors, apart from the named ones, which stay."""
+        tried = {
+            n: cell.changed(
+                {"one_pass": 0, "lattice_beam": max(cell.first_pass.lattice_beam, FirstPass.lattice_beam)}
+            )
+            for n, (cell, _) in enumerate(cells)
+        }
+        pools, best = {n: _Pools() for n in tried}, dict[int, tuple[int, int, Config]]()
+        for turn in range(_MOST_ROUNDS):
+            trials = self._held_out(_try_methods, tried) if tried else []
+            for n, config in list(tried.items()):
+                errors = sum(trial[n].counts.errors for trial in trials)
+                if n not in best or errors < best[n][0]:
+                    best[n] = errors, turn, config
+                lists = pools[n].joined([trial[n] for trial in trials])
+                tried[n] = mwer.fit_weights(config, config, lists, usual_weight(self._seconds), cells[n][1])
+                if tried[n] == config or turn > best[n][1] + 1:
+                    del tried[n]
+        return [
+            best[n][2].changed({name: cell.values[name] for name in ("one_pass", "lattice_beam")})
+            for n, (cell, _) in enumerate(cells)
+        ]
+
     def _fit(self, start: Mapping[str, Config], rounds: int) -> None:
         """Each round decodes with the weights so far, and adds the entries that it meets to those before."""
-        tuned, pools = dict(start), defaultdict[str, dict[int, dict[object, mwer.NBestEntry]]](dict)
+        tuned, pools = dict(start), {name: _Pools() for name in start}
         for _ in range(rounds):
             trials = self._held_out(_try_methods, tuned)
             for name in start:
-                for n, trial in enumerate(trials):
-                    pools[name].setdefault(n, {}).update({one.words: one for one in trial[name].entries})
-                lists = [list(pool.values()) for pool in pools[name].values()]
+                lists = pools[name].joined([trial[name] for trial in trials])
                 tuned[name] = mwer.fit_weights(start[name], tuned[name], lists, usual_weight(self._seconds))
         for name in start:
             self._finish(name, tuned[name], [trial[name] for trial in trials])

@@ -1,4 +1,5 @@
 import csv
+import json
 from contextlib import suppress
 from pathlib import Path
 
@@ -11,11 +12,12 @@ from speech import TEST, TRAIN, rows_of, run, write_table
 
 import soundalike
 from soundalike.features.spectral import KINDS
-from soundalike.jobs.steps import decode
+from soundalike.jobs.steps import cell_tuning, decode
 from soundalike.jobs.steps.recipe import read_recipe
 from soundalike.recognition.config import SETTINGS, Config, checked
 from soundalike.recognition.front_ends import front_end_named
 from soundalike.scorers import knn
+from soundalike.storage.commits import changing
 
 CORPUS = '[corpora.a]\ntrain = "t.tsv"\ntest = "d.tsv"\n'
 
@@ -169,3 +171,20 @@ def test_the_recipes_are_valid(path, monkeypatch):
     assert len(recipe.decodes) * len(recipe.builds) > 1 and recipe.corpora[0].options["train"][0].startswith(
         "/data/"
     )
+
+
+def test_a_tuned_cell_recovers_from_a_poor_start_and_keeps_what_it_names(store_copy, tmp_path, monkeypatch):
+    with changing(store_copy) as (writer, store):
+        poor = {name: own | {"word_cost": -6.0} for name, own in store.manifest.methods.items()}
+        writer.publish(store.changed(methods=poor))
+    few = write_table(tmp_path / "few.tsv", rows_of(TEST)[::2])
+    text = f"[corpora.a]\nstore = '{store_copy}'\ntest = '{few}'\n[decode]\nmethod = 'knn+hmm'\nknn_weight = 0.01\nhmm_weight = 0.01\ntune = [false, true]"
+    plain, tuned = soundalike.sweep(recipe(tmp_path, text), output=tmp_path / "out", address="none")
+    assert tuned.evaluation.wer < plain.evaluation.wer / 2
+    (kept,) = (json.loads(path.read_text()) for path in (tmp_path / "out" / "tuned").iterdir())
+    assert kept["tuned"]["word_cost"] > -6 and kept["tuned"].keys().isdisjoint(kept["given"])
+    monkeypatch.setattr(cell_tuning, "tuning", None)
+    assert soundalike.sweep(tmp_path / "recipe.toml", output=tmp_path / "out", address="none") == [
+        plain,
+        tuned,
+    ]

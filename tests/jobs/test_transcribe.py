@@ -238,3 +238,7 @@ def test_no_output_replaces_the_users_data(demo_store, tmp_path):
     with pytest.raises(soundalike.InputError, match="cannot write in"):
         soundalike.evaluate(corpus, store=demo_store, report=corpus / "report.html")
     assert files_of(tmp_path) == before
+
+
+def test_a_very_narrow_beam_still_finds_words(demo_store):
+    assert soundalike.evaluate(TEST, store=demo_store, settings={"beam": 1}).wer < 0.1

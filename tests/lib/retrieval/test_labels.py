@@ -1,4 +1,3 @@
-
 import numpy as np
 import pytest
 from exemplar_factory import Split, split_frames
