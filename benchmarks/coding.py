@@ -9,13 +9,13 @@ from threadpoolctl import threadpool_limits
 
 from soundalike.audio.read import read_audio
 from soundalike.cluster.connect import connect
-from soundalike.cluster.holder import ShardHolder
+from soundalike.cluster.holder import LocalShards
 from soundalike.recognition.model import Model
 from soundalike.sparse.coding import Solver, code, unit_rows
 from soundalike.sparse.dense import Matrix
 from soundalike.sparse.subsets import random_collection
 from soundalike.sparse.windows import StoredWindows, View, sliding, whole_windows
-from soundalike.storage.shards import load_exemplars
+from soundalike.storage import exemplars as stored
 from soundalike.storage.store import Store, read_store
 
 ATOMS, NONZEROS, WINDOW, PENALTY = 16_000, 30, 10, 0.1
@@ -70,8 +70,8 @@ def objective(bench: Bench) -> None:
     import spams
 
     store = read_store(str(bench.store("an4", "wav2vec2", "--shards", 4)))
-    exemplars, targets = load_exemplars(store, 0), _targets(bench, store, 5, 100)
-    starts, windows = sliding(exemplars.frames.astype(np.float32), 5)
+    exemplars, targets = stored.StoredExemplars(store, stored.whole(store)), _targets(bench, store, 5, 100)
+    starts, windows = sliding(exemplars.frames[:].astype(np.float32), 5)
     whole = Matrix(windows * whole_windows(exemplars, starts, 5)[:, None])
     with connect("local", None, lambda: False) as runner, runner.serve(store) as held:
         for solver in ("signed", "nonnegative"):
@@ -98,7 +98,7 @@ def solvers(bench: Bench) -> None:
     from sklearn.linear_model import lars_path
 
     store = read_store(str(bench.store("an4", "fbank:context=0")))
-    held, targets = ShardHolder(store), _targets(bench, store, WINDOW, 3000)
+    held, targets = LocalShards(store), _targets(bench, store, WINDOW, 3000)
     values, starts = StoredWindows(held, View(WINDOW)).atoms(random_collection(held, WINDOW, ATOMS))
     dictionary = Matrix(values[starts[:, None] + np.arange(targets.shape[1])])
     columns = np.asfortranarray(dictionary.rows.T)

@@ -122,6 +122,22 @@ def python(*arguments: object, **variables: str) -> Run:
         return Run(output.read(), seconds, *figures)
 
 
+def private_peak(*arguments: object, **variables: str) -> tuple[str, float, int]:
+    """The output, seconds and peak bytes of one Python process, less its children and the files that it maps."""
+    started, peak = time.monotonic(), 0
+    command, folder = [sys.executable, *map(str, arguments)], Path(__file__).parent
+    with tempfile.TemporaryFile("w+") as output:
+        child = psutil.Popen(command, stdout=output, env=os.environ | variables, cwd=folder)
+        while child.poll() is None:
+            with suppress(psutil.Error):
+                peak = max(peak, (memory := child.memory_info()).rss - memory.shared)
+            time.sleep(0.01)
+        if child.returncode:
+            raise SystemExit(f"{command}: exit {child.returncode}")
+        output.seek(0)
+        return output.read(), time.monotonic() - started, peak
+
+
 def _watch(process: subprocess.Popen[bytes]) -> tuple[float, float, float]:
     cpu: dict[int, float] = {}
     memory = worker_memory = 0

@@ -10,7 +10,6 @@ from itertools import accumulate
 from pathlib import Path
 
 from harness import IN_PROCESS, Bench, main, soundalike, write_table
-from scaling import large_store
 
 import soundalike as api
 from soundalike.audio.read import probe_audio
@@ -48,7 +47,7 @@ def enrol(bench: Bench) -> None:
 
 
 def add_time(bench: Bench) -> None:
-    """The whole command. Each store gets the recordings twice, so that their features are cached."""
+    """The whole commands, on the stores that scale.py has left. Each gets the recordings twice, so that their features are cached."""
     utterances = bench.utterances("enrol-add")
     count = next(
         n
@@ -56,9 +55,17 @@ def add_time(bench: Bench) -> None:
         if seconds >= 300
     )
     table = write_table(bench.work / "five-minutes.tsv", utterances[:count])
-    for store in (bench.store("libri"), bench.store("libri", "mfcc"), large_store(bench)):
-        runs = [soundalike("add", table, "--store", bench.copy(store, "added")) for _ in range(2)]
-        print(f"{store.name}: five minutes are added in {runs[1].seconds:.1f} s")
+    for store in sorted(path.parent for path in bench.work.glob("scale-*/manifest.json")):
+        for _ in range(2):
+            adding = soundalike("add", table, "--store", copy := bench.copy(store, "added"))
+        new, old = (
+            soundalike("forget", "--store", copy, "--speaker", one.speaker).seconds
+            for one in (utterances[0], bench.utterances("libri-train")[0])
+        )
+        shutil.rmtree(copy)
+        print(
+            f"{store.name}: add five minutes {adding.seconds:.1f} s; forget an added speaker {new:.1f} s, a fitted one {old:.1f} s"
+        )
 
 
 def new_words(bench: Bench) -> None:

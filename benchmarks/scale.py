@@ -1,30 +1,29 @@
 """Search in stores of growing size, through the product's own shard writer and index.
 
-The speech is libri-train's 5.3 hours as mfcc frames. Beyond them the frames are synthetic: copies that keep their state's
-mean and variance, but lie as far from their originals as another speaker's nearest frame does. Queries are frames of libri-dev.
+The speech is libri-train's 5.3 hours as mfcc frames. Beyond them the frames are synthetic: each copy's residual from its Gaussian
+is mixed with that of other speech, until on average it lies as far from its original as another speaker's nearest frame does.
+Queries are frames of libri-dev.
 """
 
 import argparse
 import json
 import os
 import pickle
-import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
-from itertools import count
+from itertools import count, pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import faiss
 import numpy as np
-import psutil
-from harness import IN_PROCESS, Bench
+from harness import IN_PROCESS, Bench, private_peak, soundalike
 from threadpoolctl import threadpool_limits
 
-from soundalike.arrays import sum_by
+from soundalike.acoustics.gmm import Mixtures
+from soundalike.arrays import group_by, offsets_of
 from soundalike.audio.read import read_audio
 from soundalike.cluster.connect import connect
 from soundalike.cluster.holder import LocalShards
@@ -43,18 +42,26 @@ NEIGHBOURS, RECALL, JUDGED = 48, 0.9, 30  # every so many query frames are searc
 
 class Voices(NamedTuple):
     real: list[Stored]
-    means: np.ndarray
-    deviations: np.ndarray
+    components: np.ndarray  # of the mixtures, for each frame
+    residuals: np.ndarray  # each frame's from its component, in standard deviations
+    mixtures: Mixtures
     kept: float  # the correlation of a copy with its original
 
     @classmethod
     def of(cls, store: Store) -> "Voices":
-        real = [one for shard in store.manifest.shards for one in read_stored(store, shard)]
+        real, mixtures = (
+            [one for shard in store.manifest.shards for one in read_stored(store, shard)],
+            Model(store).mixtures,
+        )
         frames = np.concatenate([one.frames for one in real], dtype=np.float32)
-        labels, states = np.concatenate([one.labels for one in real]), store.fitted.states
-        counts = np.maximum(np.bincount(labels, minlength=states), 1)[:, None].astype(np.float32)
-        means = sum_by(labels, frames, states) / counts
-        variances = sum_by(labels, np.square(frames - means[labels]), states) / counts
+        order, first = group_by(np.concatenate([one.labels for one in real]), store.fitted.states)
+        components = np.empty(len(frames), np.int64)
+        for rows, (low, high) in zip(np.split(order, first[1:-1]), pairwise(mixtures.first), strict=True):
+            own = Mixtures(
+                np.arange(high - low + 1),
+                *(column[low:high] for column in (mixtures.weights, mixtures.means, mixtures.variances)),
+            )
+            components[rows] = low + own.log_likelihoods(frames[rows]).argmax(axis=1)
         speakers = np.repeat(
             [one.segment.utterance.speaker for one in real], [len(one.frames) for one in real]
         )
@@ -62,21 +69,23 @@ class Voices(NamedTuple):
             faiss.knn(frames[speakers == name][::1000], frames[speakers != name], 1)[0].mean()
             for name in np.unique(speakers)[::4]
         ]
-        return cls(
-            real,
-            means,
-            np.sqrt(variances),
-            float(1 - np.mean(apart) / 2 / variances[labels].sum(axis=1).mean()),
-        )
+        frames -= mixtures.means[components]
+        kept = 1 - np.mean(apart) / 2 / np.square(frames).sum(axis=1).mean()
+        return cls(real, components, frames / np.sqrt(mixtures.variances[components]), mixtures, float(kept))
 
     def speech(self) -> Iterator[Stored]:
-        yield from self.real
+        yield from (
+            self.real[n] for n in np.random.default_rng(0).permutation(len(self.real))
+        )  # a small store has all the speakers
+        random, first = np.random.default_rng(0), offsets_of(len(one.frames) for one in self.real)
         for copy in count(1):
-            random = np.random.default_rng(copy)
-            for one in self.real:
-                mean, noise = self.means[one.labels], random.standard_normal(one.frames.shape, np.float32)
-                frames = mean + self.kept * (one.frames - mean)
-                frames += (1 - self.kept**2) ** 0.5 * self.deviations[one.labels] * noise
+            for one, (start, stop) in zip(self.real, pairwise(first), strict=True):
+                own, other = self.components[start:stop], random.integers(first[-1] - (stop - start))
+                mixed = (
+                    self.kept * self.residuals[start:stop]
+                    + (1 - self.kept**2) ** 0.5 * self.residuals[other:][: len(own)]
+                )
+                frames = self.mixtures.means[own] + np.sqrt(self.mixtures.variances[own]) * mixed
                 utterance = one.segment.utterance
                 utterance = replace(
                     utterance, id=f"{utterance.id}-{copy}", speaker=f"{utterance.speaker}-{copy}"
@@ -156,21 +165,7 @@ def from_disk(store: Store, *arguments: object) -> tuple[str, float, int]:
     for file in store.manifest.files():
         with open(Path(store.location, file.path), "rb") as opened:
             os.posix_fadvise(opened.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
-    started, peak, threads = time.monotonic(), 0, {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    with psutil.Popen(
-        [sys.executable, *map(str, arguments)],
-        stdout=subprocess.PIPE,
-        text=True,
-        env=os.environ | threads,
-        cwd=Path(__file__).parent,
-    ) as child:
-        while child.poll() is None:
-            with suppress(psutil.Error):
-                peak = max(peak, (memory := child.memory_info()).rss - memory.shared)
-            time.sleep(0.01)
-        if child.returncode:
-            raise SystemExit(f"{arguments}: exit {child.returncode}")
-        return child.stdout.read(), time.monotonic() - started, peak
+    return private_peak(*arguments, OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
 
 class Metered(LocalShards):
@@ -275,6 +270,7 @@ def measured(bench: Bench, hours: float, with_peer: bool) -> dict[str, Any]:
         "private_bytes": private,
         "store_bytes": sum(one.size for one in store.manifest.files()),
     }
+    soundalike("transcribe", speech[0].audio, "--store", base.location)  # so that the kernels are compiled
     _, seconds, private = from_disk(
         store, "-m", "soundalike", "transcribe", speech[0].audio, "--store", location, *IN_PROCESS
     )
@@ -299,6 +295,7 @@ def main() -> None:
     )
     parser.add_argument("--json", action="store_true", help="an object on a line for each size")
     options = parser.parse_args()
+    faiss.cvar.distance_compute_blas_threshold = 20  # or exact search uses no matrix products
     for hours in options.hours:
         with threadpool_limits(1):
             line = measured(Bench(options.data, options.work), hours, hours in options.peer)

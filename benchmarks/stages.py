@@ -22,6 +22,7 @@ from soundalike.recognition import pipeline
 from soundalike.recognition.acoustic_scores import mix
 from soundalike.recognition.config import Config
 from soundalike.recognition.model import Model
+from soundalike.retrieval.neighbours import LISTS_PER_PROBE
 from soundalike.scoring.edits import ErrorCounts, count_errors
 from soundalike.stages import Sharing, directly
 
@@ -67,11 +68,10 @@ def machine(_: Bench) -> None:
 
 
 def _multiplications(model: Model, config: Config, frames: int) -> dict[str, float]:
-    """For each frame. The encoder's are those of wav2vec2's base model; index lists are taken to be equally long."""
-    index = model.quantiser
-    stored = sum(model.shards.map(lambda exemplars: len(exemplars.labels)))
+    """For each frame. The encoder's are those of wav2vec2's base model; index lists are taken to be equally long, and their centroids left out."""
+    index, lists = model.quantiser, LISTS_PER_PROBE * config.values["probes"]
     counts = {
-        "neighbours": index.d * (index.nlist + config.values["probes"] * stored / index.nlist),
+        "neighbours": index.width * lists * model.shards.frames / index.count,
         "mixtures": 2 * model.mixtures.means.size,
     }
     if config.values["tdnn_weight"]:

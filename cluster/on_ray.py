@@ -43,45 +43,51 @@ def work(function: Callable[..., Any], *arguments: Any) -> Any:
 # An actor keeps its CPUs for life, so it reserves none: a task that waits for it lends its own.
 @ray.remote(num_cpus=0, max_restarts=-1, scheduling_strategy="SPREAD")
 class ShardActor:
-    def __init__(self, store: Store, share: Share) -> None:
+    """It is given its share by whoever finds it without one. Ray cannot promise to keep a constructor's large arguments."""
+
+    def __init__(self) -> None:
         _restore_home()
-        self._holder = ShardHolder(store, share)
+        self._holder: ShardHolder | None = None
 
     @ray.method(max_task_retries=-1)
-    def ready(self) -> None:
+    def hold(self, store: Store, share: Share) -> None:
         """It returns once the actor is up, however long that takes."""
+        self._holder = self._holder or ShardHolder(store, share)
 
-    def run(self, function: Callable[..., Any], arguments: Sequence[Any]) -> tuple[Any, float]:
+    def run(self, function: Callable[..., Any], arguments: Sequence[Any]) -> tuple[Any, float] | None:
         started = time.thread_time()
-        return self._holder.run(function, arguments), time.thread_time() - started
+        return (self._holder.run(function, arguments), time.thread_time() - started) if self._holder else None
 
 
 class ActorShards(SharedOut):
     def __init__(self, store: Store, shares: Sequence[Share], actors: Sequence[Any]) -> None:
         super().__init__(store, shares)
-        self.actors = tuple(actors)
+        self._store, self._shares, self._actors = ray.put(store), shares, actors
+
+    def start(self, n: int) -> Handle:
+        return self._actors[n].hold.remote(self._store, self._shares[n])
 
     def ask(self, function: Callable[..., Result], requests: Mapping[int, Sequence[Any]]) -> list[Result]:
         """A call that kills its actor on every try fails as one that kills its worker does."""
-        calls = {n: self.actors[n].run.remote(function, arguments) for n, arguments in requests.items()}
-        return [self._answer(self.actors[n], call, function, requests[n]) for n, call in calls.items()]
+        calls = {n: self._actors[n].run.remote(function, arguments) for n, arguments in requests.items()}
+        return [self._answer(n, call, function, requests[n]) for n, call in calls.items()]
 
     def _answer(
-        self, actor: Any, call: Handle, function: Callable[..., Result], arguments: Sequence[Any]
+        self, n: int, call: Handle, function: Callable[..., Result], arguments: Sequence[Any]
     ) -> Result:
         for tried in range(_TRIES + 1):
             try:
-                answer, seconds = _awaited(actor.run.remote(function, arguments) if tried else call)
+                if answer := _awaited(self._actors[n].run.remote(function, arguments) if tried else call):
+                    clock.charge(answer[1])
+                    return answer[0]
             except RayTaskError as error:
                 raise error.cause from error
             except (RayActorError, ray.exceptions.OutOfMemoryError):
-                try:
-                    _awaited(actor.ready.remote())
-                except RayError as error:
-                    raise ClusterError(f"a shard actor cannot be kept running: {error}") from error
-            else:
-                clock.charge(seconds)
-                return answer
+                pass
+            try:
+                _awaited(self.start(n))
+            except RayError as error:
+                raise ClusterError(f"a shard actor cannot be kept running: {error}") from error
         raise WorkerDiedError("a shard actor died on every try")
 
 
@@ -149,20 +155,18 @@ class RayRunner:
         idle = [name for name in _nodes() if name not in nodes]
         where = {"ray.io/node-id": f"!in({','.join(idle)})"} if idle else {}
         threads, actors = int(max(1, *(own["CPU"] for own in nodes.values()))), []
-        shares, whole = (
-            shares_for(store.manifest, [own.get("memory", 0) for own in nodes.values()]),
-            ray.put(store),
-        )
+        shares = shares_for(store.manifest, [own.get("memory", 0) for own in nodes.values()])
         try:
             for share in shares:
                 options = ShardActor.options(  # type: ignore[attr-defined]
                     memory=memory_for(store.manifest, share), max_concurrency=threads, label_selector=where
                 )
-                actors.append(options.remote(whole, share))
-            waiting = [actor.ready.remote() for actor in actors]
+                actors.append(options.remote())
+            shards = ActorShards(store, shares, actors)
+            waiting = [shards.start(n) for n in range(len(actors))]
             while waiting := ray.wait(waiting, num_returns=len(waiting), timeout=2 * _PATIENCE)[1]:
                 _log.warning("%d shard actors are waiting for memory that other jobs hold", len(waiting))
-            yield ActorShards(store, shares, actors)
+            yield shards
         finally:
             for actor in actors:
                 ray.kill(actor)

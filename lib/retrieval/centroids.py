@@ -17,7 +17,7 @@ from soundalike.retrieval.index import k_means
 _FAN_OUT, _TOP = 32, 512  # children of a node; the most of the root
 _LIST, _LIST_AT, _LIST_GROWTH = 128, 2e6, 0.15  # frames in a list at this size of store, and their power law
 _MOST_LISTS = 1 << 21
-_POINTS, _LEAST_SAMPLE = 12, 1 << 19  # frames to train on, for each list and in all
+_POINTS, _LEAST_SAMPLE, _MOST_SAMPLE = 24, 1 << 19, 1 << 25  # frames to train on, for each list and in all
 _BEAM, _BEAM_SHARE = 4, 0.5  # nodes that are opened on each level: these, and a share of the lists wanted
 _BLOCK = 1 << 14
 
@@ -89,7 +89,7 @@ def lists_for(frames: int) -> int:
 
 def sample_step(frames: int) -> int:
     """Every so many frames of a store are trained on."""
-    return max(1, frames // max(_POINTS * lists_for(frames), _LEAST_SAMPLE))
+    return max(1, frames // min(max(_POINTS * lists_for(frames), _LEAST_SAMPLE), _MOST_SAMPLE))
 
 
 def train_centroids(sample: np.ndarray, lists: int, width: int) -> Centroids:

@@ -22,6 +22,7 @@ SCALE, BIAS, ROW, LABEL = range(-4, 0)
 FAR = np.iinfo(np.int64).max  # the key of no entry
 _ID_BITS = 36  # of a key; above them is the distance, so keys sort by distance and then by id
 _LANES, _ROWS = 16, 8  # dimensions and entries that are multiplied at once
+_CACHE_LINE = 64
 _NONE_HIDDEN = np.empty(0, np.int64)
 
 
@@ -190,6 +191,25 @@ def _within(_: Any, codes: Any, row: Any, values: Any, query: Any, terms: Any, d
     return types.intp(codes, types.intp, values, types.intp, terms, distances), generate
 
 
+@intrinsic
+def _prefetch(_: Any, codes: Any, row: Any) -> Any:
+    """Ask for eight entries from ``row`` on. A place that is not mapped does no harm."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        stored = context.make_array(signature.args[0])(context, builder, arguments[0])
+        size, word = cgutils.unpack_tuple(builder, stored.shape)[1], ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [stored.data.type, word, word, word])
+        hint, first = (
+            cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"),
+            builder.mul(arguments[1], size),
+        )
+        stop = builder.add(first, builder.mul(size, size.type(_ROWS)))
+        with cgutils.for_range_slice(builder, first, stop, size.type(_CACHE_LINE)) as (place, _):
+            builder.call(hint, [builder.gep(stored.data, [place]), word(0), word(2), word(1)])
+
+    return types.void(codes, types.intp), generate
+
+
 @inlined
 def _push(keys: np.ndarray, labels: np.ndarray, query: int, key: int, label: int) -> None:
     """In place of the farthest."""
@@ -239,7 +259,10 @@ def _scan(
     for probe in range(len(spans)):
         query, stop = owners[probe], spans[probe, 1]
         base, twice, reach = bases[probe], np.float32(2) * scales[query], _reach(keys[query, 0])
+        ahead = spans[min(probe + 1, len(spans) - 1), 0] - spans[probe, 0]
         for start in range(spans[probe, 0], stop, _ROWS):
+            if ahead:  # the next list is elsewhere in memory, and too short for the processor to foresee
+                _prefetch(codes, start + ahead)
             first = min(start, len(codes) - _ROWS)
             near = _within(codes, first, values, query, (base, twice, reach), bits)
             while near:
