@@ -1,7 +1,7 @@
-"""Make the connected-digit tasks of the papers' recipes in WORK/digits.
+"""Make the connected-digit tasks of recipes/sparse-2009.toml in WORK/digits.
 
 numbers: AN4's utterances of digits alone. strings: FSDD's isolated digits, spliced into strings; the test has other takes
-by the same six speakers. telephone: the numbers over a simulated line.
+by the same six speakers.
 """
 
 from collections.abc import Iterator
@@ -10,16 +10,13 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
-import soxr
 from harness import Bench, main, write_table
-from scipy.signal import butter, sosfilt
 
-from soundalike.audio.mixing import mixed
 from soundalike.audio.read import RATE, read_audio
 from soundalike.corpus.utterance import Utterance
 
 DIGITS = {"oh", "zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"}
-TRAINING_TAKES, LONGEST, LINE_RATE = 10, 7, 8000
+TRAINING_TAKES, LONGEST = 10, 7
 
 
 def numbers(bench: Bench) -> None:
@@ -47,32 +44,6 @@ def strings(bench: Bench) -> None:
         write_table(_folder(bench) / f"strings-{name}.tsv", made)
 
 
-def telephone(bench: Bench) -> None:
-    """Noise at 10 to 25 dB, a band of 300 to 3,400 Hz with a tilt of its own, synthetic clicks in a third of the calls, and mu-law."""
-    noises = [
-        read_audio(Utterance("", str(path)), print) for path in sorted((bench.data / "noise").iterdir())
-    ]
-    band, random, made = (
-        butter(4, (300, 3400), "bandpass", fs=LINE_RATE, output="sos"),
-        np.random.default_rng(0),
-        [],
-    )
-    for n, one in enumerate(_numbers(bench)):
-        samples = mixed(read_audio(one, print), noises[n % len(noises)], random.uniform(10, 25), n)
-        samples = soxr.resample(samples, RATE, LINE_RATE)
-        samples[1:] -= random.uniform(-0.5, 0.7) * samples[:-1]
-        for place in random.integers(len(samples) - 400, size=2 * (n % 3 == 0)):
-            samples[place : place + 400] += (
-                4 * samples.std() * random.normal(size=400) * np.exp(-np.arange(400) / 100)
-            )
-        samples = sosfilt(band, samples)
-        soundfile.write(
-            audio := _folder(bench) / f"line-{n}.wav", samples / np.abs(samples).max() / 2, LINE_RATE, "ULAW"
-        )
-        made.append(replace(one, audio=audio.name))
-    write_table(_folder(bench) / "telephone.tsv", made)
-
-
 def _numbers(bench: Bench) -> list[Utterance]:
     everything = [*bench.utterances("an4-train"), *bench.utterances("an4-dev")]
     return [one for one in everything if set((one.text or "").lower().split()) <= DIGITS]
@@ -92,4 +63,4 @@ def _folder(bench: Bench) -> Path:
 
 
 if __name__ == "__main__":
-    main(numbers, strings, telephone)
+    main(numbers, strings)

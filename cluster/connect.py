@@ -22,6 +22,9 @@ from soundalike.cluster.runner import Runner
 from soundalike.errors import ClusterError, InputError
 
 _LONG = 120  # seconds, of a job that ends by giving its cost
+# A task on a host that falls silent is run again only when its connection is given up: by default after seven minutes.
+# Ray's servers refuse pings that come more often than this, unless all nodes are told.
+_KEEPALIVE = {"RAY_grpc_client_keepalive_time_ms": "65000", "RAY_grpc_client_keepalive_timeout_ms": "30000"}
 _session = Shared()  # a process can be connected to one Ray only
 
 
@@ -109,7 +112,8 @@ _USERS_CHOICE = os.environ.get("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "")
 def _cluster(address: str) -> Iterator[None]:
     if address != "auto":
         _check_reachable(address)
-    with environment({"RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}), _ray(address=address):
+    keepalive = {name: os.environ.get(name, value) for name, value in _KEEPALIVE.items()}
+    with environment({"RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0", **keepalive}), _ray(address=address):
         yield
 
 
@@ -158,5 +162,7 @@ def _restore_sigterm(handler: Any) -> None:
 
 
 def _log_notice(notice: Mapping[str, Any], **_: Any) -> None:
-    for line in notice["lines"]:
+    for line in (
+        line for line in notice["lines"] if "ShardActor.hold" not in line
+    ):  # which is tried until it works
         logging.getLogger("soundalike").warning("Ray: %s", line.partition(". ")[0])

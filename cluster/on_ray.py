@@ -62,14 +62,14 @@ class ShardActor:
 class ActorShards(SharedOut):
     def __init__(self, store: Store, shares: Sequence[Share], actors: Sequence[Any]) -> None:
         super().__init__(store, shares)
-        self._store, self._shares, self._actors = ray.put(store), shares, actors
+        self._store, self._shares, self.actors = ray.put(store), shares, actors
 
     def start(self, n: int) -> Handle:
-        return self._actors[n].hold.remote(self._store, self._shares[n])
+        return self.actors[n].hold.remote(self._store, self._shares[n])
 
     def ask(self, function: Callable[..., Result], requests: Mapping[int, Sequence[Any]]) -> list[Result]:
         """A call that kills its actor on every try fails as one that kills its worker does."""
-        calls = {n: self._actors[n].run.remote(function, arguments) for n, arguments in requests.items()}
+        calls = {n: self.actors[n].run.remote(function, arguments) for n, arguments in requests.items()}
         return [self._answer(n, call, function, requests[n]) for n, call in calls.items()]
 
     def _answer(
@@ -77,7 +77,7 @@ class ActorShards(SharedOut):
     ) -> Result:
         for tried in range(_TRIES + 1):
             try:
-                if answer := _awaited(self._actors[n].run.remote(function, arguments) if tried else call):
+                if answer := _awaited(self.actors[n].run.remote(function, arguments) if tried else call):
                     clock.charge(answer[1])
                     return answer[0]
             except RayTaskError as error:

@@ -92,7 +92,7 @@ def borrowing(location: str, lender: Store) -> Store:
 
 
 def with_own_projection(runner: Runner, store: Store, pieces: Sequence[Segment]) -> Store:
-    """Principal components of equal variance, which need no labels."""
+    """Principal components of equal variance, which need no labels. The leading ones come first, and are indexed."""
     front_end, batches = (
         store.front_end,
         list(in_batches(splits.sample(pieces, _SAMPLE_SECONDS), _BATCH_SECONDS)),
@@ -108,7 +108,7 @@ def with_own_projection(runner: Runner, store: Store, pieces: Sequence[Segment])
     own = whitening(reduce(Scatter.plus, (scatter for scatter, _ in scatters)), dimensions)
     width = scatters[0][1]
     mean, matrix = np.zeros(width, np.float32), np.zeros((width, own.matrix.shape[1]), np.float32)
-    mean[_telling(front_end, width)], matrix[_telling(front_end, width)] = own.mean, own.matrix
+    mean[_telling(front_end, width)], matrix[_telling(front_end, width)] = own.mean, own.matrix[:, ::-1]
     arrays = {
         "projection": Projection(mean, matrix).to_arrays(),
         "states": States.without_context([]).to_arrays(),

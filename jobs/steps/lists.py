@@ -21,7 +21,7 @@ from soundalike.storage.store import Store
 
 RUN_FRAMES = 1 << 27  # the most that forgetting one utterance copies
 _SMALL_RUNS = 8  # a search visits each, so more are merged
-_WIDEST = 128  # dimensions that are indexed. An archive has more, which only DTW sees
+_WIDEST = 160  # dimensions that are indexed. An archive has more, which only DTW sees
 Group = tuple[Shard, ...]
 
 

@@ -16,9 +16,9 @@ from soundalike.settings import setting, walk
 from soundalike.spotting.queries import weights_of
 from soundalike.spotting.subsequence import best_of, matches_in
 
-_CHANCE = range(
-    20, 100
-)  # ranks that show how easily a query is matched; half of that is taken from its scores
+# A query that many places match is an easy one. So a score loses this share of the soft maximum of the query's best
+# matches, much as in sum-to-one normalisation (Mamou et al. 2013).
+_RIVALS, _SHARE, _SOFTNESS = 100, 0.75, 0.05
 _FIELDS = ("id", "audio", "speaker", "gender", "start", "channel")
 
 
@@ -56,7 +56,7 @@ def find(
         weights_of(len(query), searched.frame_seconds),
         max(settings.candidates, 2 * top),
     )
-    wanted = max(top, _CHANCE.stop)
+    wanted = max(top, _RIVALS)
     windows = np.array([[0, shards.frames]])
     if settings.candidates and 2 * count * len(query) < shards.frames:
         found = find_neighbours(
@@ -68,8 +68,8 @@ def find(
         if low < high and len(own := windows[(windows[:, 0] < high) & (windows[:, 1] > low)]):
             requests[n] = weighted, own, wanted, mask
     spans, scores = best_of(shards.ask(matches_in, requests), wanted)
-    chance = scores[min(_CHANCE.start, len(scores) // 2) : _CHANCE.stop]
-    spans, scores = spans[:top], scores[:top] - (chance.mean() / 2 if len(chance) else 0)
+    level = _SOFTNESS * np.logaddexp.reduce(scores[:_RIVALS] / _SOFTNESS)
+    spans, scores = spans[:top], scores[:top] - _SHARE * level
     places = {n: own for part in shards.route(_located, list(spans.T)) for n, own in zip(*part, strict=True)}
     return [_match(*places[n], searched.frame_seconds, score) for n, score in enumerate(scores.tolist())]
 

@@ -33,6 +33,10 @@ def words_in(output):
 def test_a_node_lost_in_mid_job_changes_no_word(demo_store, demo_transcripts, tmp_path):
     command, output, expected = job(tmp_path, demo_store, demo_transcripts, 5)
     with hosts(3) as (head, *workers):
+        for host in (head, *workers):
+            host.environment |= {
+                f"RAY_grpc_client_keepalive_{name}_ms": "15000" for name in ("time", "timeout")
+            }
         head.run(TOKEN)
         head.start_ray(f"{IMPATIENT} {HEAD} --num-cpus 0")
         for worker in workers:
