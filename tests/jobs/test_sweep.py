@@ -166,7 +166,7 @@ def test_a_sweep_builds_folds_and_reports_failures_as_rows(tmp_path, page):  # n
     "path", sorted((Path(__file__).parents[2] / "recipes").glob("*.toml")), ids=lambda path: path.name
 )
 def test_the_recipes_are_valid(path, monkeypatch):
-    monkeypatch.setenv("SOUNDALIKE_WORK", "made")
+    monkeypatch.setenv("SOUNDALIKE_WORK", "/data")
     monkeypatch.setenv("SOUNDALIKE_DATA", "/data")
     recipe = read_recipe(str(path))
     assert len(recipe.decodes) * len(recipe.builds) > 1 and recipe.corpora[0].options["train"][0].startswith(
