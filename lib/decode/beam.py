@@ -21,7 +21,7 @@ ZERO: Scalar = np.float32(0)
 BINS = 64
 # Entering a word costs its look-ahead at once, and staying in a pause or an earlier word nothing. A beam narrower than
 # that cost admits no word, and the rest of the utterance is lost. So it keeps at least this many tokens.
-_LEAST_TOKENS = 60
+_LEAST_TOKENS = 500
 _EXIT_PERIOD = 3  # frames between those at which any token may leave its phone
 TOKEN = np.dtype([("arc", "i4"), ("history", "i4"), ("ahead", "f4"), ("best", "f4")])
 PATH = np.dtype([("cost", "f4"), ("node", "i4")])  # the best way into one part of a token, and where it began
