@@ -40,6 +40,9 @@ class SparseScorer(Scorer):
     name = "sparse"
     coding: Coding = Coding()
     word_states: int = setting(0, "Vote for whole-word models of this many states; 1 needs durations", 0, 32)
+    votes: str = choice(
+        ("frame", "window"), "An atom gives a frame the label in its place, or all of its labels"
+    )
     smoothing: str = SMOOTHING()
     backoff: float = BACKOFF()
     weight: float = setting(0.0, "Of the sparse code's votes", name="sparse_weight")
@@ -50,15 +53,16 @@ class SparseScorer(Scorer):
 
     def score(self, model: AcousticModel, observed: Observations, run: Run) -> Scores:
         collection, frames = self.coding.collection, len(observed.frames)
-        starts, codes = run(_codes, model, self.coding, observed.frames, observed.mask)
+        starts, codes = run(find_codes, model, self.coding, observed.frames, observed.mask)
         labels = window_labels(model.shards, codes.ids, collection.length, observed.labelling)
-        votes, priors = _votes(starts, codes, labels, frames), _priors(model, collection, observed.labelling)
+        votes = (_frame_votes if self.votes == "frame" else _window_votes)(starts, codes, labels, frames)
+        priors = _priors(model, collection, observed.labelling)
         plain = np.broadcast_to(np.exp(priors), (frames, len(priors)))
         smooth = observed.posteriors if self.reads == "posteriors" else plain
         return Scores(vote_scores(votes.labels, votes.weights, smooth, self.backoff, priors), votes)
 
 
-def _codes(
+def find_codes(
     model: AcousticModel, coding: Coding, frames: np.ndarray, mask: Mask | None
 ) -> tuple[np.ndarray, Codes]:
     """The windows' first frames, and their codes."""
@@ -76,7 +80,7 @@ def _codes(
     return starts, (nearest if solver.solver == "nearest" else code)(dictionary, targets, solver, first)
 
 
-def _votes(starts: np.ndarray, codes: Codes, labels: np.ndarray, frames: int) -> Votes:
+def _frame_votes(starts: np.ndarray, codes: Codes, labels: np.ndarray, frames: int) -> Votes:
     """``labels`` [windows, atoms, length] are those of the atoms' frames."""
     first = np.searchsorted(starts, np.arange(frames) - labels.shape[-1], side="right")
     last = np.searchsorted(starts, np.arange(frames), side="right") - 1
@@ -85,8 +89,20 @@ def _votes(starts: np.ndarray, codes: Codes, labels: np.ndarray, frames: int) ->
     place = (np.arange(frames)[:, None] - starts[windows])[..., None]
     voted = labels[windows[..., None], np.arange(labels.shape[1]), place]
     shares = np.abs(codes.weights)[windows] * (covering == windows)[..., None] * (voted != NO_LABEL)
-    ids, voted = codes.ids[windows] + place, np.maximum(voted, 0)
-    ids, voted, shares = (array.reshape(frames, -1) for array in (ids, voted, shares))
+    return _normalised(codes.ids[windows] + place, voted, shares)
+
+
+def _window_votes(starts: np.ndarray, codes: Codes, labels: np.ndarray, frames: int) -> Votes:
+    """The paper's: a frame takes the window around it, whose atoms vote once for each label that they pass through."""
+    length = labels.shape[-1]
+    windows = np.maximum(np.searchsorted(starts + length // 2, np.arange(frames), side="right") - 1, 0)
+    fresh = (np.diff(labels, prepend=NO_LABEL) != 0) & (labels != NO_LABEL)
+    ids, shares = codes.ids[..., None] + np.arange(length), np.abs(codes.weights)[..., None] * fresh
+    return _normalised(ids[windows], labels[windows], shares[windows])
+
+
+def _normalised(ids: np.ndarray, voted: np.ndarray, shares: np.ndarray) -> Votes:
+    ids, voted, shares = (array.reshape(len(ids), -1) for array in (ids, np.maximum(voted, 0), shares))
     return Votes(ids, voted, shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-20))
 
 
