@@ -36,6 +36,11 @@ class Alignment(NamedTuple):
         """int64 [phones + 1], in frames."""
         return offsets_of(np.bincount(self.phone, minlength=len(self.phones)))
 
+    def evened(self, parts: int) -> "Alignment":
+        """With each phone's frames shared equally among its parts."""
+        start, length = self.starts[self.phone], np.diff(self.starts)[self.phone]
+        return self._replace(part=(parts * (np.arange(len(start)) - start) // length).astype(np.int8))
+
     def labels(self, states: States) -> np.ndarray:
         return states.of(self.phones)[self.phone, self.part]
 

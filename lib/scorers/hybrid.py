@@ -17,7 +17,8 @@ from soundalike.training.hybrid import HybridSettings, TrainingExample, train_hy
 class HybridSpec(HybridSettings, ModelSpec):
     @property
     def part(self) -> str:
-        return "-".join(map(str, ("network", *astuple(self))))
+        """Stores hold networks under names that lack the last setting."""
+        return "-".join(map(str, ("network", *astuple(self)))).removesuffix("-aligned")
 
     def train(self, model: AcousticModel, examples: Sequence[TrainingExample]) -> Mapping[str, np.ndarray]:
         return train_hybrid(examples, model.states, self, model.front_end.frame_seconds).to_arrays()

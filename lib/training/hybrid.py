@@ -32,6 +32,7 @@ class HybridSettings:
     class_samples: int = setting(0, "The most frames of one category to train on; 0 is all")
     realignments: int = setting(1, "Rounds on its own forced alignments", 0, 10)
     soft_rounds: int = setting(1, "Then rounds on forward-backward targets", 0, 10)
+    first_targets: str = choice(("aligned", "even"), "The store's states, or each phone cut into equal parts")
 
 
 class TrainingExample(NamedTuple):
@@ -50,6 +51,8 @@ def train_hybrid(
         np.concatenate([one.frames for one in examples]),
         offsets_of(len(one.frames) for one in examples),
     )
+    if settings.first_targets == "even":
+        examples = [one._replace(alignment=one.alignment.evened(states.parts)) for one in examples]
     cells = _cells(examples, states)
     categories = _categories(settings.categories, states, frames, cells)
     rounds = ["given", *["forced"] * settings.realignments, *["soft"] * settings.soft_rounds]

@@ -39,3 +39,9 @@ def test_a_wider_beam_is_tried_when_the_first_loses_the_path(monkeypatch):
 def test_a_flat_start_shares_the_loud_frames_equally():
     found = flat_alignment(phone_graph([[(1, 2)], [(3,)]]), np.array([0, 1, 1, 1, 1, 0, 0, 1, 1, 0], bool), 2)
     assert found.phones[found.phone, UNIT].tolist() == [0, 1, 1, 2, 2, 0, 0, 3, 3, 0]
+
+
+def test_evening_keeps_the_phones_and_cuts_each_into_equal_parts():
+    phone, part = np.repeat([0, 1], [6, 4]), np.int8([0, 1, 2, 2, 2, 2, 0, 1, 1, 2])
+    even = alignment.Alignment(np.zeros((2, 5), np.int32), phone, part).evened(3)
+    assert even.phone is phone and even.part.tolist() == [0, 0, 1, 1, 2, 2, 0, 0, 1, 2]
