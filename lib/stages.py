@@ -8,7 +8,7 @@ from soundalike import clock
 
 Arguments = TypeVarTuple("Arguments")
 Result = TypeVar("Result")
-_KEPT = 6  # results of one stage; score matrices are large
+_KEPT = 8  # results of one stage; score matrices are large
 
 
 class Run(Protocol):
@@ -38,7 +38,8 @@ class Sharing:
         result = stage(*arguments)
         if len(kept) == _KEPT:
             del kept[next(iter(kept))]
-        kept[key] = result, clock.cpu_seconds() - started, arguments  # while they live, their ids are theirs
+        # While the arguments live, their ids are theirs. This object among them would keep all of it alive.
+        kept[key] = result, clock.cpu_seconds() - started, [one for one in arguments if one is not self]
         return result
 
 

@@ -1,6 +1,5 @@
 """From recordings to a store that is ready to publish: what `build` and `refit` have in common."""
 
-from bisect import bisect
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -60,9 +59,8 @@ _LANGUAGE_WORDS, _DEAF = (
     15,
     0.15,
 )  # it does not know one in which, of so many words, it gets less than this share right
-# Of speech, from which each of `methods.WITH_NETWORK` is tried on spectra.
-_NETWORK_SECONDS = (20 * 60, 2 * 3600)
-_LETTERS_SECONDS = 8 * 60  # and the first of them where a store has to spell on its own
+_TDNN_SECONDS = 20 * 60  # of speech, from which the time-delay network is tried on spectra
+_LETTERS_SECONDS = 8 * 60  # and the hybrid one, where a store has to spell on its own
 
 
 def train_store(
@@ -182,12 +180,12 @@ def _with_methods(runner: Runner, writer: Writer, store: Store, units: list[str]
     frames = sum(shard.frames for shard in store.manifest.shards)
     base = methods.base_config(store.fitted.words, frames, store.has(POSTERIORS), store.has(NOISE), unseen)
     candidates = [methods.BASE]
-    reached = bisect(_NETWORK_SECONDS, seconds := sum(segment.duration for segment in trainer.segments))
+    seconds = sum(segment.duration for segment in trainer.segments)
     combination = _untuned_combination(runner, store, trainer.segments)
-    if reached and isinstance(front_end, Spectral) and not store.has(POSTERIORS):
-        candidates.append(methods.WITH_NETWORK[reached - 1])
+    if seconds >= _TDNN_SECONDS and isinstance(front_end, Spectral) and not store.has(POSTERIORS):
+        candidates.append(methods.WITH_TDNN)
     elif seconds >= _LETTERS_SECONDS and spells and not (combination or store.has(POSTERIORS)):
-        candidates.append(methods.WITH_NETWORK[0])
+        candidates.append(methods.WITH_HYBRID)
         base = base.changed(methods.ENCODER_NETWORK) if isinstance(front_end, Pretrained) else base
     specs = methods.untuned_first_pass(candidates[-1], base, front_end.frame_seconds).specs
 

@@ -24,7 +24,7 @@ class Mixtures:
     variances: np.ndarray
 
     @cached_property
-    def _linear(self) -> np.ndarray:
+    def linear(self) -> np.ndarray:
         return _linear_form(self.weights, self.means, self.variances)
 
     @cached_property
@@ -33,7 +33,7 @@ class Mixtures:
 
     def log_likelihoods(self, frames: np.ndarray, states: np.ndarray | None = None) -> np.ndarray:
         """float32 [frames, states], of all states or of those named."""
-        first, linear = self.first, self._linear
+        first, linear = self.first, self.linear
         if states is not None:
             sizes = first[states + 1] - first[states]
             linear, first = linear[ranges(first[states], sizes)], offsets_of(sizes)

@@ -76,6 +76,21 @@ def best_path(lattice: Lattice, costs: np.ndarray) -> np.ndarray:
 
 
 @kernel
+def word_sums(lattice: Lattice, costs: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The sum of ``values`` from the start of each arc's word to its own end, by the cheapest way there."""
+    reached, so_far = np.full(len(lattice.time), np.inf), np.zeros(len(lattice.time))
+    reached[0] = 0
+    sums = np.empty(len(costs))
+    for arc in range(len(costs)):
+        source, target = lattice.source[arc], lattice.target[arc]
+        sums[arc] = so_far[source] + values[arc]
+        if reached[source] + costs[arc] < reached[target]:
+            ends = lattice.word[arc] != NONE or lattice.unit[arc] == SILENCE
+            reached[target], so_far[target] = reached[source] + costs[arc], 0.0 if ends else sums[arc]
+    return sums
+
+
+@kernel
 def arc_posteriors(lattice: Lattice, costs: np.ndarray, scale: float) -> np.ndarray:
     """The probability that the path takes each arc, if a path's weight is exp(-scale * cost)."""
     before, after = np.full(len(lattice.time), -np.inf), -scale * lattice.final.astype(np.float64)

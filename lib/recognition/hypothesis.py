@@ -19,6 +19,8 @@ class Matched(NamedTuple):
     choices: Choices
     best: np.ndarray  # [arcs]: the cost of the best template
     average: np.ndarray  # [arcs]: the mean cost of the best few
+    word: np.ndarray  # [arcs]: where a word ends, the same of its own templates, less that of its phones
+    length: np.ndarray  # [arcs]: the cost of its length, by those of the templates
 
 
 class Hypothesis(NamedTuple):

@@ -16,7 +16,7 @@ FIRST_PASSES: Mapping[str, Mapping[str, float]] = {
     "knn+hmm+tdnn": {"knn": 0.1, "hmm": 0.25, "tdnn": 0.25},
 }
 BASE = "knn+hmm"  # every store has it tuned, and the others start from it
-WITH_NETWORK = ("knn+hmm+hybrid", "knn+hmm+tdnn")
+WITH_HYBRID, WITH_TDNN = "knn+hmm+hybrid", "knn+hmm+tdnn"
 # An encoder's frames are quickly learnt, and already aligned well.
 ENCODER_NETWORK = {"categories": "tied", "epochs": 5, "realignments": 0, "soft_rounds": 0}
 SECOND_PASSES = {f"{name}+template": name for name in FIRST_PASSES}  # and the first pass under each
@@ -71,6 +71,7 @@ def untuned(
         return untuned_first_pass(method, under, frame_seconds)
     weight = sum(under.weights.values())
     shares = {"first_pass_weight": 0.7, "template_weight": 0.1 * weight, "average_weight": 0.35 * weight}
+    shares |= {"whole_word_weight": 0.15 * weight, "length_weight": weight, "sharpening": 0.5}
     costs = _JOIN_COSTS | {"spelling_cost": 0.5} | {COLUMN + name: 0.2 for name in columns}
     if method == TEMPLATES_ALONE:  # its weights are tuned as those of a second pass that ignores the first
         shares = {"first_pass_weight": 0, "template_weight": weight, "spelling_cost": 0, "one_pass": 1}

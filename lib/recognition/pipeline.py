@@ -28,9 +28,10 @@ from soundalike.recognition.isolated import nearest_phrase
 from soundalike.recognition.model import Model
 from soundalike.recognition.proposers import CtcProposer, Proposer, WhisperProposer
 from soundalike.recognition.recall import recalled
-from soundalike.recognition.rescoring import match_templates, rescore
+from soundalike.recognition.rescoring import rescore
 from soundalike.recognition.speech import Speech
 from soundalike.recognition.speech import detect_speech as detect_speech
+from soundalike.recognition.template_scores import match_templates
 from soundalike.recognition.template_search import search_templates
 from soundalike.retrieval.exemplars import Mask
 from soundalike.stages import Run, directly
@@ -61,7 +62,7 @@ def recognise(
     frames = run(Model.frames, model, features)
     best = search(model, config, frames, None, run)
     words = words_of(model, config, best, cite)
-    words = combined(model, config, speech, features, best, words, threads)
+    words = combined(model, config, speech, features, best, words, threads, run)
     return Recognition(list(filter(speech.covers, words)), best.lattice)
 
 
@@ -89,6 +90,7 @@ def combined(
     best: Hypothesis,
     words: list[WordHypothesis],
     threads: int,
+    run: Run,
 ) -> list[WordHypothesis]:
     """The pretrained model's words as the store corrects them, or else the store's own. From here on, times are seconds."""
     settings, on = config.combination, config.combination.on and not config.first_pass.grammar
@@ -100,22 +102,28 @@ def combined(
     if held or not (on and best.scores):
         return words
     heard = Heard.of(model, [*config.weights.values()], best, words, speech.start)
-    proposer = proposer_of(model, settings, speech, features, settings.trust(heard.measures), threads)
+    proposer = proposer_of(model, settings, speech, features, settings.trust(heard.measures), threads, run)
     return combine(settings, proposer, model, heard)
 
 
 def proposer_of(
-    model: Model, settings: Combination, speech: Speech, features: Features, trust: float, threads: int = 1
+    model: Model,
+    settings: Combination,
+    speech: Speech,
+    features: Features,
+    trust: float,
+    threads: int = 1,
+    run: Run = directly,
 ) -> Proposer:
     if features.ctc:
         return CtcProposer(features.ctc, speech, model.front_end.frame_seconds)
     assert isinstance(model.front_end, SharedEncoder)
     whisper = model.front_end.recogniser(threads)
-    encoded = whisper.encode(speech.samples, features.states)
+    encoded = run(whisper.encode, speech.samples, features.states)
     language = settings.given_language or (settings.language if trust > 0.5 else "")
-    language = language or whisper.language_beside(encoded, settings.language, _EXPECTED)
+    language = language or run(whisper.language_beside, encoded, settings.language, _EXPECTED)
     own = model.parts.orthography if language == settings.language else None
-    return WhisperProposer(whisper, encoded, speech, language, settings.decoder_margin, own)
+    return WhisperProposer(whisper, encoded, speech, language, settings.decoder_margin, own, run)
 
 
 def align(

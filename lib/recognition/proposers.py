@@ -14,6 +14,7 @@ from soundalike.recognition.edits import Edit, Words, text_of
 from soundalike.recognition.hypothesis import WordHypothesis
 from soundalike.recognition.speech import Speech
 from soundalike.recognition.splicing import spliced
+from soundalike.stages import Run, directly
 
 if TYPE_CHECKING:  # a job with another front end need not import the decoder
     from soundalike.pretrained.whisper_recogniser import DecodedWord, Encoded, WhisperRecogniser
@@ -54,9 +55,10 @@ class WhisperProposer:
     language: str
     margin: float  # nats within which other hypotheses are kept
     orthography: Orthography | None = None  # by default, the usual rules of the language
+    run: Run = directly  # a sweep's cells share the decoder's search
 
     def propose(self) -> list[list[WordHypothesis]]:
-        found = self.model.alternatives(self.encoded, self.language, margin=self.margin)
+        found = self.run(_alternatives, self.model, self.encoded, self.language, self.margin)
         rules = self.orthography or Orthography(self.language == "en")
         spoken = (as_spoken(words, self.speech.start, rules) for words in found)
         return [list(filter(self.speech.covers, words)) for words in spoken]
@@ -99,6 +101,12 @@ class WhisperProposer:
         biases = (_EITHER_CASE, -_EITHER_CASE) if len(edit.words) <= 2 else (0.0,)
         ways = [tuple(guess(w, bias) if w.written is None else w for w in edit.words) for bias in biases]
         return [edit._replace(words=way) for way in {_written(way): way for way in ways}.values()]
+
+
+def _alternatives(
+    model: "WhisperRecogniser", encoded: "Encoded", language: str, margin: float
+) -> list[list["DecodedWord"]]:
+    return model.alternatives(encoded, language, margin=margin)
 
 
 class CtcProposer:

@@ -5,23 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from soundalike.acoustics.states import SILENCE
-from soundalike.arrays import sum_by
 from soundalike.decode.graph import NONE
-from soundalike.decode.lattice import Lattice, arc_costs, arc_posteriors
+from soundalike.decode.lattice import Lattice
 from soundalike.recognition.first_pass import FirstPass
 from soundalike.recognition.hypothesis import Hypothesis, Matched
-from soundalike.recognition.model import Model
-from soundalike.retrieval.neighbours import find_neighbours
-from soundalike.scorers.base import TEMPERATURE, Observations
+from soundalike.scorers.base import TEMPERATURE
 from soundalike.settings import setting
-from soundalike.templates.chains import Chain, Choices, JoinCosts, best_chain, count_joins
-from soundalike.templates.matching import Matching, match_lattice
-from soundalike.templates.table import START, codes
+from soundalike.templates.chains import Chain, JoinCosts, best_chain, count_joins
+from soundalike.templates.matching import Matching
 
 COLUMN = "column."  # before a column's name: the setting for the cost of a change in it
-_AVERAGED = 5  # templates
-_PROBES = 8
-_UNMATCHED = 1.5  # an arc that no template fits pays this many times the usual gap from the mixtures to DTW
 
 
 @dataclass(frozen=True)
@@ -31,6 +24,8 @@ class Rescoring:
     first_pass_weight: float = setting(1.0, "Of the first pass's score")
     template_weight: float = setting(0.0, "Of the chain's DTW cost")
     average_weight: float = setting(0.0, "Of the mean cost of each arc's five best templates")
+    whole_word_weight: float = setting(0.0, "Of how much worse a word's own templates fit than its phones'")
+    length_weight: float = setting(0.0, "Of how unlike its templates' lengths each phone's is")
     extra_word_cost: float = setting(0.0, "Added to word_cost", -1e6)
     extra_silence_cost: float = setting(0.0, "Added to silence_cost", -1e6)
     join_cost: float = setting(0.0, "For a join, unless the templates were neighbours in their recording")
@@ -46,7 +41,8 @@ class Rescoring:
 
     @property
     def matches(self) -> Matching:
-        return replace(self.matching, columns=tuple(name for name, _ in self.columns))
+        columns = tuple(name for name, _ in self.columns)
+        return replace(self.matching, columns=columns, words=self.whole_word_weight > 0)
 
     @property
     def join_costs(self) -> JoinCosts:
@@ -76,6 +72,8 @@ def arc_features(lattice: Lattice, matched: Matched) -> dict[str, np.ndarray]:
     return {
         "first_pass_weight": lattice.acoustic,
         "average_weight": matched.average,
+        "whole_word_weight": matched.word,
+        "length_weight": matched.length,
         "extra_word_cost": lattice.word != NONE,
         "extra_silence_cost": lattice.unit == SILENCE,
     }
@@ -86,48 +84,3 @@ def rescore(first: FirstPass, second: Rescoring, best: Hypothesis, matched: Matc
     costs = second.arc_costs(first, best.lattice, matched) + second.template_weight * matched.best
     templates = matched.choices.table[chain.chosen]
     return best._replace(costs=costs, path=chain.path, chain=templates, matched=matched)
-
-
-def match_templates(
-    model: Model,
-    first: FirstPass,
-    matching: Matching,
-    temperature: float,
-    observed: Observations,
-    hypothesis: Hypothesis,
-) -> Matched:
-    lattice, costs = hypothesis.lattice, hypothesis.costs
-    posteriors = arc_posteriors(lattice, costs, 0.5)
-    frames, mask, k = observed.frames, observed.mask, matching.template_neighbours
-    near = find_neighbours(model.shards, model.quantiser, frames, k, _PROBES, mask).ids if k else None
-    found = match_lattice(model.shards, frames, lattice, posteriors, matching, mask, near)
-    sizes = np.diff(found.first)
-    span = np.repeat(np.arange(len(sizes)), sizes)
-    top = np.arange(len(span)) - found.first[span] < _AVERAGED
-    sums = sum_by(span[top], found.cost[top, None].astype(float), len(sizes))[:, 0]
-    means = sums / np.clip(sizes, 1, _AVERAGED)
-    real = np.append(sizes, 0)[found.span_of] > 0
-    spans = found.span_of[real]
-
-    # Silence has no templates, and a phone may have none of its length. The mixtures stand in for DTW
-    # there, moved by what DTW usually costs beyond them in this utterance.
-    scores = first.with_garbage(observed.likelihoods, model.states)
-    smooth = arc_costs(lattice, scores, scores).astype(float)
-    frames = lattice.time[lattice.target] - lattice.time[lattice.source]
-    best, average = smooth.copy(), smooth.copy()
-    for column, own in ((best, found.cost[found.first[spans]]), (average, means[spans])):
-        gap = (posteriors[real] @ (own - smooth[real])) / max(posteriors[real] @ frames[real], 1e-9)
-        column += frames * (gap + (lattice.unit != SILENCE) * (_UNMATCHED - 1) * max(abs(gap), 2))
-        column[real] = own
-
-    blanks = np.zeros((int((~real).sum()), found.table.shape[1]), np.int64)
-    blanks[:, START] = NONE
-    low = np.empty(len(real), np.int64)
-    low[real], low[~real] = found.first[spans], len(found.cost) + np.arange(len(blanks))
-    high = low + 1
-    high[real] = found.first[spans + 1]
-    words = first.language(model).words
-    spelling = codes(words[word] if word != NONE else None for word in lattice.word)
-    cost = np.concatenate([found.cost, best[~real]]) / temperature
-    choices = Choices(low, high, cost, np.concatenate([found.table, blanks]), spelling)
-    return Matched(choices, best / temperature, average / temperature)

@@ -17,7 +17,7 @@ from soundalike.training.tdnn import train_tdnn
 
 @dataclass(frozen=True)
 class TdnnSpec(ModelSpec):
-    tdnn_hours: float = setting(24.0, "Of speech that it is shown, in at most 12 passes", 0.01, 10_000)
+    tdnn_hours: float = setting(48.0, "Of speech that it is shown, in at most 36 passes", 0.01, 10_000)
 
     @property
     def part(self) -> str:
@@ -31,7 +31,7 @@ class TdnnSpec(ModelSpec):
         return train_tdnn(speech, states.count, step, 3600 * self.tdnn_hours).to_arrays()
 
     def for_tuning(self) -> ModelSpec:
-        return TdnnSpec(0.4 * self.tdnn_hours)
+        return TdnnSpec(0.25 * self.tdnn_hours)
 
 
 @dataclass(frozen=True)

@@ -19,8 +19,7 @@ class Warping(NamedTuple):
 
 
 class StoredFrames(NamedTuple):
-    bits: np.ndarray  # uint16 [frames, dimensions]: float16, which numba lacks
-    halves: np.ndarray  # float32: the value of every bit pattern
+    frames: np.ndarray  # float32 [frames, dimensions]
     labels: np.ndarray
 
 
@@ -43,12 +42,8 @@ def distance(x: np.ndarray, y: np.ndarray, scale: np.ndarray, posteriors: bool) 
 def warp_costs(
     frames: np.ndarray, spans: np.ndarray, stored: StoredFrames, templates: np.ndarray, warping: Warping
 ) -> np.ndarray:
-    """The cost of matching each span of ``frames`` to its template; both are rows of (start, end).
-
-    It runs template frame by template frame, so that each is unpacked once.
-    """
+    """The cost of matching each span of ``frames`` to its template; both are rows of (start, end)."""
     costs = np.full(len(spans), np.inf, np.float32)
-    y = np.empty(frames.shape[1], np.float32)
     # For the last three template frames; column i + 1 is frame i.
     reached = np.empty((3, len(frames) + 1), np.float32)
     for pair in range(len(spans)):
@@ -58,9 +53,7 @@ def warp_costs(
             continue
         reached[:, : n + 1] = np.inf
         for j in range(m):
-            for d in range(len(y)):
-                y[d] = stored.halves[stored.bits[start + j, d]]
-            scale = warping.scales[stored.labels[start + j]]
+            y, scale = stored.frames[start + j], warping.scales[stored.labels[start + j]]
             here, before, skipped = reached[j % 3], reached[(j + 2) % 3], reached[(j + 1) % 3]
             here[: n + 1] = np.inf
             arrived = np.inf

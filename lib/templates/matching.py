@@ -6,7 +6,7 @@ rough distance and gives exact costs for its shortlist, so the merged result is 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,10 +19,23 @@ from soundalike.retrieval.exemplars import Exemplars, Mask, Shards
 from soundalike.settings import setting
 from soundalike.templates.chains import follows
 from soundalike.templates.dtw import StoredFrames, Warping, can_warp, warp_costs
-from soundalike.templates.table import END, RECORDING, START, UNIT, frames_of, own_scales, template_table
+from soundalike.templates.sharpening import sharpened
+from soundalike.templates.table import (
+    END,
+    RECORDING,
+    START,
+    UNIT,
+    UNKNOWN,
+    frames_of,
+    own_scales,
+    template_table,
+)
 
 _THIRDS, _SHAPE_DIMENSIONS, _SHAPE_STEP = 3, 48, 8.0  # a shape is the mean frame of each third, in 8 bits
 _UNIT_BITS = 16
+# Of each unit in a key. A word's unit is a long code.
+_KEPT_BITS = (1 << np.array([30, _UNIT_BITS, _UNIT_BITS])) - 1
+_WORD_TEMPLATES = 10
 _BLOCK = 1 << 15  # phones whose frames are read at once
 _NEVER = np.iinfo(np.int32).max
 _QUERIES_PER_SPAN = 3  # of each longer kind, the likeliest
@@ -39,7 +52,9 @@ class Matching:
     template_neighbours: int = setting(
         0, "Of each frame, whose phones are the candidates; with 0, all stored phones are", 0, 2048
     )
+    sharpening: float = setting(0.0, "How far a stored frame moves towards its like of the same state", 0, 1)
     columns: tuple[str, ...] = ()  # of the corpus, that the template table is to hold
+    words: bool = False  # whether whole words are matched too
 
     @property
     def counts(self) -> tuple[int, int, int]:
@@ -65,12 +80,44 @@ def match_lattice(
     near: np.ndarray | None = None,
 ) -> Candidates:
     """With the ids of frames that are ``near`` the input's, only phones at and beside those are candidates."""
-    spoken = lattice.unit != SILENCE
     rows = np.column_stack([lattice.time[lattice.source], lattice.time[lattice.target], lattice.unit])
-    spans, inverse = np.unique(rows[spoken].astype(np.int64), axis=0, return_inverse=True)
-    span_of = np.full(len(rows), -1)
-    span_of[spoken] = inverse.ravel()
+    spans, span_of = _distinct(rows, lattice.unit != SILENCE)
     queries = _queries(lattice, span_of, posteriors, len(spans), matching.counts)
+    return _matched(shards, span_of, near, frames, spans, queries, replace(matching, words=False), mask)
+
+
+def match_words(
+    shards: Shards,
+    frames: np.ndarray,
+    rows: np.ndarray,
+    matching: Matching,
+    mask: Mask | None,
+    near: np.ndarray | None = None,
+) -> Candidates:
+    """``rows`` are (start, end, the code of a spelling), and those of no word are left out."""
+    spans, span_of = _distinct(rows, rows[:, 2] != UNKNOWN)
+    matching = replace(matching, templates=_WORD_TEMPLATES, words=True)
+    return _matched(shards, span_of, near, frames, spans, [np.arange(len(spans))[:, None]], matching, mask)
+
+
+def _distinct(rows: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The spans, and each row's place among them."""
+    spans, inverse = np.unique(rows[wanted].astype(np.int64), axis=0, return_inverse=True)
+    span_of = np.full(len(rows), -1)
+    span_of[wanted] = inverse.ravel()
+    return spans, span_of
+
+
+def _matched(
+    shards: Shards,
+    span_of: np.ndarray,
+    near: np.ndarray | None,
+    frames: np.ndarray,
+    spans: np.ndarray,
+    queries: Sequence[np.ndarray],
+    matching: Matching,
+    mask: Mask | None,
+) -> Candidates:
     asked = frames, spans, queries, matching, mask
     answers = [] if near is None else [own for _, own in shards.route(_shortlists, [np.unique(near)], *asked)]
     answers = answers or shards.map(_shortlists, near if near is None else near.ravel()[:0], *asked)
@@ -133,8 +180,8 @@ class _Bank(NamedTuple):
     following: np.ndarray  # the place of the phone that was recorded next
 
 
-def _whole_bank(exemplars: Exemplars) -> _Bank:
-    return _bank(exemplars, exemplars.derive(template_table, False, ()))
+def _whole_bank(exemplars: Exemplars, words: bool) -> _Bank:
+    return _bank(exemplars, exemplars.derive(template_table, words, ()))
 
 
 def _bank(exemplars: Exemplars, table: np.ndarray) -> _Bank:
@@ -152,12 +199,19 @@ def _bank(exemplars: Exemplars, table: np.ndarray) -> _Bank:
 
 
 def _keys(units: np.ndarray) -> np.ndarray:
-    return (units << (_UNIT_BITS * (2 - np.arange(units.shape[1])))).sum(axis=1)
+    return ((units & _KEPT_BITS[: units.shape[1]]) << (_UNIT_BITS * (2 - np.arange(units.shape[1])))).sum(
+        axis=1
+    )
 
 
-def _visible(exemplars: Exemplars, mask: Mask | None) -> np.ndarray:
-    recordings = exemplars.derive(template_table, False, ())[exemplars.derive(_whole_bank).rows, RECORDING]
-    return ~exemplars.hidden(mask)[np.searchsorted(exemplars.first_frame, recordings - exemplars.first_id)]
+def _visible(exemplars: Exemplars, table: np.ndarray, bank: _Bank, mask: Mask | None) -> np.ndarray:
+    utterance = np.searchsorted(exemplars.first_frame, table[bank.rows, RECORDING] - exemplars.first_id)
+    return ~exemplars.derive(Exemplars.hidden, mask)[utterance]
+
+
+def _all_visible(exemplars: Exemplars, words: bool, mask: Mask | None) -> np.ndarray:
+    table, bank = exemplars.derive(template_table, words, ()), exemplars.derive(_whole_bank, words)
+    return _visible(exemplars, table, bank, mask)
 
 
 def _shortlists(
@@ -170,14 +224,13 @@ def _shortlists(
     mask: Mask | None,
 ) -> list[tuple[np.ndarray, ...]]:
     """For each kind of query: rough distances [queries, size], and each phone's cost and table row."""
+    words = matching.words
     if near is None:
-        table = exemplars.derive(template_table, False, matching.columns)
-        bank, visible = exemplars.derive(_whole_bank), exemplars.derive(_visible, mask)
+        table = exemplars.derive(template_table, words, matching.columns)
+        bank, visible = exemplars.derive(_whole_bank, words), exemplars.derive(_all_visible, words, mask)
     else:
-        table = template_table(exemplars, False, matching.columns, near, around=1)
-        bank = _bank(exemplars, table)
-        utterance = np.searchsorted(exemplars.first_frame, table[bank.rows, RECORDING] - exemplars.first_id)
-        visible = ~exemplars.derive(Exemplars.hidden, mask)[utterance]
+        table = template_table(exemplars, words, matching.columns, near, around=1)
+        visible = _visible(exemplars, table, bank := _bank(exemplars, table), mask)
     frames, times = np.array(frames), np.ascontiguousarray(spans[:, :2]).copy()
     shapes = _shapes(frames.astype(np.float16).view(np.uint16), HALVES, times)
     warping = Warping(
@@ -199,7 +252,7 @@ def _shortlists(
         found[query, place] = table[chosen := firsts[query, place, None] + np.arange(length)]
         distinct, which = np.unique(chosen.ravel(), return_inverse=True)
         rows, templates = frames_of(exemplars, table[distinct][:, [START, END]])
-        stored = StoredFrames(exemplars.frames[rows].view(np.uint16), HALVES, exemplars.labels[rows])
+        stored = StoredFrames(sharpened(exemplars, rows, float(matching.sharpening)), exemplars.labels[rows])
         costs[query, place] = warp_costs(
             frames, times[asked[query].ravel()], stored, templates[which], warping
         ).reshape(-1, length)

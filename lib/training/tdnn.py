@@ -11,10 +11,11 @@ from soundalike.training.augment import Augmenter, LabelledSpeech
 from soundalike.training.optimiser import adam
 
 _STEP_SECONDS = 0.03
-_WIDTH, _DEPTH = 256, 5
-_STRETCHES, _STEPS = 48, 40  # of a batch, and in each
+_SMALL, _LARGE = (160, 4, 24), (256, 5, 48)  # width, residual layers, and stretches in a batch
+_AMPLE_SECONDS = 2 * 3600  # of speech, for the large one
+_STEPS = 40  # in a stretch
 _RATE, _ORTHOGONAL_RATE, _MOMENTUM, _DECAY = 4e-3, 0.025, 0.9, 0.03
-_LEAST_UPDATES, _MOST_PASSES = 30, 12
+_LEAST_UPDATES, _MOST_PASSES = 30, 36
 _WARM_UP, _COOL_DOWN = 0.03, 0.7  # shares of the training
 
 
@@ -27,12 +28,13 @@ def train_tdnn(
     scale = np.float32(
         1 / max(augmenter.frames[:: 1 + len(augmenter.frames) // 20_000].astype(float).std(), 1e-3)
     )
-    network = Tdnn(stride, _starting_layers(random, augmenter.frames.shape[1], priors), priors)
+    width, depth, stretches = _LARGE if len(augmenter.labels) * frame_seconds >= _AMPLE_SECONDS else _SMALL
+    network = Tdnn(stride, _starting_layers(random, augmenter.frames.shape[1], width, depth, priors), priors)
     moments = [np.zeros((2, layer.size), np.float32) for layer in network.layers]
     shown = min(seconds / frame_seconds, _MOST_PASSES * len(augmenter.labels))
-    updates = max(_LEAST_UPDATES, round(shown / (_STRETCHES * _STEPS * stride)))
+    updates = max(_LEAST_UPDATES, round(shown / (stretches * _STEPS * stride)))
     for update in range(1, updates + 1):
-        frames, labels = augmenter.draw(random, _STRETCHES, _STEPS, stride)
+        frames, labels = augmenter.draw(random, stretches, _STEPS, stride)
         pace = min(update / updates / _WARM_UP, 1, (1.01 - update / updates) / _COOL_DOWN)
         found = gradients(network, frames * scale, labels)
         for layer, kept, gradient in zip(network.layers, moments, found, strict=True):
@@ -44,12 +46,14 @@ def train_tdnn(
     return network
 
 
-def _starting_layers(random: np.random.Generator, width: int, priors: np.ndarray) -> tuple[np.ndarray, ...]:
+def _starting_layers(
+    random: np.random.Generator, dimensions: int, width: int, depth: int, priors: np.ndarray
+) -> tuple[np.ndarray, ...]:
     def layer(inputs: int, gain: float) -> np.ndarray:
-        return gain * inputs**-0.5 * random.standard_normal((inputs + 1, _WIDTH), np.float32)
+        return gain * inputs**-0.5 * random.standard_normal((inputs + 1, width), np.float32)
 
-    last = np.vstack([np.zeros((_WIDTH, len(priors)), np.float32), priors])
-    return layer(TAPS * width, 1.0), *(layer(TAPS * _WIDTH, 0.5) for _ in range(_DEPTH)), last
+    last = np.vstack([np.zeros((width, len(priors)), np.float32), priors])
+    return layer(TAPS * dimensions, 1.0), *(layer(TAPS * width, 0.5) for _ in range(depth)), last
 
 
 def gradients(network: Tdnn, steps: np.ndarray, labels: np.ndarray) -> list[np.ndarray]:

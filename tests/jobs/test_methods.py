@@ -72,10 +72,20 @@ def test_a_method_is_trained_once_and_kept(store, method):
     [
         ("sparse", {"solver": "signed", "atom_search": "exact", "window_step": 5}),
         ("sparse", {"solver": "nearest", "window": 10, "smoothing": "priors"}),
+        ("sparse", {"votes": "window", "window_step": 2}),
         ("sparse", {"collection": 2000, "collection_kind": "distinct", "word_states": 8, "window_step": 2}),
         ("sparse", {"word_states": 1, "window": 20, "durations": "percentile", "word_cost": 3}),
         ("kl-hmm", {"kl_atoms": 200}),
-        ("hybrid", {"categories": "broad", "hidden": 48, "class_samples": 200, "epochs": 12}),
+        (
+            "hybrid",
+            {
+                "categories": "broad",
+                "hidden": 48,
+                "class_samples": 200,
+                "epochs": 12,
+                "first_targets": "even",
+            },
+        ),
         ("knn+hmm", {"adaptation": 4, "exit_share": 0.05, "lattice_beam": 20}),
         ("knn+hmm+template", {"durations": "2sd", "garbage": "ends"}),
         ("template", {"durations": "percentile", "duration_percentile": 30, "garbage": "between"}),

@@ -7,9 +7,11 @@ import pytest
 from browser import page  # noqa: F401
 from exemplar_factory import Split
 from plain_search import plain_warp
+from scipy.stats import norm
 from speech import SPEECH, TEST, TRAIN, rows_of, run, write_table
 
 import soundalike
+from soundalike.acoustics.states import SILENCE
 from soundalike.corpus.utterance import Utterance
 from soundalike.jobs.steps.features import features_of
 from soundalike.jobs.steps.probe import _measure
@@ -22,22 +24,27 @@ from soundalike.stages import directly
 from soundalike.storage.exemplars import StoredExemplars, whole
 from soundalike.storage.store import read_store
 from soundalike.templates import table
-from soundalike.templates.matching import Matching, match_lattice
+from soundalike.templates.lengths import Lengths
+from soundalike.templates.matching import Matching, match_lattice, match_words
+from soundalike.templates.sharpening import sharpened
 
 ROWS = rows_of(TEST)
 STORED = {row["id"]: row for row in rows_of(TRAIN)}
 
 
-def test_candidates_are_real_phones_at_their_true_costs_and_respect_a_mask(demo_store):
+@pytest.fixture(scope="module")
+def listening(demo_store):
     store = read_store(str(demo_store))
     exemplars = StoredExemplars(store, whole(store))
     model = Model(store).serving(Served.of(Split([exemplars]), store.fitted.states))
     (segment,) = _measure([Utterance("a", ROWS[0]["audio"])])[1]
     heard = model.frames(features_of(segment, store.front_end))
-    lattice, scales = (
-        search(model, config_of(store, "hmm"), heard, None, directly).lattice,
-        table.own_scales(exemplars, True),
-    )
+    return exemplars, model, heard, search(model, config_of(store, "hmm"), heard, None, directly)
+
+
+def test_candidates_are_real_phones_at_their_true_costs_and_respect_a_mask(listening):
+    exemplars, model, heard, best = listening
+    lattice, scales = best.lattice, table.own_scales(exemplars, True)
     phones = table.template_table(exemplars, False, ())
 
     def cost(arc, row):
@@ -62,6 +69,55 @@ def test_candidates_are_real_phones_at_their_true_costs_and_respect_a_mask(demo_
     assert len(match((2, 5, 5)).cost) > len(match((2, 5, 0)).cost) > len(match((2, 0, 0)).cost)
     ada = table.codes(["ada"])[0]
     assert ada in found.table[:, -1] and ada not in match((20, 5, 5), Mask("speaker", "ada")).table[:, -1]
+
+
+@pytest.mark.parametrize("indexed", [False, True])
+def test_whole_words_are_matched_to_recordings_of_themselves(listening, indexed):
+    exemplars, model, heard, best = listening
+    lattice, spellings = best.lattice, table.codes(ROWS[0]["text"].split())
+    times = [
+        (lattice.time[lattice.source[arcs[0]]], lattice.time[lattice.target[arcs[-1]]])
+        for arcs in lattice.word_spans(best.path)
+    ]
+    rows = np.vstack([np.column_stack([times, spellings]), [0, 30, *table.codes(["unheard"])]])
+    near = np.arange(0, len(exemplars.labels), 7) if indexed else None
+    found = match_words(model.shards, heard, rows, Matching(stay_cost=1, skip_cost=2), None, near)
+    assert not np.diff(found.first)[found.span_of[-1]]
+    for (start, end, spelling), span in zip(rows[:-1], found.span_of, strict=False):
+        own = found.table[found.first[span] : found.first[span + 1]]
+        stored = slice(*own[0, [table.START, table.END]])
+        scales = table.own_scales(exemplars, True)[exemplars.labels[stored]]
+        expected = plain_warp(heard[start:end], exemplars.frames[stored].astype("f"), scales, 1, 2)
+        assert set(own[:, table.UNIT]) == {spelling}
+        assert found.cost[found.first[span]] == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_sharpened_frame_moves_towards_its_states_likeliest_gaussian(listening):
+    exemplars, rows, expected = listening[0], np.arange(0, 20_000, 97), []
+    mixtures = exemplars.mixtures
+    for frame, state in zip(exemplars.frames[rows].astype("f"), exemplars.labels[rows], strict=True):
+        own = slice(*mixtures.first[state : state + 2])
+        densities = norm.logpdf(frame, mixtures.means[own], mixtures.variances[own] ** 0.5).sum(axis=1)
+        mean = mixtures.means[own][np.argmax(densities + np.log(mixtures.weights[own]))]
+        expected.append(0.75 * frame + 0.25 * mean)
+    for _ in ("found", "remembered"):
+        np.testing.assert_allclose(sharpened(exemplars, rows, 0.25), expected, atol=1e-5)
+    np.testing.assert_array_equal(sharpened(exemplars, rows, 0), exemplars.frames[rows])
+
+
+def test_lengths_follow_the_stored_phones_and_a_stretched_phone_costs_more(listening):
+    exemplars, model, _, best = listening
+    lengths, phones = Lengths.of(model.shards, model.states), exemplars.phones
+    for unit in np.argsort(np.bincount(phones.unit)[1:])[-5:] + 1:
+        own = phones.take(np.flatnonzero(phones.unit == unit))
+        states = model.states.of(np.column_stack([own.unit, own.position, own.left, own.right]))
+        assert lengths.mean[states].mean() == pytest.approx(np.log(own.end - own.start).mean(), abs=0.05)
+    usual, slow = (
+        lengths.costs(best.lattice._replace(time=best.lattice.time * stretch))[best.path]
+        for stretch in (1, 5)
+    )
+    spoken = best.lattice.unit[best.path] != SILENCE
+    assert (slow > usual)[spoken].all() and not slow[~spoken].any()
 
 
 @pytest.mark.parametrize(

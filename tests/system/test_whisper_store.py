@@ -29,6 +29,15 @@ def test_a_store_of_one_utterance_does_no_harm_to_other_speech(speech_data, stor
     )
 
 
+def test_a_sweeps_cells_share_the_decoder_and_keep_their_own_words(rows, store, tmp_path):
+    table = write_table(tmp_path / "c.tsv", rows[1:4])
+    recipe = f"[corpora.a]\nstore = '{store}'\ntest = 'c.tsv'\n[decode]\nexemplars = ['on', 'off']\n"
+    (tmp_path / "sweep.toml").write_text(recipe)
+    for cell in soundalike.sweep(tmp_path / "sweep.toml", output=tmp_path / "out", address="none"):
+        alone = soundalike.evaluate(table, store=store, settings=cell.settings)
+        assert cell.evaluation.utterances == alone.utterances
+
+
 def test_corrections_do_not_come_back(rows, store, tmp_path):
     table = write_table(tmp_path / "c.tsv", rows)
     assert soundalike.evaluate(table, store=store).wer > 0.2

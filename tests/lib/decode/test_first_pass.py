@@ -5,7 +5,7 @@ from plain_search import lattice_paths, plain_decode, random_states
 from soundalike.acoustics.states import SILENCE, States
 from soundalike.decode.beam import LINKS, NODES
 from soundalike.decode.first_pass import Decoder, SearchSettings
-from soundalike.decode.lattice import arc_costs, arc_posteriors, best_path, oracle_errors
+from soundalike.decode.lattice import arc_costs, arc_posteriors, best_path, oracle_errors, word_sums
 from soundalike.language.kneser_ney import train
 from soundalike.scoring.edits import count_errors
 
@@ -67,6 +67,13 @@ def test_posteriors_and_the_oracle_match_a_list_of_all_paths(problem):
     np.testing.assert_allclose(arc_posteriors(lattice, costs, 0.5), expected, atol=1e-5)
     fewest = min(count_errors(list("142"), [str(w) for w in lattice.words(path)]).errors for path in every)
     assert oracle_errors(lattice, np.arange(4), np.array([1, 4, 2]))[-1] == fewest
+
+
+def test_values_are_summed_over_each_word_of_the_best_path(problem):
+    _, _, lattice, _ = problem
+    costs, values = total_costs(lattice).astype(float), np.random.default_rng(0).random(len(lattice.unit))
+    sums, words = word_sums(lattice, costs, values), lattice.word_spans(best_path(lattice, costs))
+    assert [sums[arcs[-1]] for arcs in words] == pytest.approx([values[arcs].sum() for arcs in words])
 
 
 def spoken(states, units, frames_each=3):

@@ -5,7 +5,7 @@ import pytest
 from plain_search import lattice_paths, plain_warp
 
 from soundalike.acoustics.states import States
-from soundalike.arrays import HALVES, offsets_of
+from soundalike.arrays import offsets_of
 from soundalike.decode.beam import Limits
 from soundalike.decode.durations import UNLIMITED, Durations
 from soundalike.decode.first_pass import Decoder
@@ -31,7 +31,7 @@ def test_dtw_is_the_best_of_all_warpings():
     found = warp_costs(
         frames,
         spans,
-        StoredFrames(stored.view(np.uint16), HALVES, labels),
+        StoredFrames(stored.astype("f"), labels),
         templates,
         Warping(scales, 0.8, 1.7),
     )
