@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from soundalike.acoustics.states import SILENCE
+from soundalike.acoustics.states import SILENCE, States
+from soundalike.decode.garbage import share_of_garbage
 from soundalike.decode.graph import NONE
 from soundalike.decode.lattice import Lattice, arc_costs, best_path
 from soundalike.language.new_words import BEGINS, is_letter, position_of, words_among
@@ -36,7 +37,12 @@ class NBestEntry(NamedTuple):
 
 
 def nbest(
-    config: Config, best: Hypothesis, names: Sequence[str], reference: Sequence[str], by_letter: bool
+    config: Config,
+    best: Hypothesis,
+    states: States,
+    names: Sequence[str],
+    reference: Sequence[str],
+    by_letter: bool,
 ) -> list[NBestEntry]:
     """The best paths of the lattice under weights drawn around the present ones, for the method's last pass."""
     lattice, matched, first, second = best.lattice, best.matched, config.first_pass, config.rescoring
@@ -44,9 +50,12 @@ def nbest(
         fixed = first.graph_costs(lattice)
         columns = arc_features(lattice, matched) | {"template_weight": matched.best}
     else:
-        guide, fixed = mix([*config.weights.values()], best.scores), lattice.language
+        guide = first.with_garbage(mix([*config.weights.values()], best.scores), states)
+        fixed = lattice.language
         scores = zip(config.weights, best.scores, strict=True)
-        columns = {name: arc_costs(lattice, guide, one.matrix) for name, one in scores}
+        columns = {
+            name: arc_costs(lattice, guide, share_of_garbage(one.matrix, guide)) for name, one in scores
+        }
         columns |= {"word_cost": lattice.word != NONE, "silence_cost": lattice.unit == SILENCE}
         if first.spells:
             begins = np.array(

@@ -20,12 +20,14 @@ from soundalike.recognition.speech import Speech
 from soundalike.retrieval.exemplars import Mask, stored_utterance
 from soundalike.retrieval.neighbours import find_neighbours
 from soundalike.scorers.acoustic_model import per_model
+from soundalike.scorers.sparse import find_codes
 from soundalike.scoring.edits import ErrorCounts, align_words, count_errors
 from soundalike.stages import Run, Sharing
 from soundalike.tuning import calibration, mwer, trust
 
 _ONE_PASS_BATCHES = slice(4)  # one-pass DTW is slow, and only its kind of template and its confidence need it
 _MOST_ROUNDS = 8  # for a sweep's cell, which stops after two that gain nothing
+_STARTS = (1, 3)  # times a cell's weights, with no costs
 _PAYS = 0.97  # a costly part is kept in ``best`` if it leaves at most this share of the errors
 
 Hear = Callable[[Segment], tuple[Speech, Features]]
@@ -90,7 +92,7 @@ class Tuner:
         self.rates = {name: rate for name, rate in self.rates.items() if name != methods.BEST} | rates
 
     def tune(self, name: str, start: Config) -> None:
-        self._fit({name: start.changed({"one_pass": 0})}, 1 if start.rescoring.on else 2)
+        self._fit({name: start.changed({"one_pass": 0})}, 2)
         if start.template_search.one_pass:
             kinds = (0, 1) if self._vocabulary <= methods.SMALL_VOCABULARY else (0,)
             options = {k: self.tuned[name].changed({"one_pass": 1, "word_templates": k}) for k in kinds}
@@ -106,6 +108,7 @@ class Tuner:
             )
             for n, (cell, _) in enumerate(cells)
         }
+        tried |= self._starts({n: (tried[n], named) for n, (_, named) in enumerate(cells)})
         pools, best = {n: _Pools() for n in tried}, dict[int, tuple[int, int, Config]]()
         for turn in range(_MOST_ROUNDS):
             trials = self._held_out(_try_methods, tried) if tried else []
@@ -121,6 +124,20 @@ class Tuner:
             best[n][2].changed({name: cell.values[name] for name in ("one_pass", "lattice_beam")})
             for n, (cell, _) in enumerate(cells)
         ]
+
+    def _starts(self, cells: Mapping[int, tuple[Config, Collection[str]]]) -> dict[int, Config]:
+        """For each first pass, the best of a few. Under another scorer's weights, a lattice may hold no word to tune by."""
+        options = {}
+        for n, (cell, named) in cells.items():
+            if not cell.rescoring.on:
+                options[n, 0] = cell
+                for factor in _STARTS:
+                    plain = {name: factor * weight for name, weight in cell.weights.items()}
+                    plain |= {"word_cost": 0, "silence_cost": 0}
+                    options[n, factor] = cell.changed({k: v for k, v in plain.items() if k not in named})
+        trials = self._held_out(_try_methods, options) if options else []
+        ranked = sorted(options, key=lambda key: sum(trial[key].counts.errors for trial in trials))
+        return {n: options[n, factor] for n, factor in reversed(ranked)}
 
     def _fit(self, start: Mapping[str, Config], rounds: int) -> None:
         """Each round decodes with the weights so far, and adds the entries that it meets to those before."""
@@ -146,12 +163,12 @@ class Tuner:
 
 
 def _stored(model: Model, segment: Segment) -> tuple[np.ndarray, np.ndarray, Run]:
-    """Its frames and labels, so that tuning needs no audio; and a `Sharing` that has its neighbours from earlier passes."""
+    """Its frames and labels, so that tuning needs no audio; and a `Sharing` that has its searches of earlier passes."""
     kept, name = _searches(model), segment.utterance.id
     frames, labels, searches = kept.get(name) or kept.setdefault(
-        name, (*stored_utterance(model.shards, name), {})
+        name, (*stored_utterance(model.shards, name), {find_neighbours: {}, find_codes: {}})
     )
-    return frames, labels, Sharing({find_neighbours: searches})
+    return frames, labels, Sharing(dict(searches))
 
 
 @per_model
@@ -172,11 +189,8 @@ def _try_methods(
         words = words_of(model, config, best := search(model, config, frames, mask, run))
         text, names = [word.word for word in words], config.first_pass.language(model).words
         right = [said == found for said, found in align_words(segment.words, text) if found is not None]
-        entries = (
-            mwer.nbest(config, best, names, segment.words, not model.parts.orthography.english)
-            if best.scores
-            else []
-        )
+        states, by_letter = model.states_under(config.labelling(model)), not model.parts.orthography.english
+        entries = mwer.nbest(config, best, states, names, segment.words, by_letter) if best.scores else []
         trials[name] = _Trial(entries, count_errors(segment.words, text), [w.evidence for w in words], right)
     return trials
 

@@ -189,3 +189,13 @@ def test_a_tuned_cell_recovers_from_a_poor_start_and_keeps_what_it_names(store_c
         plain,
         tuned,
     ]
+
+
+def test_a_cell_with_garbage_is_tuned_from_a_start_that_gives_no_words(store_copy, tmp_path):
+    with changing(store_copy) as (writer, store):
+        mute = {name: own | {"word_cost": 500.0} for name, own in store.manifest.methods.items()}
+        writer.publish(store.changed(methods=mute))
+    few = write_table(tmp_path / "few.tsv", rows_of(TEST)[::4])
+    text = f"[corpora.a]\nstore = '{store_copy}'\ntest = '{few}'\n[decode]\nmethod = 'knn+hmm'\ngarbage = 'between'\ntune = [false, true]"
+    plain, tuned = soundalike.sweep(recipe(tmp_path, text), output=tmp_path / "out", address="none")
+    assert plain.evaluation.wer > 0.9 and tuned.evaluation.wer < 0.1

@@ -8,7 +8,7 @@ import pytest
 from soundalike.acoustics.states import States
 from soundalike.decode.durations import LONGEST, Durations, limits_of
 from soundalike.decode.first_pass import Decoder, SearchSettings
-from soundalike.decode.garbage import with_garbage
+from soundalike.decode.garbage import share_of_garbage, with_garbage
 from soundalike.decode.lattice import best_path
 from soundalike.language.grammar import compile_grammar
 from soundalike.language.orthography import PLAIN
@@ -68,3 +68,11 @@ def test_garbage_at_the_end_waits_for_the_grammar():
     scores = np.where(np.repeat([2, 3, 4, 5], 9)[:, None] == np.arange(8), 0, -9).astype("f")
     scores[18:] = [-9, -9, -9, -9, -1, -1, 0, 0]
     assert decoded("a b", with_garbage(scores, STATES, 2), "ends", beam=4)[0] == "ab"
+
+
+def test_the_scorers_shares_of_the_garbage_column_add_up_to_it():
+    first, second = np.random.default_rng(0).normal(size=(2, 50, STATES.count))
+    whole = with_garbage(0.3 * first + 2 * second, STATES, 3)
+    shares = [share_of_garbage(one, whole) for one in (first, second)]
+    np.testing.assert_allclose(0.3 * shares[0] + 2 * shares[1], whole)
+    assert share_of_garbage(first, second) is first
