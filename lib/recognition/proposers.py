@@ -137,6 +137,27 @@ class CtcProposer:
         return round((time - self._speech.start) / self._seconds)
 
 
+class Remembering:
+    """For weighing one segment several times under the same limits: no search or judgement is made twice."""
+
+    def __init__(self, proposer: Proposer) -> None:
+        self._proposer, self._proposed = proposer, proposer.propose()
+        self._judged: dict[object, Judged] = {}
+
+    def propose(self) -> list[list[WordHypothesis]]:
+        return self._proposed
+
+    def judge(self, own: Words, edits: Sequence[Edit], limits: np.ndarray) -> list[Judged]:
+        if new := [n for n, edit in enumerate(edits) if edit.key not in self._judged]:
+            judged = self._proposer.judge(own, [edits[n] for n in new], limits[new])
+            self._judged |= {one.edit.key: one for one in judged}
+        known = ((edit, self._judged[edit.key]) for edit in edits)
+        return [one._replace(edit=one.edit._replace(origin=edit.origin)) for edit, one in known]
+
+    def rarity(self, word: str) -> float:
+        return self._proposer.rarity(word)
+
+
 def as_spoken(
     words: Sequence["DecodedWord"], origin: float, orthography: Orthography
 ) -> list[WordHypothesis]:

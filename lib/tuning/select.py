@@ -16,6 +16,7 @@ from soundalike.recognition.evidence import Heard
 from soundalike.recognition.first_pass import FirstPass
 from soundalike.recognition.model import Model, usual_weight
 from soundalike.recognition.pipeline import proposer_of, search, words_of
+from soundalike.recognition.proposers import Remembering
 from soundalike.recognition.speech import Speech
 from soundalike.retrieval.exemplars import Mask, stored_utterance
 from soundalike.retrieval.neighbours import find_neighbours
@@ -204,5 +205,6 @@ def _case(model: Model, segment: Segment, mask: Mask, config: Config, hear: Hear
         one.in_seconds(speech.start, model.front_end.frame_seconds) for one in words_of(model, config, best)
     ]
     heard = Heard.of(model, [*config.weights.values()], best, words, speech.start)
-    proposer = proposer_of(model, config.combination, speech, features, 1.0)
-    return trust.Case(segment.words, weigh(config.combination, proposer, model, heard, None), heard.measures)
+    proposer = Remembering(proposer_of(model, config.combination, speech, features, 1.0))
+    weighed, unheard = (weigh(config.combination, proposer, model, side, None) for side in (heard, None))
+    return trust.Case(segment.words, weighed, unheard, heard.measures)

@@ -26,7 +26,6 @@ _USUAL = np.array(
     Gains(-0.7, 0.3, 2.0, 0.25, 0.11, 0.13, 0.0, 0.0, -0.5, 0.3, -0.3, -0.3, 0.22, CAUTIOUS[-1])
 )
 _SPREADS = np.array(Gains(0.5, 0.2, 0.3, 0.15, 0.1, 0.1, 0.4, 0.06, 0.4, 0.5, 0.5, 0.5, 0.06))
-_UNHEARD = np.array(Gains(acoustic=1, store=1, sure=1)) == 0
 _ALONE = np.array(Gains(edit=1, pretrained=1, fluency=1))
 _ERROR_COST = 3.0  # in nats: how strongly the truth's side prefers paths with fewer errors
 _FOLDS = 4
@@ -41,6 +40,7 @@ class Case(NamedTuple):
 
     reference: Sequence[str]
     weighed: Weighed
+    unheard: Weighed  # with no exemplars even to shortlist the edits, or bad ones would seem rare
     measures: tuple[float, float]  # its shortfall and distance
 
     def errors(self, words: Sequence[str]) -> int:
@@ -50,15 +50,12 @@ class Case(NamedTuple):
         return self.errors(text_of(decide(self.weighed, weights, 1, ())))
 
     def without_exemplars(self) -> "Case":
-        return self._only((Origin.BEAM, Origin.SPELLING), _UNHEARD)
+        return self._replace(weighed=self.unheard)
 
     def without_store(self) -> "Case":
-        return self._only((Origin.BEAM,), _ALONE)
-
-    def _only(self, origins: Sequence[Origin], evidence: np.ndarray) -> "Case":
-        own, edits, gains, _ = self.weighed
-        kept = [n for n, edit in enumerate(edits) if edit.origin in origins]
-        return self._replace(weighed=Weighed(own, [edits[n] for n in kept], gains[kept] * evidence, []))
+        own, edits, gains, _ = self.unheard
+        kept = [n for n, edit in enumerate(edits) if edit.origin == Origin.BEAM]
+        return self._replace(weighed=Weighed(own, [edits[n] for n in kept], gains[kept] * _ALONE, []))
 
 
 class Tuned(NamedTuple):

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 
 from soundalike.recognition.combination import CAUTIOUS, Combination, Weighed, decide
@@ -18,7 +20,9 @@ def cases(count, telling, seed=0):
         sound = random.normal(telling * (1 if n % 2 else -1), 2)
         gains = np.array([Gains(edit=1, pretrained=-1, acoustic=sound, store=1)])
         weighed = Weighed(own, [Edit(3, 4, (other,), Origin.STORE)], gains, [other])
-        found.append(Case(tuple("abce" if n % 2 else "abcd"), weighed, (random.uniform(0.5, 1), 0.6)))
+        unheard = Weighed(own, [], gains[:0], [])
+        measures = random.uniform(0.5, 1), 0.6
+        found.append(Case(tuple("abce" if n % 2 else "abcd"), weighed, unheard, measures))
     return found
 
 
@@ -36,6 +40,19 @@ def test_a_store_that_knows_better_corrects_familiar_speech_only():
 
 def test_a_store_that_knows_nothing_claims_no_gain():
     assert tune(START, cases(120, 0)).rates["best"] > 0.11
+
+
+def test_the_text_alone_gets_no_credit_for_the_edits_that_the_exemplars_chose():
+    """The same look-alike is right in one utterance of four, and the exemplars shortlist it only there."""
+    own = cases(1, 0)[0].weighed.own
+    edit = Edit(3, 4, (WordHypothesis("e", 3, 4, 0.5),), Origin.SPELLING)
+    gains = np.array([Gains(edit=1, pretrained=-1, text=3, known=1, spelling=1)])
+    alike, none = Weighed(own, [edit], gains, []), Weighed(own, [], gains[:0], [])
+    right, wrong = Case(tuple("abce"), alike, alike, (1, 1)), Case(tuple("abcd"), none, alike, (1, 1))
+    tuned, _ = tune(START, [right] * 30 + [wrong] * 90)
+    for exemplars, expected in ("on", "abce"), ("off", "abcd"):
+        weights = replace(tuned, exemplars=exemplars).weights_at(1)
+        assert text_of(decide(alike, weights, 1, ())) == tuple(expected)
 
 
 def test_little_speech_leaves_the_cautious_weights():
