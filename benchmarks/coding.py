@@ -1,10 +1,10 @@
-"""The sparse scorer's errors and speed, and its solver beside others. Needs scikit-learn and spams-bin."""
+"""The sparse solver beside others. Needs scikit-learn and spams-bin."""
 
 import time
 from collections.abc import Callable
 
 import numpy as np
-from harness import IN_PROCESS, Bench, main, soundalike
+from harness import Bench, main
 from threadpoolctl import threadpool_limits
 
 from soundalike.audio.read import read_audio
@@ -19,39 +19,6 @@ from soundalike.storage import exemplars as stored
 from soundalike.storage.store import Store, read_store
 
 ATOMS, NONZEROS, WINDOW, PENALTY = 16_000, 30, 10, 0.1
-
-
-def errors(bench: Bench) -> None:
-    """The first evaluation tunes the method, and is not timed."""
-    for corpus in ("an4", "libri"):
-        store = bench.store(corpus)
-        soundalike(
-            "transcribe", bench.utterances(f"{corpus}-dev")[0].audio, "--store", store, "--method", "sparse"
-        )
-        run = bench.evaluate(store, f"{corpus}-dev", "--method", "sparse", cold=True)
-        print(
-            f"{corpus}, sparse: {run.result['wer']:.1%}; {run.result['audio_seconds'] / run.seconds:.1f} times real time"
-        )
-
-
-def noise(bench: Bench) -> None:
-    """wav2vec2, which has no noise model, on the mixtures of recipes/noise.toml."""
-    for snr in (20, 15, 10, 5, 0):
-        mixing = ("--noise", bench.data / "noise" / "coffee-shop.ogg", "--snr", snr)
-        print(
-            f"an4-dev, {snr} dB: {bench.evaluate(bench.store('an4'), 'an4-dev', *mixing, *IN_PROCESS).result['wer']:.1%}"
-        )
-
-
-def shards(bench: Bench) -> None:
-    one, four = (
-        soundalike(
-            *("transcribe", bench.table("an4-dev"), "--method", "sparse", "--address", where),
-            *("--store", bench.store("an4", "wav2vec2", *options)),
-        ).output.splitlines()
-        for options, where in (((), "none"), (("--shards", 4), "local"))
-    )
-    print(f"{sum(a != b for a, b in zip(one, four, strict=True))} of {len(one)} transcripts differ")
 
 
 def _targets(bench: Bench, store: Store, length: int, count: int) -> np.ndarray:
@@ -142,4 +109,4 @@ def solvers(bench: Bench) -> None:
 
 
 if __name__ == "__main__":
-    main(errors, noise, shards, objective, solvers)
+    main(objective, solvers)

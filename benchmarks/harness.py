@@ -9,17 +9,21 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import psutil
 
+from soundalike import Evaluation, build, sweep
 from soundalike.corpus.read import read_corpus
 from soundalike.corpus.utterance import Utterance
 
+ROOT = Path(__file__).absolute().parents[1]
 IN_PROCESS = ("--address", "none")
+HERE: dict[str, Any] = {"address": "none", "workers": 1}
+Results = dict[str, Evaluation]
 
 
 class Run(NamedTuple):
@@ -29,7 +33,7 @@ class Run(NamedTuple):
     seconds: float
     cpu_seconds: float
     memory_gb: float  # the peak of all processes' resident sizes added up, so shared pages count many times
-    worker_memory_gb: float  # the peak of the largest Ray task worker
+    private_gb: float  # as memory_gb, less the pages of mapped files
 
     @property
     def result(self) -> dict[str, Any]:
@@ -44,10 +48,38 @@ class Bench:
         self.work.mkdir(parents=True, exist_ok=True)
 
     def table(self, name: str) -> Path:
-        return self.data / f"{name}.tsv"
+        if (whole := self.data / f"{name}.tsv").exists():
+            return whole
+        return self.written(name.replace("/", "-by-"), self.utterances(name))
 
     def utterances(self, name: str) -> list[Utterance]:
-        return read_corpus(self.table(name), print)
+        """``accent-dev/5`` is every fifth utterance of ``accent-dev``."""
+        if name == "dictation":
+            script = self.data / name / "notes.txt"
+            return [Utterance(name, str(script.with_suffix(".opus")), script.read_text())]
+        name, _, step = name.partition("/")
+        return read_corpus(self.data / f"{name}.tsv", print)[:: int(step or 1)]
+
+    def written(self, name: str, utterances: Iterable[Utterance]) -> Path:
+        return write_table(self.work / f"{name}.tsv", utterances)
+
+    def saved(self, step: str) -> Path:
+        (folder := self.work / "results").mkdir(exist_ok=True)
+        return folder / f"{step}.json"
+
+    def swept(self, store: Path, test: Path | str, cells: Mapping[str, Mapping[str, Any]]) -> Results:
+        """Each cell is a method and its settings, by name."""
+        table = self.table(test) if isinstance(test, str) else test
+        tables = [("[corpora.test]", {"store": str(store), "test": str(table)})]
+        tables += [("[[decode]]", {"name": name, **cell}) for name, cell in cells.items()]
+        (recipe := store.with_suffix(".toml")).write_text(
+            "\n".join(
+                line
+                for head, values in tables
+                for line in (head, *(f"{key} = {json.dumps(value)}" for key, value in values.items()))
+            )
+        )
+        return dict(zip(cells, results_of(recipe, store.with_suffix(".sweep")).values(), strict=True))
 
     def copy(self, store: Path, name: str) -> Path:
         """A store to change. Its files never are, so they can be links."""
@@ -69,8 +101,7 @@ class Bench:
         )
         if not (store / "manifest.json").exists():
             arguments = ["--store", store, "--front-end", front_end, *self.language(corpus), *options]
-            built = soundalike("build", train or self.table(f"{corpus}-train"), *arguments)
-            store.with_suffix(".json").write_text(json.dumps(built._asdict()))
+            soundalike("build", train or self.table(f"{corpus}-train"), *arguments)
         return store
 
     def enrolled(self) -> Path:
@@ -81,12 +112,22 @@ class Bench:
             draft.rename(store)
         return store
 
-    def built(self, store: Path) -> Run:
-        return Run(**json.loads(store.with_suffix(".json").read_text()))
-
     def evaluate(self, store: Path, corpus: Path | str, *options: object, cold: bool = False) -> Run:
         table = self.table(corpus) if isinstance(corpus, str) else corpus
         return soundalike("evaluate", table, "--store", store, "--json", *options, cold=cold)
+
+
+def stored(bench: Bench, name: str, table: Path, **options: Any) -> Path:
+    if not (store := bench.work / name).joinpath("manifest.json").exists():
+        print(build(table, store=store, **options, **HERE).store.summary(), flush=True)
+    return store
+
+
+def results_of(recipe: Path, output: Path) -> Results:
+    cells = sweep(recipe, output=output, **HERE)
+    if failed := [cell for cell in cells if cell.error or cell.evaluation.failed]:
+        raise SystemExit(f"{failed[0].name}: {failed[0].error or failed[0].evaluation.failed[0].error}")
+    return {cell.name: cell.evaluation for cell in cells}
 
 
 def write_table(path: Path, utterances: Iterable[Utterance]) -> Path:
@@ -99,12 +140,13 @@ def write_table(path: Path, utterances: Iterable[Utterance]) -> Path:
 
 
 def soundalike(*arguments: object, cold: bool = False) -> Run:
-    """``cold`` gives it an empty feature cache; the converted encoder is kept."""
+    """``cold`` gives it an empty feature cache; converted models and compiled graphs are kept."""
     with tempfile.TemporaryDirectory() as folder:
         if cold:
             from soundalike.caches import cache_folder
 
-            Path(folder, "encoders").symlink_to(cache_folder("encoders"))
+            for kept in ("encoders", "graphs"):
+                Path(folder, kept).symlink_to(cache_folder(kept))
         return python("-m", "soundalike", *arguments, **({"SOUNDALIKE_CACHE": folder} if cold else {}))
 
 
@@ -140,9 +182,9 @@ def private_peak(*arguments: object, **variables: str) -> tuple[str, float, int]
 
 def _watch(process: subprocess.Popen[bytes]) -> tuple[float, float, float]:
     cpu: dict[int, float] = {}
-    memory = worker_memory = 0
+    memory = private = 0
     while process.poll() is None:
-        sizes = []
+        sizes, shared = [], 0
         with suppress(psutil.Error):
             for member in (
                 psutil.Process(process.pid),
@@ -151,16 +193,11 @@ def _watch(process: subprocess.Popen[bytes]) -> tuple[float, float, float]:
                 with suppress(psutil.Error), member.oneshot():
                     cpu[member.pid] = sum(member.cpu_times()[:2])
                     sizes.append(member.memory_info().rss)
-                    if (
-                        member.name().startswith("ray::")
-                        and "Actor" not in member.name()
-                        and "Agent" not in member.name()
-                    ):
-                        worker_memory = max(worker_memory, sizes[-1])
-        memory = max(memory, sum(sizes))
+                    shared += member.memory_info().shared
+        memory, private = max(memory, sum(sizes)), max(private, sum(sizes) - shared)
         with suppress(subprocess.TimeoutExpired):
             process.wait(0.25)
-    return sum(cpu.values()), memory / 1e9, worker_memory / 1e9
+    return sum(cpu.values()), memory / 1e9, private / 1e9
 
 
 def main(*parts: Callable[[Bench], None]) -> None:

@@ -9,7 +9,7 @@ from collections import Counter
 from itertools import accumulate
 from pathlib import Path
 
-from harness import IN_PROCESS, Bench, main, soundalike, write_table
+from harness import IN_PROCESS, Bench, main, soundalike
 
 import soundalike as api
 from soundalike.audio.read import probe_audio
@@ -54,7 +54,7 @@ def add_time(bench: Bench) -> None:
         for n, seconds in enumerate(accumulate(probe_audio(u).duration for u in utterances), 1)
         if seconds >= 300
     )
-    table = write_table(bench.work / "five-minutes.tsv", utterances[:count])
+    table = bench.written("five-minutes", utterances[:count])
     for store in sorted(path.parent for path in bench.work.glob("scale-*/manifest.json")):
         for _ in range(2):
             adding = soundalike("add", table, "--store", copy := bench.copy(store, "added"))
@@ -85,8 +85,8 @@ def new_words(bench: Bench) -> None:
             len(examples(w, [*words, word])) == RECORDINGS for w in (*words, word)
         ):
             words.append(word)
-    rest = write_table(bench.work / "without.tsv", [u for u in train if not set(said[u.id]) & set(words)])
-    added = write_table(bench.work / "new-words.tsv", [u for word in words for u in examples(word, words)])
+    rest = bench.written("without", [u for u in train if not set(said[u.id]) & set(words)])
+    added = bench.written("new-words", [u for word in words for u in examples(word, words)])
     shutil.rmtree(store := bench.work / "new-words", ignore_errors=True)
     before = api.build(rest, store=store, address="none").store.words
     grown = api.add(added, store=store).store.words - before
@@ -100,8 +100,8 @@ def kills(bench: Bench) -> None:
     """SIGKILL at seeded times after start-up, on stores of the demo's synthetic speech."""
     spoken = read_corpus(SPEECH / "train.tsv", print)
     first, more = (
-        write_table(bench.work / "few.tsv", spoken[::8]),
-        write_table(bench.work / "more.tsv", spoken[1::16]),
+        bench.written("few", spoken[::8]),
+        bench.written("more", spoken[1::16]),
     )
     store, draws, outcomes = bench.work / "killed", random.Random(0), Counter[str]()
     steps = {

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
-from harness import IN_PROCESS, Bench, Run, main, soundalike, write_table
+from harness import IN_PROCESS, Bench, Run, main, soundalike
 
 from soundalike.audio.read import RATE, probe_audio, read_audio
 from soundalike.corpus.subtitles import read_subtitles
@@ -61,7 +61,7 @@ def english_store(bench: Bench) -> Path:
     utterances = bench.utterances("libri-train")
     readers = list(dict.fromkeys(u.speaker for u in utterances))[14:]
     others = sorted((u for u in utterances if u.speaker in readers), key=lambda u: u.id[-4:])
-    table = write_table(bench.work / "readers.tsv", first_minutes(others, STORE_MINUTES))
+    table = bench.written("readers", first_minutes(others, STORE_MINUTES))
     return built(bench, f"libri-{STORE_MINUTES:g}", table)
 
 

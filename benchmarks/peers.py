@@ -1,112 +1,101 @@
-"""soundalike beside other recognisers, on the same audio, each as a whole process on one core.
+"""Speed and memory beside other recognisers, which the ``peers`` extra installs.
 
-It needs the ``peers`` extra, and ``pip install --no-deps pyctcdecode``, which pins an old NumPy that it does not need.
-PEERS names those to run, joined by commas; by default all. A peer's run is kept in WORK/peers and used again.
+Each runs as two whole processes of one thread at once, on half of the audio each, so all meet the same load.
+Start-up counts, and soundalike has no cached features.
 """
 
-import json
-import math
-import os
-from collections import defaultdict
+import re
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
+from itertools import chain
 from pathlib import Path
 
-from harness import IN_PROCESS, Bench, Run, main, python, soundalike
-from peer import PEERS
+from ablation import accented, libri_mfcc
+from harness import IN_PROCESS, Bench, Results, Run, python, soundalike
 
 from soundalike.audio.read import probe_audio
-from soundalike.language.model import LanguageModel
+from soundalike.corpus.utterance import Utterance
 from soundalike.language.text import normalise
-from soundalike.recognition.model import Model
 from soundalike.scoring.edits import ErrorCounts, count_errors
-from soundalike.storage.store import read_store
+from soundalike.scoring.evaluation import Evaluation
+from soundalike.scoring.utterance import ScoredUtterance
+from soundalike.transcripts.formats import from_json
+
+WHISPER, UNLIKE = "openai/whisper-small", "commonvoice-dev/2"
+_TYPOGRAPHY = str.maketrans("\u2018\u2019\u201c\u201d", "''\"\"")
+Recognise = Callable[[int, Sequence[Utterance]], tuple[Run, list[str]]]
 
 
-def _write_arpa(language: LanguageModel, path: Path) -> None:
-    """A state's history is that of the first arc that reaches it."""
-    first, word, cost, target, _, backoff_cost = (column.tolist() for column in language.automaton)
-    histories, orders = {language.start: "<s> ", 0: ""}, defaultdict(list)
-    orders[0] += [f"-99\t<s>\t{-backoff_cost[language.start] / math.log(10):.4f}", "-7\t<unk>"]
-    for state in range(len(first) - 1):
-        for arc in range(first[state], first[state + 1]):
-            gram = histories[state] + language.words[word[arc]]
-            line = f"{min(-cost[arc] / math.log(10), 0):.4f}\t{gram}"
-            if target[arc] not in histories:
-                histories[target[arc]] = gram + " "
-                line += f"\t{-backoff_cost[target[arc]] / math.log(10):.4f}"
-            elif not state:
-                line += "\t0"  # pyctcdecode takes a word with no back-off weight for an unknown one
-            orders[gram.count(" ")].append(line)
-    with path.open("w") as file:
-        print(
-            "\\data\\", *(f"ngram {n + 1}={len(lines)}" for n, lines in orders.items()), sep="\n", file=file
+def pocketsphinx(bench: Bench) -> Results:
+    store = ("--store", libri_mfcc(bench))
+    recognisers = {
+        "best": partial(_ours, bench, store),
+        "narrow": partial(_ours, bench, (*store, "--method", "tdnn", "--set", "beam=9")),
+        "peer": partial(_theirs, "pocketsphinx", ""),
+    }
+    return {name: _measured(bench, one, "libri-dev") for name, one in recognisers.items()}
+
+
+def faster_whisper(bench: Bench) -> Results:
+    if not (folder := bench.work / "faster-whisper").exists():
+        files = ("--copy_files", "tokenizer.json", "preprocessor_config.json")
+        arguments = ("--model", WHISPER, "--output_dir", folder, "--quantization", "int8", *files)
+        python("-m", "ctranslate2.converters.transformers", *arguments)
+    recognisers = {
+        "alone": partial(_ours, bench, ()),
+        "store": partial(_ours, bench, ("--store", accented(bench))),
+        "peer": partial(_theirs, "faster-whisper", folder),
+    }
+    return {
+        f"{test} {name}": _measured(bench, one, test)
+        for test in (UNLIKE, "dictation")
+        for name, one in recognisers.items()
+    }
+
+
+def _ours(
+    bench: Bench, options: Sequence[object], lane: int, utterances: Sequence[Utterance]
+) -> tuple[Run, list[str]]:
+    table = bench.written(f"lane-{lane}", (replace(one, text=None) for one in utterances))
+    run = soundalike(
+        "transcribe", table, *options, "--format", "jsonl", "--workers", 1, *IN_PROCESS, cold=True
+    )
+    return run, [from_json(line).written for line in run.output.splitlines()]
+
+
+def _theirs(name: str, model: object, _: int, utterances: Sequence[Utterance]) -> tuple[Run, list[str]]:
+    run = python(Path(__file__).with_name("peer.py"), name, model, *(one.audio for one in utterances))
+    return run, run.output.splitlines()
+
+
+def _measured(bench: Bench, recognise: Recognise, test: str) -> Evaluation:
+    """A single recording is given to both processes. One short one goes first, to compile and to fill the page cache."""
+    recognise(0, bench.utterances("commonvoice-dev")[1:2])
+    utterances = bench.utterances(test)
+    halves = [utterances[::2], utterances[1::2] or utterances]
+    with ThreadPoolExecutor(2) as lanes:
+        runs, texts = zip(*lanes.map(recognise, (0, 1), halves), strict=True)
+    heard = {u.id: text for u, text in zip(chain(*halves), chain(*texts), strict=True)}
+    rows = tuple(
+        ScoredUtterance(
+            u.id, u.speaker, u.gender, tuple(normalise(u.text or "")), tuple(normalise(heard[u.id]))
         )
-        for n, lines in orders.items():
-            print(f"\n\\{n + 1}-grams:", *lines, sep="\n", file=file)
-        print("\n\\end\\", file=file)
+        for u in utterances
+    )
+    written = sum(
+        (count_errors(_marks(u.text or ""), _marks(heard[u.id])) for u in utterances), ErrorCounts()
+    )
+    details = {
+        "written_wer": written.wer,
+        "memory_gb": max(run.memory_gb for run in runs),
+        "private_gb": max(run.private_gb for run in runs),
+    }
+    seconds = sum(probe_audio(one).duration for half in halves for one in half)
+    return Evaluation(rows, "", seconds, sum(run.cpu_seconds for run in runs), details)
 
 
-def peer_run(bench: Bench, corpus: str, name: str) -> Run:
-    """``corpus`` names the test set, and the store whose language model a ``+lm`` peer gets."""
-    kept, arpa = bench.work / "peers" / f"{corpus}-{name}.json", bench.work / f"{corpus}.arpa"
-    if not kept.exists():
-        if name.endswith("+lm"):
-            _write_arpa(Model(read_store(str(_store(bench, corpus, "wav2vec2")))).language(None), arpa)
-        files = [utterance.audio for utterance in bench.utterances(f"{corpus}-dev")]
-        run = python(Path(__file__).with_name("peer.py"), name, arpa, *files)
-        kept.parent.mkdir(exist_ok=True)
-        kept.write_text(json.dumps(run._asdict()))
-    return Run(**json.loads(kept.read_text()))
-
-
-def _store(bench: Bench, corpus: str, front_end: str) -> Path:
-    return bench.enrolled() if corpus == "enrol" else bench.store(corpus, front_end)
-
-
-def _compare(bench: Bench, corpus: str, *front_ends: str) -> None:
-    utterances = bench.utterances(f"{corpus}-dev")
-    seconds = sum(probe_audio(utterance).duration for utterance in utterances)
-
-    def show(name: str, run: Run, texts: list[str]) -> None:
-        pairs = zip(utterances, texts, strict=True)
-        counts = sum((count_errors(normalise(u.text or ""), normalise(t)) for u, t in pairs), ErrorCounts())
-        print(
-            f"{corpus}-dev, {name}: {counts.wer:.2%}, {run.cpu_seconds:.0f} CPU s, "
-            f"{seconds / run.cpu_seconds:.1f} s of audio per CPU second, {run.memory_gb:.1f} GB"
-        )
-
-    for front_end in front_ends:
-        options = ("--store", _store(bench, corpus, front_end), "--format", "jsonl", "--workers", 1)
-        run = soundalike("transcribe", bench.table(f"{corpus}-dev"), *options, *IN_PROCESS, cold=True)
-        show(f"soundalike, {front_end}", run, [json.loads(line)["text"] for line in run.output.splitlines()])
-    for name in filter(None, os.environ.get("PEERS", ",".join(PEERS)).split(",")):
-        run = peer_run(bench, corpus, name)
-        show(name, run, run.output.splitlines())
-
-
-def an4(bench: Bench) -> None:
-    _compare(bench, "an4", "wav2vec2", "whisper", "mfcc")
-
-
-def accent(bench: Bench) -> None:
-    _compare(bench, "accent", "wav2vec2", "whisper")
-
-
-def libri(bench: Bench) -> None:
-    _compare(bench, "libri", "wav2vec2", "mfcc")
-
-
-def enrol(bench: Bench) -> None:
-    _compare(bench, "enrol", "wav2vec2")
-
-
-def start_up(bench: Bench) -> None:
-    """One short file from a new process, with an empty feature cache: the median of five."""
-    audio = bench.utterances("an4-dev")[0].audio
-    for front_end in ("wav2vec2", "mfcc"):
-        store = bench.store("an4", front_end)
-        times = sorted(soundalike("transcribe", audio, "--store", store, cold=True).seconds for _ in range(5))
-        print(f"one file, {front_end}: {times[2]:.1f} s")
-
-
-if __name__ == "__main__":
-    main(an4, accent, libri, enrol, start_up)
+def _marks(text: str) -> list[str]:
+    """Words as written, and each mark as one more; with straight quotes, and no rules between paragraphs."""
+    return re.findall(r"\w+(?:['.,:-]\w+)*|\S", re.sub(r"(?m)^-{3,}$", "", text.translate(_TYPOGRAPHY)))

@@ -5,8 +5,7 @@ from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
-from gains import HERE, stored
-from harness import Bench, main, write_table
+from harness import HERE, Bench, main, stored
 from long_recordings import first_minutes, join
 
 import soundalike
@@ -32,9 +31,7 @@ def mfcc(bench: Bench) -> None:
 
 def stranger(bench: Bench) -> None:
     """One speaker's test speech, with 30 minutes of all three speakers and with 30 of the other two."""
-    test = write_table(
-        bench.work / "stranger.tsv", (u for u in bench.utterances("mboshi-dev") if u.speaker == STRANGER)
-    )
+    test = bench.written("stranger", (u for u in bench.utterances("mboshi-dev") if u.speaker == STRANGER))
     _row(stored(bench, "mboshi-30", _sample(bench, 30)), test)
     _row(stored(bench, "mboshi-others", _sample(bench, 30, STRANGER)), test)
 
@@ -70,7 +67,7 @@ def boundaries(bench: Bench) -> None:
 def _sample(bench: Bench, minutes: int, without: str = "") -> Path:
     utterances = [u for u in bench.utterances("mboshi-train") if u.speaker != without]
     chosen = first_minutes(random.Random(0).sample(utterances, len(utterances)), minutes)
-    return write_table(bench.work / f"mboshi-{minutes}{without}.tsv", chosen)
+    return bench.written(f"mboshi-{minutes}{without}", chosen)
 
 
 def _row(store: Path, test: Path) -> None:

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from gains import COMMON, HERE, ranked_words, stored
-from harness import Bench, main, write_table
+from harness import HERE, Bench, main, stored
 from rapidfuzz.distance import Levenshtein
+from rare_words import COMMON, ranked_words
 
 import soundalike
 from soundalike.audio.read import read_audio
@@ -96,7 +96,7 @@ def english(bench: Bench) -> None:
     archive = _archive(bench, "libri-lent", test, store=stored(bench, "enrol", bench.table("enrol-add")))
     texts, heard = (
         {u.id: normalise(u.text or "") for u in test},
-        soundalike.transcribe(write_table(bench.work / "quarter.tsv", test), **HERE),
+        soundalike.transcribe(bench.written("quarter", test), **HERE),
     )
     found = {
         "sound": soundalike.search(archive=archive, text=words, top=20, **HERE),
@@ -149,13 +149,13 @@ def cost(bench: Bench) -> None:
         bench.copy(_archive(bench, "mboshi-alone", bench.utterances("mboshi-dev")), "growing"),
     )
     front_end, clips = read_store(str(archive)).front_end, [read_audio(u, print) for u in speech]
-    soundalike.index(write_table(bench.work / "part.tsv", speech[:1]), archive=archive, **HERE)
+    soundalike.index(bench.written("part", speech[:1]), archive=archive, **HERE)
     with connect("none", 1, lambda: True):
         started = time.process_time()
         for samples in clips[1:]:
             front_end.extract(samples)
     alone, started = time.process_time() - started, time.process_time()
-    learnt = soundalike.index(write_table(bench.work / "part.tsv", speech), archive=archive, **HERE).learnt
+    learnt = soundalike.index(bench.written("part", speech), archive=archive, **HERE).learnt
     print(
         f"{learnt.seconds:.0f} s of speech: {(time.process_time() - started) / alone:.2f} times the encoder's {alone:.0f} CPU s"
     )
@@ -163,7 +163,7 @@ def cost(bench: Bench) -> None:
 
 def _archive(bench: Bench, name: str, speech: Sequence[Utterance], **options: Any) -> Path:
     if not (archive := bench.work / f"archive-{name}").joinpath("manifest.json").exists():
-        soundalike.index(write_table(bench.work / f"{name}.tsv", speech), archive=archive, **options, **HERE)
+        soundalike.index(bench.written(name, speech), archive=archive, **options, **HERE)
     return archive
 
 
