@@ -213,6 +213,7 @@ def _digits(load: Load) -> Iterator[tuple[str, str]]:
     lines = {f"states {n} 16000": ("Projected", "States", n, "16,000") for n in (1, 10, 35)}
     lines["states 10 1000"] = ("Projected", "States", 10, "1,000")
     lines |= {f"words {n} 16000": ("Projected", "Words", n, "16,000") for n in (10, 35)}
+    lines |= {f"framewise {n} 16000": ("Projected", "Words, frame by frame", n, "16,000") for n in (10, 35)}
     lines["raw"] = ("Raw", "States", 10, "16,000")
     tasks = {"numbers": "Numbers", "strings": "Spliced"}
     head = [text for task in tasks.values() for text in (f"{task}: neighbours", "Sparse")]
