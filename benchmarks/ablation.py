@@ -6,7 +6,7 @@ from typing import Any
 from harness import HERE, Bench, Results, stored
 
 import soundalike
-from soundalike.recognition.config import SETTINGS
+from soundalike.hmm.config import SETTINGS
 
 METHODS = ("hmm", "knn+hmm", "sparse", "knn+hmm+template")
 SPECTRAL = ("hmm", "hmm+template", "knn+hmm", "knn+hmm+tdnn", "best")

@@ -12,16 +12,16 @@ import numpy as np
 from harness import Bench, main
 from listening import listening, speech_of
 
-from soundalike.acoustics.alignment import best_alignment
-from soundalike.acoustics.states import SILENCE, UNIT
-from soundalike.language.text import normalise
-from soundalike.recognition.acoustic_scores import mix
-from soundalike.recognition.config import Config
-from soundalike.recognition.model import Model
-from soundalike.recognition.pipeline import search
+from soundalike.hmm.acoustic_scores import mix
+from soundalike.hmm.acoustics.alignment import best_alignment
+from soundalike.hmm.acoustics.states import SILENCE, UNIT
+from soundalike.hmm.config import Config
+from soundalike.hmm.engine import search
+from soundalike.hmm.model import Model
+from soundalike.hmm.training.statistics import transcript_graph
 from soundalike.scoring.edits import align_words
 from soundalike.stages import directly
-from soundalike.training.statistics import transcript_graph
+from soundalike.text.normalisation import normalise
 
 CAUSES = ("vocabulary", "search", "language model", "acoustics", "both")
 

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from soundalike.audio.read import read_audio
 from soundalike.cluster.connect import connect
 from soundalike.cluster.holder import LocalShards
-from soundalike.recognition.model import Model
+from soundalike.hmm.model import Model
 from soundalike.sparse.coding import Solver, code, unit_rows
 from soundalike.sparse.dense import Matrix
 from soundalike.sparse.subsets import random_collection

@@ -5,8 +5,8 @@ import zlib
 
 import jiwer
 
-from soundalike.language.g2p import G2P
-from soundalike.language.lexicon import Lexicon, Pronunciation, cmudict
+from soundalike.hmm.language.g2p import G2P
+from soundalike.text.lexicon import Lexicon, Pronunciation, cmudict
 
 
 def phone_errors(reference: Pronunciation, guess: Pronunciation) -> int:

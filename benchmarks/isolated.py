@@ -34,12 +34,12 @@ def borrowed(bench: Bench) -> Results:
     table = digits.folder_of(bench) / "telephone.tsv"
     if not table.exists():
         digits.telephone(bench)
-    lender, results = stored(bench, "telephone", table, front_end="mfcc"), {}
-    lender = stored(
-        bench, "lender", bench.written("lender", _takes(bench)[:1]), isolated=True, posteriors=lender
+    source_store, results = stored(bench, "telephone", table, front_end="mfcc"), {}
+    source_store = stored(
+        bench, "lender", bench.written("lender", _takes(bench)[:1]), isolated=True, posteriors=source_store
     )
     for name, splits in ("digits", _by_speaker(_called(bench))), ("phrases", _phrases(bench)):
-        own = _pooled(bench, f"called-{name}", splits, CELLS, posteriors=lender)
+        own = _pooled(bench, f"called-{name}", splits, CELLS, posteriors=source_store)
         results |= {f"{name} {cell}": one for cell, one in own.items()}
     return results
 

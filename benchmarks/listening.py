@@ -8,13 +8,13 @@ from soundalike.audio.read import probe_audio, read_audio
 from soundalike.cluster.connect import connect
 from soundalike.corpus.segment import Segment
 from soundalike.corpus.utterance import Utterance
+from soundalike.hmm.config import Config
+from soundalike.hmm.engine import Extract, Speech, detect_speech
+from soundalike.hmm.model import Model
 from soundalike.jobs.steps.features import caching
 from soundalike.jobs.steps.on_demand import open_for
 from soundalike.jobs.steps.resolve import MethodRequest, config_of
 from soundalike.jobs.steps.workers import serving
-from soundalike.recognition.config import Config
-from soundalike.recognition.model import Model
-from soundalike.recognition.pipeline import Extract, Speech, detect_speech
 
 
 @contextmanager

@@ -16,10 +16,10 @@ from soundalike.audio.read import probe_audio
 from soundalike.corpus.read import read_corpus
 from soundalike.corpus.utterance import Utterance
 from soundalike.jobs.demo import SPEECH
-from soundalike.language.text import normalise
 from soundalike.scoring.bootstrap import paired
 from soundalike.scoring.edits import align_words
 from soundalike.storage.store import read_store
+from soundalike.text.normalisation import normalise
 
 NEW_WORDS, RECORDINGS, KILLS = 20, 3, 100
 

@@ -17,8 +17,8 @@ from harness import HERE, IN_PROCESS, Bench, main, soundalike, stored
 
 from soundalike import add, build, evaluate
 from soundalike.corpus.utterance import Utterance
-from soundalike.language.text import normalise
 from soundalike.scoring.edits import align_words
+from soundalike.text.normalisation import normalise
 from soundalike.transcripts.formats import from_json
 from soundalike.transcripts.transcript import Transcript
 

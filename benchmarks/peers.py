@@ -17,10 +17,10 @@ from harness import IN_PROCESS, Bench, Results, Run, python, soundalike
 
 from soundalike.audio.read import probe_audio
 from soundalike.corpus.utterance import Utterance
-from soundalike.language.text import normalise
 from soundalike.scoring.edits import ErrorCounts, count_errors
 from soundalike.scoring.evaluation import Evaluation
 from soundalike.scoring.utterance import ScoredUtterance
+from soundalike.text.normalisation import normalise
 from soundalike.transcripts.formats import from_json
 
 WHISPER, UNLIKE = "openai/whisper-small", "commonvoice-dev/2"

@@ -10,9 +10,9 @@ import numpy as np
 from harness import HERE, Bench, main, stored
 
 import soundalike
-from soundalike.language.text import normalise, read_sentences
 from soundalike.scoring.edits import align_words
 from soundalike.scoring.evaluation import Evaluation
+from soundalike.text.normalisation import normalise, read_sentences
 
 COMMON = 5000  # words of the books; any other is rare
 DISTRACTORS = 1000

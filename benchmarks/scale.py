@@ -22,16 +22,16 @@ import numpy as np
 from harness import IN_PROCESS, Bench, private_peak, soundalike
 from threadpoolctl import threadpool_limits
 
-from soundalike.acoustics.gmm import Mixtures
 from soundalike.arrays import group_by, offsets_of
 from soundalike.audio.read import read_audio
 from soundalike.cluster.connect import connect
 from soundalike.cluster.holder import LocalShards
 from soundalike.cluster.placement import share_out
+from soundalike.hmm.acoustics.gmm import Gmms
+from soundalike.hmm.methods import template_search
+from soundalike.hmm.model import Model
 from soundalike.jobs.steps.lists import with_lists, without_index
 from soundalike.jobs.steps.shards import SHARD_SECONDS
-from soundalike.recognition.methods import template_search
-from soundalike.recognition.model import Model
 from soundalike.retrieval.neighbours import find_neighbours
 from soundalike.storage.commits import creating
 from soundalike.storage.shards import Stored, read_stored, shard_arrays, write_shard
@@ -44,22 +44,22 @@ class Voices(NamedTuple):
     real: list[Stored]
     components: np.ndarray  # of the mixtures, for each frame
     residuals: np.ndarray  # each frame's from its component, in standard deviations
-    mixtures: Mixtures
+    gmms: Gmms
     kept: float  # the correlation of a copy with its original
 
     @classmethod
     def of(cls, store: Store) -> "Voices":
-        real, mixtures = (
+        real, gmms = (
             [one for shard in store.manifest.shards for one in read_stored(store, shard)],
-            Model(store).mixtures,
+            Model(store).gmms,
         )
         frames = np.concatenate([one.frames for one in real], dtype=np.float32)
         order, first = group_by(np.concatenate([one.labels for one in real]), store.fitted.states)
         components = np.empty(len(frames), np.int64)
-        for rows, (low, high) in zip(np.split(order, first[1:-1]), pairwise(mixtures.first), strict=True):
-            own = Mixtures(
+        for rows, (low, high) in zip(np.split(order, first[1:-1]), pairwise(gmms.first), strict=True):
+            own = Gmms(
                 np.arange(high - low + 1),
-                *(column[low:high] for column in (mixtures.weights, mixtures.means, mixtures.variances)),
+                *(column[low:high] for column in (gmms.weights, gmms.means, gmms.variances)),
             )
             components[rows] = low + own.log_likelihoods(frames[rows]).argmax(axis=1)
         speakers = np.repeat(
@@ -69,9 +69,9 @@ class Voices(NamedTuple):
             faiss.knn(frames[speakers == name][::1000], frames[speakers != name], 1)[0].mean()
             for name in np.unique(speakers)[::4]
         ]
-        frames -= mixtures.means[components]
+        frames -= gmms.means[components]
         kept = 1 - np.mean(apart) / 2 / np.square(frames).sum(axis=1).mean()
-        return cls(real, components, frames / np.sqrt(mixtures.variances[components]), mixtures, float(kept))
+        return cls(real, components, frames / np.sqrt(gmms.variances[components]), gmms, float(kept))
 
     def speech(self) -> Iterator[Stored]:
         yield from (
@@ -85,7 +85,7 @@ class Voices(NamedTuple):
                     self.kept * self.residuals[start:stop]
                     + (1 - self.kept**2) ** 0.5 * self.residuals[other:][: len(own)]
                 )
-                frames = self.mixtures.means[own] + np.sqrt(self.mixtures.variances[own]) * mixed
+                frames = self.gmms.means[own] + np.sqrt(self.gmms.variances[own]) * mixed
                 utterance = one.segment.utterance
                 utterance = replace(
                     utterance, id=f"{utterance.id}-{copy}", speaker=f"{utterance.speaker}-{copy}"

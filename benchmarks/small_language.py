@@ -9,7 +9,7 @@ from harness import HERE, Bench, main, stored
 from long_recordings import first_minutes, join
 
 import soundalike
-from soundalike.recognition.model import Model
+from soundalike.hmm.model import Model
 from soundalike.scoring.edits import align_words
 from soundalike.storage.store import read_store
 

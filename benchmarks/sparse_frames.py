@@ -16,20 +16,21 @@ from soundalike.cluster.holder import LocalShards
 from soundalike.cluster.runner import Runner
 from soundalike.corpus.segment import Segment
 from soundalike.corpus.utterance import Utterance
+from soundalike.hmm.engine import search, words_of
+from soundalike.hmm.features.front_ends import front_end_of
+from soundalike.hmm.model import Model
+from soundalike.hmm.scorers.acoustic_model import LoadedShards
+from soundalike.hmm.tuning.select import Tuner
 from soundalike.jobs.steps.features import features_of
-from soundalike.jobs.steps.probe import survey
+from soundalike.jobs.steps.probe import probe_all
 from soundalike.jobs.steps.recipe import RUN, read_recipe
 from soundalike.jobs.steps.resolve import MethodRequest, resolve
 from soundalike.jobs.steps.trainer import Trainer
 from soundalike.jobs.sweep import _stores
-from soundalike.recognition.model import Model
-from soundalike.recognition.pipeline import search, words_of
-from soundalike.scorers.acoustic_model import Served
 from soundalike.scoring.evaluation import Evaluation
 from soundalike.scoring.utterance import ScoredUtterance
 from soundalike.stages import directly
 from soundalike.storage.store import Store, read_store
-from soundalike.tuning.select import Tuner
 
 # Chosen on the spliced digits' training takes. Raw windows are much alike, so a code needs a lower penalty.
 SOLVERS: dict[str, dict[str, Any]] = {"signed": {"penalty": 0.001, "rounds": 4}, "nearest": {}}
@@ -57,9 +58,9 @@ def _scored(
         return [function(held_out, segment, mask, *arguments) for segment, mask in trainer.held_out]
 
     cells = [settings | {"solver": solver} | own for solver, own in SOLVERS.items()]
-    tuner = Tuner(gather, store.front_end.frame_seconds, store.fitted.words, ())
+    tuner = Tuner(gather, front_end_of(store).frame_seconds, store.fitted.words, ())
     tuned = tuner.adjusted([(resolve(store, MethodRequest("sparse", cell)), cell.keys()) for cell in cells])
-    for segment in survey(runner, test):
+    for segment in probe_all(runner, test):
         one, frames = segment.utterance, _raw(store, segment).astype(np.float32)
         for solver, config in zip(SOLVERS, tuned, strict=True):
             words = words_of(model, config, search(model, config, frames, None, directly))
@@ -68,11 +69,11 @@ def _scored(
 
 
 def _raw(store: Store, segment: Segment) -> np.ndarray:
-    return features_of(segment, store.front_end).values.astype(np.float16)
+    return features_of(segment, front_end_of(store)).values.astype(np.float16)
 
 
 def _raw_model(store: Store, segments: Sequence[Segment]) -> Model:
     shards, frames = LocalShards(store), np.concatenate([_raw(store, one) for one in segments])
     assert len(frames) == shards.frames
     shards.map(setattr, "frames", frames)
-    return Model(store).serving(Served.of(shards, store.fitted.states, store.counts))
+    return Model(store).serving(LoadedShards.of(shards, store.fitted.states, store.counts))

@@ -19,11 +19,12 @@ import soundalike
 from soundalike.audio.read import read_audio
 from soundalike.cluster.connect import connect
 from soundalike.corpus.utterance import Utterance
+from soundalike.hmm.features.front_ends import front_end_of
 from soundalike.jobs.search import query_frames, read_queries, searching
 from soundalike.jobs.steps.search_sweep import judged
-from soundalike.language.text import normalise
 from soundalike.spotting.search import Spotting
 from soundalike.storage.store import open_store, read_store
+from soundalike.text.normalisation import normalise
 
 LARGE = (
     "mboshi-train",
@@ -148,7 +149,7 @@ def cost(bench: Bench) -> None:
         bench.utterances("libri-train")[::60],
         bench.copy(_archive(bench, "mboshi-alone", bench.utterances("mboshi-dev")), "growing"),
     )
-    front_end, clips = read_store(str(archive)).front_end, [read_audio(u, print) for u in speech]
+    front_end, clips = front_end_of(read_store(str(archive))), [read_audio(u, print) for u in speech]
     soundalike.index(bench.written("part", speech[:1]), archive=archive, **HERE)
     with connect("none", 1, lambda: True):
         started = time.process_time()

@@ -10,7 +10,7 @@ from harness import Bench, Results
 from listening import listening
 
 from soundalike.audio.read import RATE, read_audio
-from soundalike.recognition import pipeline
+from soundalike.hmm import engine as pipeline
 from soundalike.scoring.evaluation import Evaluation
 
 _STAGES = {
@@ -19,7 +19,7 @@ _STAGES = {
     "features_of": "Features",
     "frames": "Features",
     "find_neighbours": "Neighbour search",
-    "log_likelihoods": "Mixtures",
+    "log_likelihoods": "Gmms",
     "posteriors": "Network",
     "score": "Votes and scaling",
     "first_pass": "First pass",

@@ -13,10 +13,10 @@ from harness import ROOT, Bench, Results
 from peers import UNLIKE
 
 import soundalike
-from soundalike.language.text import normalise
 from soundalike.scoring.bootstrap import paired
 from soundalike.scoring.edits import align_words
 from soundalike.scoring.evaluation import Evaluation
+from soundalike.text.normalisation import normalise
 
 PAGES = ("README.md", "docs/benchmarks.md", "docs/findings.md")
 Load = Callable[..., Results]

@@ -5,6 +5,9 @@ from collections.abc import Sequence
 from soundalike.cluster.connect import connect
 from soundalike.corpus.segment import Segment, columns_of
 from soundalike.errors import InputError
+from soundalike.hmm.features.front_ends import front_end_of
+from soundalike.hmm.features.pretrained import fetch_model
+from soundalike.hmm.model import TAUGHT_LEXICON
 from soundalike.jobs.build import Change, Learnt
 from soundalike.jobs.info import StoreInfo, describe
 from soundalike.jobs.steps import load
@@ -19,13 +22,11 @@ from soundalike.jobs.steps.removal import compacted, without_segments
 from soundalike.jobs.steps.shards import aligned_phones, split, write_shards
 from soundalike.jobs.steps.taught import read_for, teaching
 from soundalike.jobs.steps.vocabulary import lexicon_part, pronounced, with_added_words
-from soundalike.language.word_list import WordList
-from soundalike.pretrained.encoder import fetch_model
-from soundalike.recognition.model import TAUGHT_LEXICON
 from soundalike.storage.commits import changing
 from soundalike.storage.manifest import Shard
 from soundalike.storage.shards import find_segments
 from soundalike.storage.store import Store
+from soundalike.text.word_list import WordList
 
 _OUTGROWN = 3  # added frames for each that the parts and the index were fitted with
 _SAME = 0.8  # the share of a stored span that a new one covers when it is the same speech
@@ -63,7 +64,7 @@ def add(
     with changing(store) as (writer, old), connect(address, workers, lambda: is_small(utterances)) as runner:
         old.check_transcribed()
         if utterances:
-            fetch_model(old.front_end)
+            fetch_model(front_end_of(old))
         draft = old if words is None else teaching(old, read_for(old, words))
         segments, problems = load.take_in(runner, utterances, old.orthography)
         segments, uncut = cut_for_store(runner, draft, segments, replace)

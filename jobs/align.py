@@ -4,14 +4,19 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from textwrap import shorten
 
+from soundalike.anchors import Anchored
 from soundalike.cluster.connect import connect
 from soundalike.cluster.runner import Runner, stream
 from soundalike.corpus.ids import FileIds
 from soundalike.corpus.segment import Failure, Segment, in_batches
 from soundalike.corpus.utterance import Utterance
+from soundalike.engine import WordHypothesis
 from soundalike.errors import InputError
 from soundalike.files.locations import absolute, is_folder
 from soundalike.files.text import read_text
+from soundalike.hmm import engine as pipeline
+from soundalike.hmm.features.front_ends import front_end_of
+from soundalike.hmm.long_text import LONG
 from soundalike.jobs.steps import load
 from soundalike.jobs.steps.choose import Wanted, choosing
 from soundalike.jobs.steps.decode import transcript_of
@@ -23,16 +28,12 @@ from soundalike.jobs.steps.probe import DIED, is_small
 from soundalike.jobs.steps.progress import progress
 from soundalike.jobs.steps.vocabulary import pronounced
 from soundalike.jobs.steps.workers import model_of
-from soundalike.language.lexicon import Lexicon
-from soundalike.pretrained.whisper_model import LONGEST
-from soundalike.recognition import pipeline
-from soundalike.recognition.anchors import Anchored
-from soundalike.recognition.hypothesis import WordHypothesis
-from soundalike.recognition.long_text import LONG
-from soundalike.recognition.pretrained import PretrainedModel
-from soundalike.recognition.writing import as_written
 from soundalike.storage.store import Store
+from soundalike.text.lexicon import Lexicon
 from soundalike.transcripts.transcript import Transcript, Unspoken, written_text
+from soundalike.whisper.engine import PretrainedModel
+from soundalike.whisper.model import LONGEST
+from soundalike.writing import as_written
 
 _BATCH_SECONDS = 60
 _WARNED = 20  # passages
@@ -175,7 +176,7 @@ def _align_batch(
                 words, doubt = source.align(utterance.text or "", speech)
             else:
                 assert lexicon is not None
-                extract = caching(source.front_end, segment, own)
+                extract = caching(front_end_of(source), segment, own)
                 words, doubt = pipeline.align(model_of(source), segment.words, lexicon, speech, extract)
             words = as_written(words, utterance.text or "")
             results.append(transcript_of(utterance, segment.duration, words))

@@ -8,9 +8,12 @@ from soundalike.cluster.runner import Runner
 from soundalike.corpus.read import corpus_resources
 from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError, unknown
-from soundalike.features.denoise import NOISE
-from soundalike.features.front_end import FrontEnd
 from soundalike.files.locations import absolute, is_file, join
+from soundalike.hmm.features.denoise import NOISE
+from soundalike.hmm.features.front_end import FrontEnd
+from soundalike.hmm.features.front_ends import front_end_named, front_end_of, front_end_to_dict
+from soundalike.hmm.features.pretrained import Pretrained, fetch_model
+from soundalike.hmm.features.whisper import WhisperFrontEnd, with_decoder
 from soundalike.jobs.info import StoreInfo, describe
 from soundalike.jobs.steps import load, vocabulary
 from soundalike.jobs.steps.bootstrap import cut_for_build
@@ -21,16 +24,15 @@ from soundalike.jobs.steps.probe import is_small
 from soundalike.jobs.steps.progress import log, spoken
 from soundalike.jobs.steps.resolve import check_noise_model
 from soundalike.jobs.steps.train import train_store
-from soundalike.language.alphabet import kept_signs
-from soundalike.language.lexicon import Lexicon
-from soundalike.pretrained import checkpoints, whisper_model
-from soundalike.pretrained.encoder import Pretrained, fetch_model
-from soundalike.recognition.front_ends import front_end_named, front_end_to_dict
+from soundalike.models import checkpoints
 from soundalike.retrieval.index import empty_index
 from soundalike.storage.commits import changing, creating, is_interrupted, refuse_existing
 from soundalike.storage.files import File, describe_file, write_file, write_part
 from soundalike.storage.manifest import MANIFEST, Given, Manifest, fingerprint, fingerprints
 from soundalike.storage.store import ENCODER, ORTHOGRAPHY, Store, read_store, resolve
+from soundalike.text.alphabet import kept_signs
+from soundalike.text.lexicon import Lexicon
+from soundalike.whisper import model as whisper_model
 
 _SHOWN = 100  # new words
 
@@ -78,7 +80,7 @@ class Plan:
     shards: int | None
     given: Given
     noise: bytes | None  # the part with the user's noise exemplars
-    lender: Store | None  # of the posteriors of a store of isolated words
+    source_store: Store | None  # of the posteriors of a store of isolated words
     keep_all: bool = False
 
 
@@ -186,19 +188,23 @@ def plan_build(
     if signs := kept_signs(orthography):
         log.info("Signs that count as letters (--letters corrects them): %s", signs)
     language = vocabulary.LanguageSource.of(arpa, texts, orthography)
-    lender = None if posteriors is None else read_store(resolve(posteriors))
+    source_store = None if posteriors is None else read_store(resolve(posteriors))
     front_end = "whisper" if front_end is None else front_end
     kind, _, inner = front_end.partition(":")
     posterior = kind == "posterior"
-    chosen = lender.front_end if lender else front_end_named((inner or "mfcc") if posterior else front_end)
+    chosen = (
+        front_end_of(source_store)
+        if source_store
+        else front_end_named((inner or "mfcc") if posterior else front_end)
+    )
     if isinstance(chosen, Pretrained) and not (isolated or posterior):
-        chosen = whisper_model.with_decoder(chosen)
+        chosen = with_decoder(chosen)
     exemplars = noise_part(noise, check_noise_model(chosen)) if noise else None
     if index and not posterior:  # the size of a posterior follows from the units
         empty_index(index, chosen.dimensions)
     fetch_model(chosen)
     given = Given(bool(arpa), index or "", columns, posterior, isolated)
-    return Plan(utterances, chosen, pronunciations, language, shards, given, exemplars, lender)
+    return Plan(utterances, chosen, pronunciations, language, shards, given, exemplars, source_store)
 
 
 def carry_out(runner: Runner, plan: Plan, store: Location) -> Change:
@@ -219,7 +225,7 @@ def carry_out(runner: Runner, plan: Plan, store: Location) -> Change:
         load.require_some(segments, unusable)
         load.leave_out(unusable)
         if plan.given.isolated:
-            draft = with_borrowed_posteriors(runner, draft, plan.lender) if plan.lender else draft
+            draft = with_borrowed_posteriors(runner, draft, plan.source_store) if plan.source_store else draft
             draft, rejected = store_isolated_words(runner, writer, draft, segments, plan.shards)
         else:
             background = vocabulary.start_background(runner, writer, plan.language)
@@ -258,7 +264,7 @@ def new_store(
     settings = front_end_to_dict(front_end)
     if isinstance(front_end, Pretrained) and checkpoints.is_folder(front_end.model):
         settings["model"] = ENCODER
-        decodes = isinstance(front_end, whisper_model.SharedEncoder)
+        decodes = isinstance(front_end, WhisperFrontEnd)
         for name in checkpoints.files_of(
             front_end.model, whisper_model.FILES if decodes else checkpoints.FILES
         ):

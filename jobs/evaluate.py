@@ -12,23 +12,23 @@ from soundalike.audio.read import read_audio
 from soundalike.cluster.connect import connect
 from soundalike.corpus.segment import Failure, Segment
 from soundalike.corpus.utterance import Utterance
-from soundalike.decode.lattice import oracle_errors
 from soundalike.errors import InputError
 from soundalike.files import locations
+from soundalike.hmm.decode.lattice import oracle_errors
+from soundalike.hmm.model import Model
 from soundalike.jobs.steps import load
 from soundalike.jobs.steps.choose import Chosen, Wanted, choosing
 from soundalike.jobs.steps.decode import Condition, Decoded, Request, decode
 from soundalike.jobs.steps.features import Mixing
 from soundalike.jobs.steps.load import Location
 from soundalike.jobs.steps.overwriting import Guard
-from soundalike.jobs.steps.probe import is_small, survey
+from soundalike.jobs.steps.probe import is_small, probe_all
 from soundalike.jobs.steps.resolve import MethodRequest, mixing_of
 from soundalike.jobs.steps.workers import serving
-from soundalike.language.word_list import WordList
-from soundalike.recognition.model import Model
 from soundalike.scoring.evaluation import Evaluation, ScoredUtterance
 from soundalike.storage.shards import find_segments
 from soundalike.storage.store import Store
+from soundalike.text.word_list import WordList
 
 _LONGEST_PLAYED = 1800  # seconds
 
@@ -79,7 +79,7 @@ def evaluate(
             connect(address, workers, lambda: is_small(utterances)) as runner,
             serving(runner, chosen.source) as served,
         ):
-            found = survey(runner, utterances)
+            found = probe_all(runner, utterances)
             held = warn_of_held(chosen.store, found) if chosen.store else {}
             request = Request([Condition(chosen.config, mixing)], lattices=oracle, longest=chosen.longest)
             results = [one for (one,) in decode(runner, served, found, request)]

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from soundalike.audio.read import probe_audio, read_audio
 from soundalike.cluster.connect import connect
 from soundalike.corpus.utterance import Utterance
+from soundalike.engine import WordHypothesis
 from soundalike.errors import InputError
 from soundalike.files import locations
 from soundalike.jobs.steps import load
@@ -14,10 +15,9 @@ from soundalike.jobs.steps.decode import Condition, Request, decode, transcript_
 from soundalike.jobs.steps.load import Location
 from soundalike.jobs.steps.on_demand import open_for
 from soundalike.jobs.steps.overwriting import Guard
-from soundalike.jobs.steps.probe import survey
+from soundalike.jobs.steps.probe import probe_all
 from soundalike.jobs.steps.resolve import MethodRequest, resolve
 from soundalike.jobs.steps.workers import serving
-from soundalike.recognition.hypothesis import WordHypothesis
 from soundalike.report import explanation
 from soundalike.transcripts.transcript import Transcript
 
@@ -50,7 +50,7 @@ def explain(
     with open_for(store, wanted := MethodRequest(method, settings, grammar), workers, address) as opened:
         request = Request([Condition(resolve(opened, wanted))], cite=True, longest=Chosen(opened).longest)
         with connect(address, workers, lambda: True) as runner, serving(runner, opened) as served:
-            (found,) = survey(runner, [utterance])
+            (found,) = probe_all(runner, [utterance])
             ((decoded,),) = decode(runner, served, [found], request)
     if decoded.error:
         raise InputError(decoded.error)

@@ -6,7 +6,7 @@ from soundalike.cluster.connect import connect
 from soundalike.corpus.ids import whole_id
 from soundalike.corpus.segment import Segment
 from soundalike.errors import InputError
-from soundalike.features.cache import remove_features, remove_speaker
+from soundalike.hmm.features.cache import remove_features, remove_speaker
 from soundalike.jobs.build import Change
 from soundalike.jobs.info import describe
 from soundalike.jobs.steps.lists import with_lists

@@ -11,27 +11,28 @@ from soundalike.corpus.read import read_inputs
 from soundalike.corpus.segment import Failure, Segment, columns_of
 from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError
-from soundalike.features.front_end import FrontEnd
 from soundalike.files.locations import is_file, join
+from soundalike.hmm.features.front_end import FrontEnd
+from soundalike.hmm.features.front_ends import front_end_named, front_end_of
+from soundalike.hmm.features.pretrained import Pretrained, fetch_model
+from soundalike.hmm.features.whisper import with_decoder
 from soundalike.jobs.build import Change, Learnt, new_store
 from soundalike.jobs.info import describe
 from soundalike.jobs.steps import archive as steps
 from soundalike.jobs.steps import load
 from soundalike.jobs.steps.decode import cut
 from soundalike.jobs.steps.load import Location, Locations
-from soundalike.jobs.steps.probe import is_small, survey
+from soundalike.jobs.steps.probe import is_small, probe_all
 from soundalike.jobs.steps.progress import log
 from soundalike.jobs.steps.shards import split, write_shards
 from soundalike.jobs.steps.train import journalled
-from soundalike.language.lexicon import Lexicon
-from soundalike.pretrained.encoder import Pretrained, fetch_model
-from soundalike.pretrained.whisper_model import LONGEST, with_decoder
-from soundalike.recognition.front_ends import front_end_named
 from soundalike.spool import Spool, spooled
 from soundalike.storage.commits import Writer, changing, creating
 from soundalike.storage.manifest import MANIFEST, Given, Shard
 from soundalike.storage.shards import find_segments
 from soundalike.storage.store import Store, read_store, resolve
+from soundalike.text.lexicon import Lexicon
+from soundalike.whisper.model import LONGEST
 
 
 def index(
@@ -59,22 +60,22 @@ def index(
     if shards is not None and shards < 1:
         raise InputError(f"an archive needs at least 1 shard, not {shards}")
     utterances = load.on_channel(read_inputs(load.listed(inputs), load.warn), channel)
-    lender = None if store is None else read_store(resolve(store))
+    source_store = None if store is None else read_store(resolve(store))
     with connect(address, workers, lambda: is_small(utterances)) as runner:
-        return index_on(runner, utterances, archive, lender, front_end, shards)
+        return index_on(runner, utterances, archive, source_store, front_end, shards)
 
 
 def index_on(
     runner: Runner,
     utterances: Sequence[Utterance],
     archive: Location,
-    lender: Store | None,
+    source_store: Store | None,
     front_end: str | None,
     count: int | None,
 ) -> Change:
-    with _writing(archive, lender, front_end) as (writer, old):
-        fetch_model(old.front_end)
-        found = survey(runner, spooled(replace(one, text=None) for one in utterances))
+    with _writing(archive, source_store, front_end) as (writer, old):
+        fetch_model(front_end_of(old))
+        found = probe_all(runner, spooled(replace(one, text=None) for one in utterances))
         pieces, problems = _pieces(
             runner, _new_to(old, spooled(one for one in found if isinstance(one, Segment)))
         )
@@ -104,28 +105,30 @@ def index_on(
 
 
 @contextmanager
-def _writing(archive: Location, lender: Store | None, name: str | None) -> Iterator[tuple[Writer, Store]]:
-    if lender:
-        steps.check_lender(lender)
-    front_end = None if lender else front_end_named(name) if name else None
+def _writing(
+    archive: Location, source_store: Store | None, name: str | None
+) -> Iterator[tuple[Writer, Store]]:
+    if source_store:
+        steps.check_source_store(source_store)
+    front_end = None if source_store else front_end_named(name) if name else None
     if is_file(join(resolve(archive), MANIFEST)):
         with changing(archive) as (writer, old):
             if not old.is_archive:
                 raise InputError(
                     f"{old.location} is a store, not an archive: index into another folder, and give it as --store"
                 )
-            if lender and lender.manifest.parts["projection"] != old.manifest.parts["projection"]:
+            if source_store and source_store.manifest.parts["projection"] != old.manifest.parts["projection"]:
                 raise InputError(
-                    f"{old.location} was not indexed with {lender.location} as it now is: leave --store out, or start a new archive"
+                    f"{old.location} was not indexed with {source_store.location} as it now is: leave --store out, or start a new archive"
                 )
             if front_end and not _is_of(old, front_end):
                 raise InputError(
                     f"{old.location} has another front end: leave --front-end out, or start a new archive"
                 )
             yield writer, old
-    elif lender:
+    elif source_store:
         with creating(archive) as writer:
-            yield writer, steps.borrowing(writer.location, lender)
+            yield writer, steps.borrowing(writer.location, source_store)
     else:
         front_end = front_end or front_end_named("whisper")
         front_end = with_decoder(front_end) if isinstance(front_end, Pretrained) else front_end
@@ -138,7 +141,7 @@ def _writing(archive: Location, lender: Store | None, name: str | None) -> Itera
 
 def _is_of(archive: Store, front_end: FrontEnd) -> bool:
     """An encoder that the archive carries is known by its weights."""
-    own = archive.front_end
+    own = front_end_of(archive)
     if isinstance(own, Pretrained) and isinstance(front_end, Pretrained):
         return own.model == front_end.model or own.revision == front_end.revision
     return own == front_end

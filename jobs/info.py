@@ -5,10 +5,10 @@ from collections import Counter
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from soundalike.hmm.methods import BEST, LISTED, PRETRAINED
+from soundalike.hmm.scorers.acoustic_model import POSTERIORS
 from soundalike.jobs.steps.progress import log, spoken
 from soundalike.jobs.steps.resolve import config_of
-from soundalike.recognition.methods import BEST, LISTED, PRETRAINED
-from soundalike.scorers.acoustic_model import POSTERIORS
 from soundalike.storage.erasure import unerased
 from soundalike.storage.shards import read_utterances
 from soundalike.storage.store import Store, open_store

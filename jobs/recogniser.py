@@ -10,14 +10,22 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from soundalike.anchors import Anchored, anchor
 from soundalike.audio.given import Audio, stream_given
 from soundalike.audio.read import RATE
 from soundalike.audio.segmentation import cut_at_pauses
 from soundalike.cluster.holder import LocalShards
 from soundalike.cluster.process import one_core
 from soundalike.corpus.utterance import Utterance
+from soundalike.engine import WordHypothesis
 from soundalike.errors import InputError
 from soundalike.files.locations import absolute, stem_of
+from soundalike.hmm import engine as pipeline
+from soundalike.hmm.features.front_ends import front_end_of
+from soundalike.hmm.features.pretrained import Pretrained
+from soundalike.hmm.long_text import passages_by_piece, refined
+from soundalike.hmm.model import Model
+from soundalike.hmm.scorers.acoustic_model import LoadedShards
 from soundalike.jobs.align import check_alignable, is_long, reported, stands
 from soundalike.jobs.steps import load
 from soundalike.jobs.steps.choose import Chosen, Wanted, choosing
@@ -26,21 +34,14 @@ from soundalike.jobs.steps.load import Location, warn
 from soundalike.jobs.steps.long_recordings import can_refine, listener_of
 from soundalike.jobs.steps.resolve import MethodRequest
 from soundalike.jobs.steps.vocabulary import pronounced
-from soundalike.language.lexicon import Lexicon
-from soundalike.language.word_list import WordList
-from soundalike.pretrained.encoder import Pretrained
-from soundalike.pretrained.whisper_model import LONGEST
-from soundalike.recognition import pipeline
-from soundalike.recognition.anchors import Anchored, anchor
-from soundalike.recognition.hypothesis import WordHypothesis
-from soundalike.recognition.long_text import passages_by_piece, refined
-from soundalike.recognition.model import Model
-from soundalike.recognition.pretrained import PretrainedModel
-from soundalike.recognition.writing import as_written, in_house_style
-from soundalike.scorers.acoustic_model import Served
 from soundalike.storage.exemplars import StoredExemplars
 from soundalike.storage.store import Store
+from soundalike.text.lexicon import Lexicon
+from soundalike.text.word_list import WordList
 from soundalike.transcripts.transcript import Transcript
+from soundalike.whisper.engine import PretrainedModel
+from soundalike.whisper.model import LONGEST
+from soundalike.writing import as_written, truecased
 
 
 class _Loaded(NamedTuple):
@@ -53,7 +54,7 @@ class _Loaded(NamedTuple):
             return self.model.recognise(pipeline.detect_speech(samples, start))
         speech = pipeline.detect_speech(samples, start, trim=self.model.trims)
         found = pipeline.recognise(self.model, self.chosen.config, speech, self.model.front_end.extract)
-        return in_house_style(found.words, self.model.house_style)
+        return truecased(found.words, self.model.truecaser)
 
     def align(self, utterance: Utterance, samples: np.ndarray) -> Transcript:
         source, text, seconds = self.chosen.source, utterance.text or "", len(samples) / RATE
@@ -95,7 +96,7 @@ class _Loaded(NamedTuple):
                 if not passages:
                     continue
                 for place, word in refined(
-                    self.model, lexicon, source.front_end.extract(own), start, passages
+                    self.model, lexicon, front_end_of(source).extract(own), start, passages
                 ):
                     anchored.words[place] = word
         return anchored
@@ -175,9 +176,9 @@ class Recogniser:
                 return
             store = source.in_memory()
             (shards := LocalShards(store)).map(StoredExemplars.hold_files)
-            model = Model(store).serving(Served.of(shards, store.fitted.states, store.counts))
+            model = Model(store).serving(LoadedShards.of(shards, store.fitted.states, store.counts))
             pipeline.warm_up(model, config)
-            encoder = store.front_end.load() if isinstance(store.front_end, Pretrained) else None
+            encoder = own.load() if isinstance(own := front_end_of(store), Pretrained) else None
             self._loaded = _Loaded(Chosen(store, config), model, encoder)
 
     def close(self) -> None:

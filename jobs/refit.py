@@ -6,16 +6,17 @@ from dataclasses import replace
 from soundalike.cluster.connect import connect
 from soundalike.corpus.segment import Failure, Segment
 from soundalike.errors import InputError
-from soundalike.features.denoise import NOISE
+from soundalike.hmm.features.denoise import NOISE
+from soundalike.hmm.features.front_ends import front_end_of
+from soundalike.hmm.features.pretrained import fetch_model
 from soundalike.jobs.build import Change
 from soundalike.jobs.info import describe
 from soundalike.jobs.steps.isolated import BORROWED, store_isolated_words
 from soundalike.jobs.steps.load import Location
 from soundalike.jobs.steps.on_demand import drop_cached_parts
-from soundalike.jobs.steps.probe import is_small, survey
+from soundalike.jobs.steps.probe import is_small, probe_all
 from soundalike.jobs.steps.train import train_store
 from soundalike.jobs.steps.vocabulary import with_added_words
-from soundalike.pretrained.encoder import fetch_model
 from soundalike.spool import spooled
 from soundalike.storage.commits import changing
 from soundalike.storage.manifest import Fitted
@@ -40,9 +41,9 @@ def refit(
         old.check_transcribed()
         segments = spooled(r for shard in old.manifest.shards for r in read_segments(old.location, shard))
         utterances = spooled(segment.utterance for segment in segments)
-        fetch_model(old.front_end)
+        fetch_model(front_end_of(old))
         with connect(address, workers, lambda: is_small(utterances)) as runner:
-            _refuse_losses(list(filter(None, map(_changed, segments, survey(runner, utterances)))))
+            _refuse_losses(list(filter(None, map(_changed, segments, probe_all(runner, utterances)))))
             background = old.manifest.parts.get("background")
             if old.isolated:
                 draft, lost = store_isolated_words(runner, writer, _given(old), segments, shards)

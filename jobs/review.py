@@ -8,6 +8,7 @@ from soundalike.audio.read import read_audio
 from soundalike.cluster.connect import connect
 from soundalike.corpus.read import read_inputs
 from soundalike.corpus.segment import Segment
+from soundalike.engine import WordHypothesis
 from soundalike.errors import InputError
 from soundalike.files import locations
 from soundalike.jobs.steps import load
@@ -16,15 +17,14 @@ from soundalike.jobs.steps.cited import cited_sound
 from soundalike.jobs.steps.decode import Condition, Request, decode, transcript_of
 from soundalike.jobs.steps.load import Location, Locations
 from soundalike.jobs.steps.overwriting import Guard
-from soundalike.jobs.steps.probe import is_small, survey
+from soundalike.jobs.steps.probe import is_small, probe_all
 from soundalike.jobs.steps.progress import progress
 from soundalike.jobs.steps.resolve import MethodRequest
 from soundalike.jobs.steps.workers import serving
-from soundalike.language.word_list import WordList
-from soundalike.recognition.hypothesis import WordHypothesis
 from soundalike.report.media import audio_url
 from soundalike.report.review import DOUBTFUL, Doubt, Reviewed, Source, review_page
 from soundalike.retrieval.citations import Citation
+from soundalike.text.word_list import WordList
 from soundalike.transcripts.drafts import drafts_of
 from soundalike.transcripts.transcript import Transcript
 
@@ -61,7 +61,7 @@ def review(
         choosing(wanted, workers, address) as chosen,
         connect(address, workers, lambda: is_small(utterances)) as runner,
     ):
-        found = survey(runner, utterances)
+        found = probe_all(runner, utterances)
         if (seconds := sum(one.duration for one in found if isinstance(one, Segment))) > _LONGEST:
             raise InputError(
                 f"a page holds at most {_LONGEST // 3600} hours of audio, and this is {seconds / 3600:.1f}: "

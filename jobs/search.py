@@ -16,16 +16,17 @@ from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError, unknown
 from soundalike.files.locations import absolute, stem_of
 from soundalike.files.spreadsheets import encoded
+from soundalike.hmm.features.front_ends import front_end_of
+from soundalike.hmm.features.pretrained import fetch_model
 from soundalike.jobs.steps import load
-from soundalike.jobs.steps.archive import check_lender
+from soundalike.jobs.steps.archive import check_source_store
 from soundalike.jobs.steps.load import Location, Locations
 from soundalike.jobs.steps.outputs import Output
 from soundalike.jobs.steps.overwriting import Guard
 from soundalike.jobs.steps.progress import progress
-from soundalike.jobs.steps.queries import clip_frames, lender_of, typed_frames
+from soundalike.jobs.steps.queries import clip_frames, open_source_store, typed_frames
 from soundalike.jobs.steps.workers import model_of
 from soundalike.parallel import each
-from soundalike.pretrained.encoder import fetch_model
 from soundalike.report.hits import Played, hits_page
 from soundalike.report.media import audio_url
 from soundalike.retrieval.exemplars import Exemplars, Only
@@ -148,16 +149,18 @@ def query_frames(
     runner: Runner, archive: Store, asked: Queries, store: Location | None
 ) -> dict[str, np.ndarray]:
     if not archive.is_archive:
-        check_lender(archive)
+        check_source_store(archive)
     frames, light = dict[str, np.ndarray](), archive.changed(shards=())
     if typed := [name for name, clips in asked.items() if clips is None]:
         with ExitStack() as stack:
             shards = (
-                stack.enter_context(runner.serve(lender)) if (lender := lender_of(archive, store)) else None
+                stack.enter_context(runner.serve(source_store))
+                if (source_store := open_source_store(archive, store))
+                else None
             )
-            frames |= {text: typed_frames(light, lender, shards, text) for text in typed}
+            frames |= {text: typed_frames(light, source_store, shards, text) for text in typed}
     if spoken := {name: clips for name, clips in asked.items() if clips}:
-        fetch_model(archive.front_end)
+        fetch_model(front_end_of(archive))
         shared = runner.put(light)
         heard = each(runner, clip_frames, ((shared, clip) for clips in spoken.values() for clip in clips))
         frames |= {name: averaged([next(heard) for _ in clips]) for name, clips in spoken.items()}
@@ -167,7 +170,7 @@ def query_frames(
 @contextmanager
 def searching(runner: Runner, archive: Store) -> Iterator[Searching]:
     with runner.serve(archive) as shards:
-        seconds = archive.front_end.frame_seconds
+        seconds = front_end_of(archive).frame_seconds
         length = 1.0 if archive.is_archive else shards.map(_usual_length)[0]
         yield Searching(
             runner,

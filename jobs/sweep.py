@@ -14,6 +14,7 @@ from soundalike.corpus.segment import Failure, Segment
 from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError, SoundalikeError
 from soundalike.files import locations
+from soundalike.hmm.training import splits
 from soundalike.jobs.build import Plan, carry_out, plan_build
 from soundalike.jobs.evaluate import read_references, scored, warn_of_held
 from soundalike.jobs.steps.cell_tuning import tuned_cells
@@ -21,7 +22,7 @@ from soundalike.jobs.steps.choose import Chosen
 from soundalike.jobs.steps.decode import Condition, Request, decode
 from soundalike.jobs.steps.load import Location, leave_out
 from soundalike.jobs.steps.on_demand import open_trained
-from soundalike.jobs.steps.probe import survey
+from soundalike.jobs.steps.probe import probe_all
 from soundalike.jobs.steps.progress import log
 from soundalike.jobs.steps.recipe import RUN, CorpusPlan, read_recipe
 from soundalike.jobs.steps.resolve import MethodRequest, mixing_of, resolve
@@ -32,7 +33,6 @@ from soundalike.report.sweep import Cell
 from soundalike.scoring.evaluation import Evaluation
 from soundalike.storage.manifest import MANIFEST, fingerprint
 from soundalike.storage.store import Store, open_store
-from soundalike.training import splits
 
 _CELLS_AT_ONCE = 32  # decoded in one pass over the audio; an interruption loses at most these
 
@@ -100,7 +100,7 @@ def _stores(
         return
     folds, minutes = options.pop("folds", 0), options.pop("minutes", None)
     plan = plan_build(options.pop("train"), **options)
-    found = survey(runner, plan.utterances)
+    found = probe_all(runner, plan.utterances)
     leave_out(one for one in found if isinstance(one, Failure))
     segments = [one for one in found if isinstance(one, Segment)]
     for train, held_out in splits.speaker_folds(segments, folds) if folds else [(segments, [])]:
@@ -130,7 +130,7 @@ def _possible(location: str, decodes: Sequence[Mapping[str, Any]]) -> list[Metho
 def _evaluate(
     runner: Runner, folder: str, store: Store, test: Sequence[Utterance], decodes: Sequence[Mapping[str, Any]]
 ) -> list[_Score | str]:
-    warn_of_held(store, found := survey(runner, test))
+    warn_of_held(store, found := probe_all(runner, test))
     contents = [one if isinstance(one, Failure) else (one.content, one.utterance.text) for one in found]
     job = fingerprint([store.contents(), contents, versions()["soundalike"]])
     wanted = _tuned(runner, folder, store, [_condition(store, one) for one in decodes], decodes)

@@ -11,17 +11,18 @@ from soundalike.cluster.in_process import ThreadRunner
 from soundalike.cluster.runner import Runner
 from soundalike.corpus.read import read_inputs
 from soundalike.corpus.segment import Failure, Segment
+from soundalike.hmm import engine as pipeline
+from soundalike.hmm.features.front_ends import front_end_of
 from soundalike.jobs.steps import load
 from soundalike.jobs.steps.choose import Chosen, Wanted, choosing
 from soundalike.jobs.steps.decode import Condition, Request, cut, decode_pieces, flat, transcript_of
 from soundalike.jobs.steps.load import Location, Locations
 from soundalike.jobs.steps.outputs import Output, format_of
-from soundalike.jobs.steps.probe import is_small, survey
+from soundalike.jobs.steps.probe import is_small, probe_all
 from soundalike.jobs.steps.resolve import MethodRequest
 from soundalike.jobs.steps.workers import serving
-from soundalike.language.word_list import WordList
-from soundalike.recognition import pipeline
 from soundalike.spool import spooled
+from soundalike.text.word_list import WordList
 from soundalike.transcripts.formats import WITH_PHONES
 from soundalike.transcripts.transcript import Transcript
 
@@ -91,7 +92,7 @@ def transcripts(
         connect(address, workers, lambda: is_small(utterances)) as runner,
         written,
     ):
-        found = survey(runner, utterances)
+        found = probe_all(runner, utterances)
         pieces = cut(runner, found, chosen.longest)
         recognised = _recognised(runner, chosen, flat(pieces), written, format in WITH_PHONES)
         with closing(recognised):
@@ -119,7 +120,7 @@ def _recognised(
     )
     # The encoder loads beside the shards, and the decoder beside its run. A fault recurs in the job.
     if lone and chosen.store:
-        runner.submit(chosen.store.front_end.extract, np.ones(RATE // 10, np.float32), request.threads)
+        runner.submit(front_end_of(chosen.store).extract, np.ones(RATE // 10, np.float32), request.threads)
     with serving(runner, chosen.source) as served:
         if lone and chosen.store:
             runner.submit(lambda ready: pipeline.warm_up(ready.model, chosen.config), served)

@@ -1,13 +1,13 @@
 """Bring an older store to today's format."""
 
 from soundalike.cluster.connect import connect
+from soundalike.hmm.scorers.acoustic_model import QUANTISER
 from soundalike.jobs.build import Change
 from soundalike.jobs.info import describe
 from soundalike.jobs.steps.lists import with_lists, without_index
 from soundalike.jobs.steps.load import Location
 from soundalike.jobs.steps.progress import log, progress
 from soundalike.parallel import each
-from soundalike.scorers.acoustic_model import QUANTISER
 from soundalike.storage.commits import changing
 from soundalike.storage.manifest import FORMAT
 from soundalike.storage.shards import is_current, rewrite_shards

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from soundalike.cluster.connect import connect
 from soundalike.corpus.read import corpus_resources
 from soundalike.corpus.segment import Failure
+from soundalike.hmm.language.pronounce import pronounce
 from soundalike.jobs.steps import load
 from soundalike.jobs.steps.load import Location, Locations
-from soundalike.jobs.steps.probe import is_small, repeated_ids, survey
-from soundalike.language.alphabet import dropped_signs, kept_signs
-from soundalike.language.orthography import Orthography
-from soundalike.language.pronounce import pronounce
+from soundalike.jobs.steps.probe import is_small, probe_all, repeated_ids
+from soundalike.text.alphabet import dropped_signs, kept_signs
+from soundalike.text.orthography import Orthography
 
 GUESSED = "guessed pronunciations"  # worth a look, but no fault
 _UNITS_PER_SECOND = 25  # the most that the default front end can align
@@ -40,7 +40,7 @@ def validate(
     texts = [orthography.words(utterance.text or "") for utterance in utterances]
     spoken = pronounce({word for text in texts for word in text}, lexicon=given, orthography=orthography)
     with connect(address, workers, lambda: is_small(utterances)) as runner:
-        measured = survey(runner, utterances)
+        measured = probe_all(runner, utterances)
 
     found["repeated ids"] = repeated_ids(utterances)
     ways = spoken.lexicon.pronunciations

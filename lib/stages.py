@@ -11,7 +11,7 @@ Result = TypeVar("Result")
 _KEPT = 8  # results of one stage; score matrices are large
 
 
-class Run(Protocol):
+class StageRunner(Protocol):
     def __call__(self, stage: Callable[[*Arguments], Result], /, *arguments: *Arguments) -> Result: ...
 
 

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from soundalike.acoustics.gmm import Mixtures
-from soundalike.acoustics.states import States
 from soundalike.arrays import offsets_of
+from soundalike.hmm.acoustics.gmm import Gmms
+from soundalike.hmm.acoustics.states import States
+from soundalike.hmm.scorers.acoustic_model import CENTROIDS, POSTERIORS, AcousticModel
 from soundalike.retrieval.exemplars import AlignedSpans, Exemplars
 from soundalike.retrieval.index import join_indexes
-from soundalike.scorers.acoustic_model import CENTROIDS, POSTERIORS, AcousticModel
 from soundalike.storage.blocks import JoinedRows, MappedRows
 from soundalike.storage.files import Data, map_file, read_file, table_from, verified
 from soundalike.storage.runs import first_rows, partitions_of
@@ -98,8 +98,8 @@ class StoredExemplars(Exemplars):
         return self._words[1]
 
     @cached_property
-    def mixtures(self) -> Mixtures | None:  # type: ignore[override]
-        return Mixtures.from_arrays(self._store.arrays("mixtures")) if self._store.has("mixtures") else None
+    def gmms(self) -> Gmms | None:  # type: ignore[override]
+        return Gmms.from_arrays(self._store.arrays("mixtures")) if self._store.has("mixtures") else None
 
     @cached_property
     def _words(self) -> tuple[AlignedSpans, list[str]]:

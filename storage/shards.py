@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from soundalike.acoustics.alignment import WORD
-from soundalike.acoustics.states import LEFT, POSITION, RIGHT, SILENCE_NAME, UNIT, States
 from soundalike.arrays import offsets_of
 from soundalike.corpus.ids import whole_id
 from soundalike.corpus.segment import Segment
 from soundalike.corpus.utterance import Utterance
+from soundalike.hmm.acoustics.alignment import WORD
+from soundalike.hmm.acoustics.states import LEFT, POSITION, RIGHT, SILENCE_NAME, UNIT, States
+from soundalike.hmm.scorers.acoustic_model import QUANTISER
 from soundalike.retrieval import index
 from soundalike.retrieval.exemplars import AlignedSpans
-from soundalike.scorers.acoustic_model import QUANTISER
 from soundalike.storage.blocks import MappedRows, block_sums, opened_if_local
 from soundalike.storage.files import (
     Data,

@@ -10,13 +10,11 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from soundalike.errors import InputError, StoreError
-from soundalike.features.front_end import FrontEnd
 from soundalike.files import locations
-from soundalike.language.orthography import Orthography
-from soundalike.recognition.front_ends import front_end_from_dict
 from soundalike.storage.files import Data, File, arrays_from, part_file, read_file, write_part
 from soundalike.storage.locks import can_flock, flock
 from soundalike.storage.manifest import MANIFEST, Fitted, Given, Manifest, Shard, fingerprint
+from soundalike.text.orthography import Orthography
 
 ENCODER = "encoder"  # the folder, and the model's name, of an encoder that the store carries itself
 ORTHOGRAPHY = "orthography"  # a part that English stores and older ones lack
@@ -38,11 +36,11 @@ class Store:
         return fingerprint(self.manifest.to_bytes().decode())
 
     @cached_property
-    def front_end(self) -> FrontEnd:
+    def front_end_settings(self) -> dict[str, Any]:
         settings = dict(self.manifest.front_end)
         if settings.get("model") == ENCODER:
             settings["model"] = locations.join(self.location, ENCODER)
-        return front_end_from_dict(settings)
+        return settings
 
     @cached_property
     def orthography(self) -> Orthography:

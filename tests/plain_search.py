@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from soundalike.acoustics.states import FINAL, INITIAL, SILENCE, States
+from soundalike.hmm.acoustics.states import FINAL, INITIAL, SILENCE, States
 
 
 def random_states(random, units, parts):

@@ -44,7 +44,7 @@ def epilog(command: str, with_methods: bool) -> str:
 
 def settings_by_stage() -> Iterator[tuple[str, str, str]]:
     """The stage, ``name=default`` and meaning of each setting, under the first stage that reads it."""
-    from soundalike.recognition.config import SETTINGS, Config
+    from soundalike.hmm.config import SETTINGS, Config
     from soundalike.settings import walk
 
     usual, left = Config(), dict(SETTINGS)
@@ -59,8 +59,8 @@ def settings_by_stage() -> Iterator[tuple[str, str, str]]:
 
 
 def _methods() -> Iterator[str]:
-    from soundalike.recognition.config import SCORERS
-    from soundalike.recognition.methods import FIRST_PASSES, ISOLATED
+    from soundalike.hmm.config import SCORERS
+    from soundalike.hmm.methods import FIRST_PASSES, ISOLATED
 
     alone = {one.name: (getmodule(one).__doc__ or "").partition("\n")[0] for one in SCORERS}
     yield "\nmethods (any but best is trained and tuned when first used):"

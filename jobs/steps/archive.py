@@ -6,37 +6,38 @@ from typing import NamedTuple
 
 import numpy as np
 
-from soundalike.acoustics.states import SILENCE, States
 from soundalike.arrays import pack_text
 from soundalike.cluster.runner import Runner
 from soundalike.corpus.segment import Segment, in_batches
 from soundalike.errors import InputError
-from soundalike.features.cache import cached_features
-from soundalike.features.front_end import FrontEnd
-from soundalike.features.projection import Projection, Scatter, whitening
+from soundalike.hmm.acoustics.states import SILENCE, States
+from soundalike.hmm.alignment_score import Misfit
+from soundalike.hmm.features.cache import cached_features
+from soundalike.hmm.features.front_end import FrontEnd
+from soundalike.hmm.features.front_ends import front_end_of
+from soundalike.hmm.features.pretrained import Pretrained
+from soundalike.hmm.features.projection import Projection, Scatter, whitening
+from soundalike.hmm.forced_alignment import UnalignableError
+from soundalike.hmm.methods import BASE
+from soundalike.hmm.model import Model
+from soundalike.hmm.scorers.acoustic_model import POSTERIORS
+from soundalike.hmm.training import splits
 from soundalike.jobs.steps.features import features_of, speech_of
 from soundalike.jobs.steps.lists import with_lists, without_index
 from soundalike.jobs.steps.progress import progress
 from soundalike.jobs.steps.resolve import config_of
-from soundalike.language.lexicon import Lexicon
 from soundalike.parallel import each
-from soundalike.pretrained.encoder import Pretrained
-from soundalike.recognition.forced_alignment import UnalignableError
-from soundalike.recognition.methods import BASE
-from soundalike.recognition.misfit import Misfit
-from soundalike.recognition.model import Model
 from soundalike.retrieval.centroids import lists_for
 from soundalike.retrieval.votes import posteriors
-from soundalike.scorers.acoustic_model import POSTERIORS
 from soundalike.spotting.queries import STORED_SECONDS, pooled
 from soundalike.storage.commits import Writer
 from soundalike.storage.files import arrays_bytes, describe_file, write_file
 from soundalike.storage.manifest import Given, Manifest
 from soundalike.storage.shards import Stored, read_stored
 from soundalike.storage.store import ENCODER, ORTHOGRAPHY, Store
-from soundalike.training import splits
+from soundalike.text.lexicon import Lexicon
 
-LENDER = "lender"  # the part with where the lending store was, how long its states last, and `_Lent`
+SOURCE_STORE = "lender"  # the part with where the lending store was, how long its states last, and `_Lent`
 NO_SPEECH = "it holds no speech"
 _LENT = ("projection", "states", "mixtures", "given_lexicon", ORTHOGRAPHY)
 _SAMPLE_SECONDS, _BATCH_SECONDS = 900, 120
@@ -57,44 +58,46 @@ def stride_of(front_end: FrontEnd) -> int:
     return max(1, round(STORED_SECONDS / front_end.frame_seconds))
 
 
-def check_lender(lender: Store) -> None:
-    if lender.isolated or lender.is_archive or lender.has(POSTERIORS):
+def check_source_store(source_store: Store) -> None:
+    if source_store.isolated or source_store.is_archive or source_store.has(POSTERIORS):
         raise InputError(
-            f"{lender.location} has no projection to lend: give a store of transcribed speech that is not of posteriors"
+            f"{source_store.location} has no projection to lend: give a store of transcribed speech that is not of posteriors"
         )
 
 
-def borrowing(location: str, lender: Store) -> Store:
+def borrowing(location: str, source_store: Store) -> Store:
     """With all that it takes to say a typed word, so that it outlives its lender."""
-    stored = list(read_stored(lender, lender.manifest.shards[0]))
+    stored = list(read_stored(source_store, source_store.manifest.shards[0]))
     labels, frames = (
         np.concatenate([one.labels for one in stored]),
         np.concatenate([one.frames[::3] for one in stored]),
     )
-    count, runs = lender.fitted.states, labels[np.diff(labels, prepend=-1) != 0]
+    count, runs = source_store.fitted.states, labels[np.diff(labels, prepend=-1) != 0]
     lengths = (np.bincount(labels, minlength=count) + 2) / (np.bincount(runs, minlength=count) + 1)
-    parts = {name: lender.data(name) for name in _LENT if lender.has(name)}
+    parts = {name: source_store.data(name) for name in _LENT if source_store.has(name)}
     about = {
-        "location": pack_text([lender.location]),
+        "location": pack_text([source_store.location]),
         "lengths": lengths,
-        "temperature": np.array([config_of(lender, BASE).smoother.temperature]),
+        "temperature": np.array([config_of(source_store, BASE).smoother.temperature]),
     }
-    parts[LENDER] = arrays_bytes(
+    parts[SOURCE_STORE] = arrays_bytes(
         about | whitening(Scatter.of(frames.astype(np.float64)), frames.shape[1]).to_arrays()
     )
     carried = {}
-    for path in (name for name in lender.manifest.parts if name.startswith(f"{ENCODER}/")):
-        write_file(location, path, data := bytes(lender.data(path)))
+    for path in (name for name in source_store.manifest.parts if name.startswith(f"{ENCODER}/")):
+        write_file(location, path, data := bytes(source_store.data(path)))
         carried[path] = describe_file(path, data)
-    given = Given(archive=stride_of(lender.front_end))
-    manifest = Manifest(lender.manifest.front_end, lender.manifest.english, "", carried, given=given)
+    given = Given(archive=stride_of(front_end_of(source_store)))
+    manifest = Manifest(
+        source_store.manifest.front_end, source_store.manifest.english, "", carried, given=given
+    )
     return Store(location, manifest).with_fitted(states=count).holding(parts).written()
 
 
 def with_own_projection(runner: Runner, store: Store, pieces: Sequence[Segment]) -> Store:
     """Principal components of equal variance, which need no labels. The leading ones come first, and are indexed."""
     front_end, batches = (
-        store.front_end,
+        front_end_of(store),
         list(in_batches(splits.sample(pieces, _SAMPLE_SECONDS), _BATCH_SECONDS)),
     )
     scatters = []
@@ -125,12 +128,12 @@ def reindexed(runner: Runner, writer: Writer, store: Store) -> Store:
 
 def as_archived(model: Model, frames: np.ndarray, stride: int) -> np.ndarray:
     """With a lender, frames are drawn towards the means of their likely states, which have no one voice, and whitened."""
-    if model.parts.has(LENDER):
-        about, mixtures = model.load(LENDER, _Lent), model.mixtures
+    if model.parts.has(SOURCE_STORE):
+        about, gmms = model.load(SOURCE_STORE, _Lent), model.gmms
         shares = posteriors(
-            mixtures.log_likelihoods(frames) / about.temperature, np.zeros(model.states.count, np.float32)
+            gmms.log_likelihoods(frames) / about.temperature, np.zeros(model.states.count, np.float32)
         )
-        frames = about.whitening((1 - _DRAWN) * frames + _DRAWN * shares @ mixtures.state_means)
+        frames = about.whitening((1 - _DRAWN) * frames + _DRAWN * shares @ gmms.state_means)
     return pooled(frames, stride)
 
 

@@ -6,10 +6,19 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, pairwise
 
-from soundalike.acoustics.states import States
+from soundalike.anchors import Anchored, anchor
 from soundalike.cluster.runner import Runner
 from soundalike.corpus.segment import Failure, Segment
 from soundalike.errors import InputError
+from soundalike.hmm.acoustics.states import States
+from soundalike.hmm.features.front_ends import front_end_of
+from soundalike.hmm.features.whisper import WhisperFrontEnd
+from soundalike.hmm.language.pronounce import pronounce
+from soundalike.hmm.long_text import LONG, BiasedDecoder
+from soundalike.hmm.training import splits
+from soundalike.hmm.training.first_cuts import EXCERPT_SECONDS, Excerpt, first_cuts
+from soundalike.hmm.training.flat_start import CEPSTRA
+from soundalike.hmm.training.vocabulary import unit_inventory
 from soundalike.jobs.steps import fit, load
 from soundalike.jobs.steps.features import features_of
 from soundalike.jobs.steps.long_recordings import (
@@ -23,19 +32,11 @@ from soundalike.jobs.steps.long_recordings import (
 )
 from soundalike.jobs.steps.progress import progress
 from soundalike.jobs.steps.vocabulary import given_lexicon
-from soundalike.language.lexicon import Lexicon
-from soundalike.language.pronounce import pronounce
 from soundalike.parallel import each
-from soundalike.pretrained.whisper_model import SharedEncoder
-from soundalike.recognition.anchors import Anchored, anchor
-from soundalike.recognition.long_text import LONG, Follower
-from soundalike.recognition.pretrained import PretrainedModel
 from soundalike.spool import spooled
 from soundalike.storage.store import Store
-from soundalike.training import splits
-from soundalike.training.first_cuts import EXCERPT_SECONDS, Excerpt, first_cuts
-from soundalike.training.flat_start import CEPSTRA
-from soundalike.training.vocabulary import unit_inventory
+from soundalike.text.lexicon import Lexicon
+from soundalike.whisper.engine import PretrainedModel
 
 _SEED_SECONDS, _SAMPLE_SECONDS = 180, 1800  # of utterances: enough to start from, and to train on
 _EXCERPTED = 8  # recordings whose ends are started from
@@ -68,9 +69,9 @@ def cut_for_build(
 
 
 def _knowing(runner: Runner, store: Store, long: Long) -> Listener | None:
-    if not isinstance(store.front_end, SharedEncoder):
+    if not isinstance(front_end := front_end_of(store), WhisperFrontEnd):
         return None
-    whisper, english = store.front_end.whisper, store.orthography.english
+    whisper, english = front_end.whisper, store.orthography.english
     listener = Listener(
         PretrainedModel(
             whisper, "en" if english and "en" in whisper.languages else None, orthography=store.orthography
@@ -105,7 +106,7 @@ def _self_trained(
         if not (sample := splits.sample(load.pronounceable([*short, *seeds], lexicon)[0], _SAMPLE_SECONDS)):
             break
         aligner, before = fit.fit(runner, sample, CEPSTRA, lexicon, units).aligner, _heard_share(found)
-        listeners = (Listener(Follower(aligner, long.whole.words, lexicon), CEPSTRA) for long in longs)
+        listeners = (Listener(BiasedDecoder(aligner, long.whole.words, lexicon), CEPSTRA) for long in longs)
         found = [
             anchor(long.whole.words, heard_in(runner, own, long.pieces))
             for long, own in zip(longs, listeners, strict=True)

@@ -8,11 +8,11 @@ from dataclasses import replace
 from soundalike.cluster.runner import Runner
 from soundalike.errors import InputError
 from soundalike.files import locations
+from soundalike.hmm.config import Config
 from soundalike.jobs.steps.progress import log
 from soundalike.jobs.steps.results import versions
 from soundalike.jobs.steps.trainer import HELD_OUT, Trainer
 from soundalike.jobs.steps.tune import tuning
-from soundalike.recognition.config import Config
 from soundalike.storage.manifest import fingerprint
 from soundalike.storage.store import Store
 

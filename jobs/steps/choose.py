@@ -7,19 +7,21 @@ from os import PathLike
 from typing import NamedTuple
 
 from soundalike.errors import InputError, unknown
+from soundalike.hmm.config import Config
+from soundalike.hmm.engine import longest_segment
+from soundalike.hmm.features.front_ends import front_end_of
+from soundalike.hmm.features.whisper import WhisperFrontEnd
+from soundalike.hmm.methods import BEST
+from soundalike.hmm.model import taught_text
 from soundalike.jobs.steps.load import Location
 from soundalike.jobs.steps.on_demand import open_for
 from soundalike.jobs.steps.resolve import MethodRequest, resolve
 from soundalike.jobs.steps.taught import favouring, phrases_of, read_for
-from soundalike.language.orthography import Orthography
-from soundalike.language.word_list import WordList, read_word_list
-from soundalike.pretrained.whisper_model import LONGEST, SharedEncoder, Whisper
-from soundalike.recognition.config import Config
-from soundalike.recognition.methods import BEST
-from soundalike.recognition.model import taught_text
-from soundalike.recognition.pipeline import longest_segment
-from soundalike.recognition.pretrained import PretrainedModel
 from soundalike.storage.store import Store
+from soundalike.text.orthography import Orthography
+from soundalike.text.word_list import WordList, read_word_list
+from soundalike.whisper.engine import PretrainedModel
+from soundalike.whisper.model import LONGEST, Whisper
 
 
 class Wanted(NamedTuple):
@@ -45,7 +47,7 @@ class Chosen(NamedTuple):
     @property
     def longest(self) -> float:
         """Seconds that it takes at once."""
-        return longest_segment(self.store.front_end) if self.store else LONGEST
+        return longest_segment(front_end_of(self.store)) if self.store else LONGEST
 
     @property
     def identity(self) -> object:
@@ -71,9 +73,9 @@ def choosing(wanted: Wanted, workers: int | None, address: str | None) -> Iterat
         store = store if wanted.words is None else favouring(store, read_for(store, wanted.words))
         combination = replace(config.combination, favoured=phrases_of(taught_text(store), store.orthography))
         if wanted.language is not None:
-            if not isinstance(store.front_end, SharedEncoder):
+            if not isinstance(front_end := front_end_of(store), WhisperFrontEnd):
                 raise InputError("this store has no pretrained decoder, so it has its own language")
-            combination = replace(combination, given_language=_code(store.front_end.whisper, wanted.language))
+            combination = replace(combination, given_language=_code(front_end.whisper, wanted.language))
         yield Chosen(store, replace(config, combination=combination))
 
 

@@ -11,25 +11,25 @@ from soundalike.audio.segmentation import cut_at_pauses
 from soundalike.cluster.runner import Handle, Runner, stream
 from soundalike.corpus.segment import Failure, Segment, in_batches
 from soundalike.corpus.utterance import Utterance
-from soundalike.decode.lattice import Lattice
+from soundalike.engine import WordHypothesis
 from soundalike.errors import InputError
+from soundalike.hmm.config import Config
+from soundalike.hmm.decode.lattice import Lattice
+from soundalike.hmm.engine import LONGEST_SEGMENT, Recognition, Speech, recognise
+from soundalike.hmm.forced_alignment import aligner_of
+from soundalike.hmm.model import Model
+from soundalike.hmm.phones import with_phones
 from soundalike.jobs.steps.features import Mixing, caching, features_of, speech_of
 from soundalike.jobs.steps.load import warned
 from soundalike.jobs.steps.probe import DIED
 from soundalike.jobs.steps.progress import progress
 from soundalike.jobs.steps.vocabulary import pronounced
 from soundalike.jobs.steps.workers import ServedStore
-from soundalike.recognition.config import Config
-from soundalike.recognition.forced_alignment import aligner_of
-from soundalike.recognition.hypothesis import WordHypothesis
-from soundalike.recognition.model import Model
-from soundalike.recognition.phones import with_phones
-from soundalike.recognition.pipeline import LONGEST_SEGMENT, Recognition, Speech, recognise
-from soundalike.recognition.pretrained import PretrainedModel
-from soundalike.recognition.writing import in_house_style
 from soundalike.spool import Spool, spooled
-from soundalike.stages import Run, Sharing, directly
+from soundalike.stages import Sharing, StageRunner, directly
 from soundalike.transcripts.transcript import Exemplar, Phone, Transcript, Word
+from soundalike.whisper.engine import PretrainedModel
+from soundalike.writing import truecased
 
 _BATCH_SECONDS = 12
 
@@ -180,18 +180,14 @@ def _decoded(
         return
     reading = clock.cpu_seconds() - started
     for mixing, alike in groupby(request.conditions, lambda condition: condition.mixing):
-        run: Run = Sharing() if len(request.conditions) > 1 else directly
+        run: StageRunner = Sharing() if len(request.conditions) > 1 else directly
         recognition = _recognition(model, piece, request, mixing.variant, warnings, run)
         for config, _ in alike:
             started = clock.cpu_seconds()
             words, lattice = recognition(
                 config, speech._replace(samples=run(Mixing.apply, mixing, speech.samples))
             )
-            words = (
-                in_house_style(words, model.house_style)
-                if request.cite and isinstance(model, Model)
-                else words
-            )
+            words = truecased(words, model.truecaser) if request.cite and isinstance(model, Model) else words
             lattices = [lattice] if lattice and request.lattices else []
             yield Decoded(words, lattices, reading + clock.cpu_seconds() - started, clock.peak_memory_mb())
 
@@ -202,7 +198,7 @@ def _recognition(
     request: Request,
     variant: str,
     warnings: list[str],
-    run: Run,
+    run: StageRunner,
 ) -> Callable[[Config, Speech], Recognition]:
     if isinstance(model, PretrainedModel):
         return lambda _, speech: Recognition(model.recognise(speech, request.threads), None)

@@ -10,9 +10,9 @@ from soundalike.audio.mixing import mixed
 from soundalike.audio.read import read_audio
 from soundalike.corpus.segment import Segment
 from soundalike.corpus.utterance import Utterance
-from soundalike.features.cache import cached_features
-from soundalike.features.front_end import Features, FrontEnd
-from soundalike.recognition.pipeline import Extract, Speech, detect_speech
+from soundalike.hmm.engine import Extract, Speech, detect_speech
+from soundalike.hmm.features.cache import cached_features
+from soundalike.hmm.features.front_end import Features, FrontEnd
 
 
 class Mixing(NamedTuple):

@@ -4,18 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from soundalike.acoustics.states import States
 from soundalike.cluster.runner import Runner, stream
 from soundalike.corpus.segment import Segment, in_batches
 from soundalike.errors import InputError
-from soundalike.features.front_end import FrontEnd
+from soundalike.hmm.acoustics.states import States
+from soundalike.hmm.features.front_end import FrontEnd
+from soundalike.hmm.features.pretrained import Pretrained
+from soundalike.hmm.training import flat_start, statistics, viterbi
+from soundalike.hmm.training.statistics import Transcribed
 from soundalike.jobs.steps.features import features_of
 from soundalike.jobs.steps.progress import progress
-from soundalike.language.lexicon import Lexicon
 from soundalike.parallel import Handle
-from soundalike.pretrained.encoder import Pretrained
-from soundalike.training import flat_start, statistics, viterbi
-from soundalike.training.statistics import Transcribed
+from soundalike.text.lexicon import Lexicon
 
 _BATCH_SECONDS, _GROUP_SECONDS = 45, 450
 

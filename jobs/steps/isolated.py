@@ -6,44 +6,49 @@ from dataclasses import replace
 
 import numpy as np
 
-from soundalike.acoustics.states import FINAL, INITIAL, SILENCE, UNIT, States
 from soundalike.audio.read import read_audio
 from soundalike.cluster.runner import Runner
 from soundalike.corpus.segment import Failure, Segment, columns_of
 from soundalike.errors import InputError
-from soundalike.features.front_end import Features
+from soundalike.hmm import engine as pipeline
+from soundalike.hmm.acoustics.states import FINAL, INITIAL, SILENCE, UNIT, States
+from soundalike.hmm.alignment_score import Misfit
+from soundalike.hmm.config import Config
+from soundalike.hmm.features.front_end import Features
+from soundalike.hmm.features.front_ends import front_end_of
+from soundalike.hmm.methods import ISOLATED
+from soundalike.hmm.model import Model
+from soundalike.hmm.scorers.acoustic_model import POSTERIORS, QUANTISER
+from soundalike.hmm.scorers.hybrid import HybridSpec
+from soundalike.hmm.training import splits
+from soundalike.hmm.training.posteriorgram import fit_posteriorgram
 from soundalike.jobs.steps import load
 from soundalike.jobs.steps.features import caching
 from soundalike.jobs.steps.shards import split, write_shards
 from soundalike.jobs.steps.trainer import Trainer
 from soundalike.jobs.steps.vocabulary import WHOLE_WORD, pronounced, with_added_words, with_fitted_words
-from soundalike.language.lexicon import Lexicon
-from soundalike.recognition import pipeline
-from soundalike.recognition.config import Config
-from soundalike.recognition.methods import ISOLATED
-from soundalike.recognition.misfit import Misfit
-from soundalike.recognition.model import Model
 from soundalike.retrieval.index import train_quantiser
-from soundalike.scorers.acoustic_model import POSTERIORS, QUANTISER
-from soundalike.scorers.hybrid import HybridSpec
 from soundalike.storage.commits import Writer
 from soundalike.storage.files import arrays_bytes
 from soundalike.storage.shards import Stored
 from soundalike.storage.store import Store
-from soundalike.training import splits
-from soundalike.training.posteriorgram import fit_posteriorgram
+from soundalike.text.lexicon import Lexicon
 
 BORROWED = ("projection", POSTERIORS)  # the parts that another store lends
 _SAMPLE_SECONDS = 300
 _LONGEST = 10.0  # seconds
 
 
-def with_borrowed_posteriors(runner: Runner, store: Store, lender: Store) -> Store:
+def with_borrowed_posteriors(runner: Runner, store: Store, source_store: Store) -> Store:
     """The lender is only read. If it has no network yet, one is trained from its frames."""
-    lender.check_transcribed()
-    name = POSTERIORS if lender.has(POSTERIORS) else HybridSpec().part
-    lender = lender if lender.has(name) else Trainer(runner, lender).with_parts(lender, [HybridSpec()])
-    parts = dict(zip(BORROWED, (lender.data("projection"), lender.data(name)), strict=True))
+    source_store.check_transcribed()
+    name = POSTERIORS if source_store.has(POSTERIORS) else HybridSpec().part
+    source_store = (
+        source_store
+        if source_store.has(name)
+        else Trainer(runner, source_store).with_parts(source_store, [HybridSpec()])
+    )
+    parts = dict(zip(BORROWED, (source_store.data("projection"), source_store.data(name)), strict=True))
     return store.holding(parts).written().changed(given=replace(store.given, borrowed=True))
 
 
@@ -105,7 +110,7 @@ def _posteriorgram(sample: Sequence[Segment], store: Store) -> dict[str, bytes]:
     features = []
     for segment in sample:
         with suppress(InputError):
-            features.append(store.front_end.expand(_spoken(Model(store), segment, [])[1].values))
+            features.append(front_end_of(store).expand(_spoken(Model(store), segment, [])[1].values))
     if not features:
         raise InputError("no recording holds speech")
     projection, network = fit_posteriorgram(np.concatenate(features))

@@ -7,11 +7,11 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from soundalike.cluster.runner import Runner
+from soundalike.hmm.scorers.acoustic_model import CENTROIDS, QUANTISER
 from soundalike.jobs.steps.progress import progress
 from soundalike.jobs.steps.workers import model_of
 from soundalike.parallel import each
 from soundalike.retrieval.centroids import lists_for, sample_step, train_centroids
-from soundalike.scorers.acoustic_model import CENTROIDS, QUANTISER
 from soundalike.storage.commits import Writer
 from soundalike.storage.files import File, arrays_bytes, write_part
 from soundalike.storage.manifest import Run, Shard

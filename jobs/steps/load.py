@@ -14,14 +14,14 @@ from soundalike.corpus.tiers import TierChoice
 from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError
 from soundalike.files.locations import absolute
-from soundalike.jobs.steps.probe import repeated_ids, survey
+from soundalike.jobs.steps.probe import probe_all, repeated_ids
 from soundalike.jobs.steps.progress import log
-from soundalike.language.alphabet import find_orthography
-from soundalike.language.lexicon import Lexicon, headwords, read_lexicon
-from soundalike.language.orthography import Orthography
-from soundalike.language.text import is_english
 from soundalike.spool import Spool, repeats, spooled
 from soundalike.storage.store import Store
+from soundalike.text.alphabet import find_orthography
+from soundalike.text.lexicon import Lexicon, headwords, read_lexicon
+from soundalike.text.normalisation import is_english
+from soundalike.text.orthography import Orthography
 
 Result = TypeVar("Result")
 Location = str | os.PathLike[str]
@@ -106,7 +106,7 @@ def take_in(
     runner: Runner, utterances: Sequence[Utterance], orthography: Orthography
 ) -> tuple[Sequence[Segment], list[Failure]]:
     segments, problems = Spool[Segment](), []
-    for found in survey(runner, utterances):
+    for found in probe_all(runner, utterances):
         if isinstance(found, Failure):
             problems.append(found)
             continue

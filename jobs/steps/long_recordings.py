@@ -5,11 +5,20 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+from soundalike.anchors import Anchored, anchor, utterances
 from soundalike.cluster.runner import Runner, stream
 from soundalike.corpus.ids import id_of_cut, whole_id
 from soundalike.corpus.segment import Failure, Segment, in_batches
+from soundalike.engine import Speech, WordHypothesis
 from soundalike.errors import InputError
-from soundalike.features.front_end import Features, FrontEnd
+from soundalike.hmm.alignment_score import TRAINED_SECONDS
+from soundalike.hmm.features.front_end import Features, FrontEnd
+from soundalike.hmm.features.front_ends import front_end_of
+from soundalike.hmm.features.whisper import WhisperFrontEnd
+from soundalike.hmm.forced_alignment import aligner_of
+from soundalike.hmm.long_text import LONG, BiasedDecoder, Passage, passages_by_piece, refined
+from soundalike.hmm.methods import BEST
+from soundalike.hmm.model import Model
 from soundalike.jobs.steps import load
 from soundalike.jobs.steps.decode import cut, flat
 from soundalike.jobs.steps.features import features_of, speech_of
@@ -18,34 +27,26 @@ from soundalike.jobs.steps.progress import log, progress, spoken
 from soundalike.jobs.steps.resolve import config_of
 from soundalike.jobs.steps.vocabulary import pronounced
 from soundalike.jobs.steps.workers import model_of
-from soundalike.language.lexicon import Lexicon
-from soundalike.language.orthography import Orthography
-from soundalike.language.written import written_forms
 from soundalike.parallel import each
-from soundalike.pretrained.whisper_model import LONGEST, SharedEncoder
-from soundalike.recognition.anchors import Anchored, anchor, utterances
-from soundalike.recognition.forced_alignment import aligner_of
-from soundalike.recognition.hypothesis import WordHypothesis
-from soundalike.recognition.long_text import LONG, Follower, Passage, passages_by_piece, refined
-from soundalike.recognition.methods import BEST
-from soundalike.recognition.misfit import TRAINED_SECONDS
-from soundalike.recognition.model import Model
-from soundalike.recognition.pretrained import PretrainedModel
-from soundalike.recognition.speech import Speech
 from soundalike.storage.shards import find_segments
 from soundalike.storage.store import Store
+from soundalike.text.lexicon import Lexicon
+from soundalike.text.orthography import Orthography
+from soundalike.text.written import written_forms
+from soundalike.whisper.engine import PretrainedModel
+from soundalike.whisper.model import LONGEST
 
 ENOUGH = 0.4  # the share of a text that must be heard, or else a recording of a few minutes is taken whole
 _BATCH_SECONDS = 30
 
 
 class Listener(NamedTuple):
-    model: PretrainedModel | Follower
+    model: PretrainedModel | BiasedDecoder
     front_end: FrontEnd | None = None  # whose features are cached for a later step
 
     def hear(self, speech: Speech, extract: Callable[[FrontEnd], Features]) -> list[WordHypothesis]:
         features = extract(self.front_end) if self.front_end and speech.spans else None
-        if isinstance(self.model, Follower):
+        if isinstance(self.model, BiasedDecoder):
             return self.model.recognise(speech, features) if features else []
         return self.model.recognise(speech, states=features.states if features else None)
 
@@ -78,13 +79,13 @@ def listener_of(source: Store | PretrainedModel, text: Sequence[str], lexicon: L
     """A store that starts from Whisper's words listens with Whisper."""
     if isinstance(source, PretrainedModel):
         return Listener(source)
-    settings, front_end = config_of(source, BEST).combination, source.front_end
-    if settings.decoder == "on" and isinstance(front_end, SharedEncoder):
+    settings, front_end = config_of(source, BEST).combination, front_end_of(source)
+    if settings.decoder == "on" and isinstance(front_end, WhisperFrontEnd):
         return Listener(
             PretrainedModel(front_end.whisper, settings.language, orthography=source.orthography), front_end
         )
     assert lexicon is not None
-    return Listener(Follower(aligner_of(Model(source)), text, lexicon), front_end)
+    return Listener(BiasedDecoder(aligner_of(Model(source)), text, lexicon), front_end)
 
 
 def can_refine(store: Store) -> bool:
@@ -198,5 +199,5 @@ def _hear(
 def _refine(
     store: Store, lexicon: Lexicon, piece: Segment, passages: Sequence[Passage]
 ) -> list[tuple[int, WordHypothesis]]:
-    features = features_of(piece, store.front_end)
+    features = features_of(piece, front_end_of(store))
     return list(refined(model_of(store), lexicon, features, piece.utterance.start or 0.0, passages))

@@ -10,19 +10,19 @@ from soundalike.cluster.runner import Runner
 from soundalike.corpus.read import read_inputs
 from soundalike.corpus.segment import Segment, in_batches
 from soundalike.errors import InputError
-from soundalike.features.denoise import REFINER, SPECTRA
-from soundalike.features.mel import mel_energies
-from soundalike.features.spectral import Spectral
+from soundalike.hmm.features.denoise import REFINER, SPECTRA
+from soundalike.hmm.features.mel import mel_energies
+from soundalike.hmm.features.spectral import Spectral
+from soundalike.hmm.model import Model
+from soundalike.hmm.templates.table import codes
+from soundalike.hmm.training import splits
+from soundalike.hmm.training.refiner import train_refiner
 from soundalike.jobs.steps.load import warn
 from soundalike.jobs.steps.progress import log
 from soundalike.parallel import each
-from soundalike.recognition.model import Model
 from soundalike.sparse.noise import Spectra, contrast, drawn_windows
 from soundalike.storage.files import arrays_bytes, write_part
 from soundalike.storage.store import Store
-from soundalike.templates.table import codes
-from soundalike.training import splits
-from soundalike.training.refiner import train_refiner
 
 _SPEECH_WINDOWS = 4000
 _NOISE_FRAMES, _RUN = 24_000, 300  # in all, and in a row

@@ -8,9 +8,12 @@ import numpy as np
 from soundalike.caches import CappedFolder
 from soundalike.cluster.connect import connect
 from soundalike.cluster.runner import Runner
-from soundalike.decode.graph_cache import remove_family
 from soundalike.errors import SoundalikeError
-from soundalike.features.denoise import NOISE
+from soundalike.hmm.decode.graph_cache import remove_family
+from soundalike.hmm.features.denoise import NOISE
+from soundalike.hmm.features.front_ends import front_end_of
+from soundalike.hmm.features.pretrained import fetch_model
+from soundalike.hmm.methods import BASE, rests_on
 from soundalike.jobs.steps.load import Location
 from soundalike.jobs.steps.noise import with_noise_parts
 from soundalike.jobs.steps.progress import log
@@ -18,8 +21,6 @@ from soundalike.jobs.steps.resolve import MethodRequest, config_of, resolve
 from soundalike.jobs.steps.trainer import HELD_OUT, Trainer
 from soundalike.jobs.steps.tune import tuning, with_tuned
 from soundalike.jobs.steps.workers import drop_models
-from soundalike.pretrained.encoder import fetch_model
-from soundalike.recognition.methods import BASE, rests_on
 from soundalike.storage.commits import changing
 from soundalike.storage.files import arrays_bytes, arrays_from
 from soundalike.storage.manifest import MANIFEST, Manifest, fingerprint
@@ -48,7 +49,7 @@ def open_trained(
     while True:
         with open_store(location) as store:
             store = _merged(store, trained or _cached(store)) if _lacks(store, requests) else store
-            fetch_model(store.front_end)
+            fetch_model(front_end_of(store))
             if not _lacks(store, requests):
                 yield store
                 return

@@ -32,7 +32,7 @@ def repeated_ids(utterances: Sequence[Utterance]) -> list[str]:
     return list(repeats(utterances, lambda utterance: utterance.id))
 
 
-def survey(runner: Runner, utterances: Sequence[Utterance]) -> Sequence[Segment | Failure]:
+def probe_all(runner: Runner, utterances: Sequence[Utterance]) -> Sequence[Segment | Failure]:
     """One entry for each utterance, in order."""
     found = Spool[Segment | Failure]()
     with progress("Reading audio", len(utterances)) as advance:

@@ -5,24 +5,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from soundalike.acoustics.states import FINAL, INITIAL
 from soundalike.arrays import unpack_text
 from soundalike.audio.read import RATE, probe_audio
 from soundalike.audio.segmentation import spoken_span
 from soundalike.corpus.segment import Segment
 from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError, SoundalikeError
-from soundalike.jobs.steps.archive import LENDER, as_archived
+from soundalike.hmm.acoustics.states import FINAL, INITIAL
+from soundalike.hmm.model import Model
+from soundalike.hmm.training.vocabulary import speakable
+from soundalike.jobs.steps.archive import SOURCE_STORE, as_archived
 from soundalike.jobs.steps.features import features_of, speech_of
 from soundalike.jobs.steps.load import Location, warn
 from soundalike.jobs.steps.vocabulary import given_lexicon, lexicon_part
 from soundalike.jobs.steps.workers import model_of
-from soundalike.pretrained.whisper_model import LONGEST
-from soundalike.recognition.model import Model
 from soundalike.retrieval.exemplars import Exemplars, Shards
 from soundalike.spotting.queries import averaged
 from soundalike.storage.store import Store, read_store, resolve
-from soundalike.training.vocabulary import speakable
+from soundalike.whisper.model import LONGEST
 
 _CONTEXT = 2.0  # seconds on each side that the encoder hears with a span
 _SHORTEST, _LONGEST = 0.08, 15.0  # seconds of a query
@@ -57,15 +57,15 @@ def clip_frames(store: Store, clip: Utterance) -> np.ndarray:
     return as_archived(model, frames[min(first, len(frames) - 1) : stop], store.given.archive or 1)
 
 
-def lender_of(archive: Store, given: Location | None) -> Store | None:
+def open_source_store(archive: Store, given: Location | None) -> Store | None:
     """The store whose recordings say typed words, if it still has the archive's projection."""
     if not archive.is_archive:
         return archive
-    if not archive.has(LENDER):
+    if not archive.has(SOURCE_STORE):
         raise InputError(
             "typed words need an archive that was indexed with --store; this one takes --audio or --queries"
         )
-    location = resolve(unpack_text(archive.arrays(LENDER)["location"])[0] if given is None else given)
+    location = resolve(unpack_text(archive.arrays(SOURCE_STORE)["location"])[0] if given is None else given)
     try:
         if (store := read_store(location)).manifest.parts["projection"] != archive.manifest.parts[
             "projection"
@@ -81,7 +81,7 @@ def lender_of(archive: Store, given: Location | None) -> Store | None:
     return store
 
 
-def typed_frames(archive: Store, lender: Store | None, shards: Shards | None, text: str) -> np.ndarray:
+def typed_frames(archive: Store, source_store: Store | None, shards: Shards | None, text: str) -> np.ndarray:
     """Each word is the mean of its units' states and of its recordings, if there are any."""
     model, stride = Model(archive), archive.given.archive or 1
     if not (words := archive.orthography.words(text)):
@@ -89,7 +89,7 @@ def typed_frames(archive: Store, lender: Store | None, shards: Shards | None, te
     ways = dict(
         speakable(words, given_lexicon(archive), archive.orthography, model.states.units).pronunciations
     )
-    known = lexicon_part(lender, "lexicon") if lender else {}
+    known = lexicon_part(source_store, "lexicon") if source_store else {}
     ways |= {word: known[word] for word in words if word in known}
     if missing := [word for word in words if word not in ways]:
         raise InputError(f"{missing[0]!r} cannot be said with the store's units")
@@ -104,10 +104,10 @@ def typed_frames(archive: Store, lender: Store | None, shards: Shards | None, te
 
 def _unit_frames(archive: Store, model: Model, units: Sequence[str]) -> Iterator[np.ndarray]:
     """Each state's mean, for as long as it usually lasts. Beyond the word's ends, all contexts are averaged."""
-    states, means = model.states, model.mixtures.state_means
+    states, means = model.states, model.gmms.state_means
     lengths = (
-        archive.arrays(LENDER)["lengths"]
-        if archive.has(LENDER)
+        archive.arrays(SOURCE_STORE)["lengths"]
+        if archive.has(SOURCE_STORE)
         else np.full(states.count, _USUAL_SECONDS / model.front_end.frame_seconds)
     )
     ids, made, time = [states.unit_ids[unit] for unit in units], 0, 0.0

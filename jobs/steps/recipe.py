@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 from soundalike.errors import InputError, unknown
 from soundalike.files import locations
 from soundalike.files.text import read_text
-from soundalike.recognition.config import SETTINGS, checked
-from soundalike.recognition.methods import check_method
-from soundalike.recognition.rescoring import COLUMN
+from soundalike.hmm.config import SETTINGS, checked
+from soundalike.hmm.methods import check_method
+from soundalike.hmm.second_pass import COLUMN
 from soundalike.spotting.search import SETTINGS as SEARCH_SETTINGS
 
 MOST_CELLS = 100_000

@@ -7,18 +7,19 @@ from typing import NamedTuple
 from soundalike.audio.read import probe_audio, read_audio
 from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError, unknown
-from soundalike.features.spectral import Spectral
 from soundalike.files.locations import absolute
 from soundalike.files.text import read_text
+from soundalike.hmm import methods
+from soundalike.hmm.config import Config
+from soundalike.hmm.features.front_ends import front_end_of
+from soundalike.hmm.features.spectral import Spectral
+from soundalike.hmm.features.whisper import WhisperFrontEnd
+from soundalike.hmm.language.grammar import compile_grammar
+from soundalike.hmm.model import Grammar, Model
+from soundalike.hmm.scorers.acoustic_model import POSTERIORS
 from soundalike.jobs.steps.features import Mixing
 from soundalike.jobs.steps.load import Location, warn
 from soundalike.jobs.steps.vocabulary import pronounced
-from soundalike.language.grammar import compile_grammar
-from soundalike.pretrained.whisper_model import SharedEncoder
-from soundalike.recognition import methods
-from soundalike.recognition.config import Config
-from soundalike.recognition.model import Grammar, Model
-from soundalike.scorers.acoustic_model import POSTERIORS
 from soundalike.storage.store import Store
 
 
@@ -38,7 +39,7 @@ def resolve(store: Store, request: MethodRequest) -> Config:
     if config.values["solver"] == "kl" and not store.has(POSTERIORS):
         raise InputError("solver=kl needs a store of posteriors: build it with --front-end posterior")
     if config.denoising.parts:
-        check_noise_model(store.front_end)
+        check_noise_model(front_end_of(store))
     grammar = None if request.grammar is None else _grammar(store, absolute(request.grammar))
     return replace(config, first_pass=replace(config.first_pass, grammar=grammar))
 
@@ -48,7 +49,10 @@ def config_of(store: Store, method: str) -> Config:
     if method in store.manifest.methods:
         return Config.from_dict(store.manifest.methods[method])
     return methods.untuned(
-        method, lambda name: config_of(store, name), store.front_end.frame_seconds, store.given.cost_columns
+        method,
+        lambda name: config_of(store, name),
+        front_end_of(store).frame_seconds,
+        store.given.cost_columns,
     )
 
 
@@ -92,9 +96,9 @@ def _check_continuous(store: Store, config: Config) -> None:
         raise InputError(unknown("column", name, store.fitted.columns))
     if config.whole_words.on:
         raise InputError("dtw_weight and code_weight are for a store that was built with --isolated")
-    if config.combination.letters == "on" and not store.front_end.letters:
+    if config.combination.letters == "on" and not front_end_of(store).letters:
         raise InputError("letters=on needs a front end that spells, such as wav2vec2")
-    if config.combination.decoder == "on" and not isinstance(store.front_end, SharedEncoder):
+    if config.combination.decoder == "on" and not isinstance(front_end_of(store), WhisperFrontEnd):
         raise InputError(
             "decoder=on needs a store that was built with Whisper's decoder: build it again with whisper"
         )

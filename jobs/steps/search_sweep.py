@@ -11,14 +11,14 @@ from soundalike.files import locations
 from soundalike.jobs.evaluate import read_references
 from soundalike.jobs.index import index_on
 from soundalike.jobs.search import query_frames, read_queries, searching, settings_of
-from soundalike.jobs.steps.probe import survey
+from soundalike.jobs.steps.probe import probe_all
 from soundalike.jobs.steps.recipe import SearchPlan
 from soundalike.jobs.steps.results import versions
-from soundalike.language.alphabet import find_orthography
 from soundalike.report.sweep import Cell
 from soundalike.scoring.detection import Detection, detection
 from soundalike.storage.manifest import fingerprint
 from soundalike.storage.store import open_store, read_store, resolve
+from soundalike.text.alphabet import find_orthography
 from soundalike.transcripts.hits import Hit
 
 _TOP = 300
@@ -61,19 +61,19 @@ def judged(
 
 def _scored(runner: Runner, folder: str, plan: SearchPlan, point: Mapping[str, Any]) -> Detection:
     values, test = dict(point), read_references(plan.paths["test"], None)
-    lender = read_store(resolve(plan.paths["store"])) if "store" in plan.paths else None
+    source_store = read_store(resolve(plan.paths["store"])) if "store" in plan.paths else None
     typed, front_end, asked = (
         values.pop("typed", False),
         values.pop("front_end", None),
         read_queries((), (), plan.paths["queries"]),
     )
-    contents = [getattr(one, "content", one) for one in survey(runner, test)]
-    inputs = [contents, front_end, lender and lender.contents(), versions()["soundalike"]]
+    contents = [getattr(one, "content", one) for one in probe_all(runner, test)]
+    inputs = [contents, front_end, source_store and source_store.contents(), versions()["soundalike"]]
     seconds = index_on(
         runner,
         test,
         location := locations.join(folder, "archives", fingerprint(inputs)[:16]),
-        lender,
+        source_store,
         front_end,
         None,
     ).store.seconds

@@ -12,21 +12,21 @@ import numpy as np
 from soundalike.cluster.runner import Handle, Runner, stream
 from soundalike.corpus.segment import Failure, Segment, in_batches
 from soundalike.errors import InputError
+from soundalike.hmm.alignment_score import Misfit, judge, misfit_of
+from soundalike.hmm.forced_alignment import UnalignableError, force_align
+from soundalike.hmm.model import Model
+from soundalike.hmm.training.statistics import transcript_graph
 from soundalike.jobs.steps.features import features_of
 from soundalike.jobs.steps.load import warn, warned
 from soundalike.jobs.steps.probe import DIED
 from soundalike.jobs.steps.progress import progress
 from soundalike.jobs.steps.workers import model_of
-from soundalike.language.lexicon import Lexicon
-from soundalike.recognition.forced_alignment import UnalignableError, force_align
-from soundalike.recognition.misfit import Misfit, judge, misfit_of
-from soundalike.recognition.model import Model
 from soundalike.spool import Spool, spooled
 from soundalike.storage.commits import Writer
 from soundalike.storage.manifest import Shard, fingerprint, fingerprints
 from soundalike.storage.shards import Stored, rewrite_shards, write_shard
 from soundalike.storage.store import Store
-from soundalike.training.statistics import transcript_graph
+from soundalike.text.lexicon import Lexicon
 
 SHARD_SECONDS = 2 * 3600
 BATCH_SECONDS = 60

@@ -2,21 +2,21 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
-from soundalike.acoustics.states import States
 from soundalike.errors import InputError
+from soundalike.hmm.acoustics.states import States
+from soundalike.hmm.language import kneser_ney
+from soundalike.hmm.language.mix import interpolate
+from soundalike.hmm.language.pronounce import Pronunciations
+from soundalike.hmm.model import TAUGHT_LEXICON, TAUGHT_TEXT, taught_text
 from soundalike.jobs.steps.vocabulary import language_part, lexicon_part, pronounced, taught_phrases
-from soundalike.language import kneser_ney
-from soundalike.language.lexicon import Lexicon, Pronunciation
-from soundalike.language.mix import interpolate
-from soundalike.language.orthography import Orthography
-from soundalike.language.pronounce import Ways
-from soundalike.language.spoken import counterparts
-from soundalike.language.word_list import Phrase, WordList, as_units, read_word_list, seems_phones
-from soundalike.language.written import written_forms
-from soundalike.recognition.edits import Phrases
-from soundalike.recognition.model import TAUGHT_LEXICON, TAUGHT_TEXT, taught_text
+from soundalike.rescoring.edits import Phrases
 from soundalike.storage.files import arrays_bytes
 from soundalike.storage.store import Store
+from soundalike.text.lexicon import Lexicon, Pronunciation
+from soundalike.text.orthography import Orthography
+from soundalike.text.spoken import counterparts
+from soundalike.text.word_list import Phrase, WordList, as_units, read_word_list, seems_phones
+from soundalike.text.written import written_forms
 
 _SHARE = 0.1  # of the language model, for a list that is favoured in one run
 
@@ -35,7 +35,7 @@ def phrases_of(texts: Sequence[str], orthography: Orthography) -> Phrases:
 
 def teaching(store: Store, listed: Sequence[Phrase]) -> Store:
     """Its parts are held in memory. A word that is given pronunciations loses those that it was taught before."""
-    words_of, ways = store.orthography.words, dict[str, Ways]()
+    words_of, ways = store.orthography.words, dict[str, Pronunciations]()
     if not (listed := [one for one in listed if words_of(one.written)]):
         raise InputError("the list holds no words")
     usual = pronounced(store, {word for one in listed for word in words_of(one.written)}).pronunciations
@@ -82,7 +82,7 @@ def _with_taught(
     store: Store,
     phrases: Collection[tuple[str, ...]],
     texts: Collection[str],
-    ways: Mapping[str, Ways],
+    ways: Mapping[str, Pronunciations],
     changed: Collection[str],
 ) -> Store:
     """The ``changed`` words leave the lexicon, so that they are pronounced afresh."""
@@ -99,7 +99,7 @@ def _with_taught(
 
 
 def _given_ways(
-    store: Store, phrase: Phrase, usual: Mapping[str, Ways]
+    store: Store, phrase: Phrase, usual: Mapping[str, Pronunciations]
 ) -> Iterator[tuple[str, Pronunciation]]:
     """A phrase's units are shared among its words as their usual ones suggest."""
     words = store.orthography.words(phrase.written)

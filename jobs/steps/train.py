@@ -11,47 +11,49 @@ import numpy as np
 from soundalike.audio.read import RATE
 from soundalike.cluster.runner import Runner
 from soundalike.corpus.segment import Failure, Segment, columns_of
-from soundalike.features.denoise import NOISE, REFINER, SPECTRA
-from soundalike.features.front_end import Features, FrontEnd
-from soundalike.features.spectral import Spectral
+from soundalike.engine import Speech
+from soundalike.hmm import methods
+from soundalike.hmm.features.denoise import NOISE, REFINER, SPECTRA
+from soundalike.hmm.features.front_end import Features, FrontEnd
+from soundalike.hmm.features.front_ends import front_end_of
+from soundalike.hmm.features.pretrained import Pretrained
+from soundalike.hmm.features.spectral import Spectral
+from soundalike.hmm.features.whisper import WhisperFrontEnd
+from soundalike.hmm.language.pronounce import pronounce
+from soundalike.hmm.model import TAUGHT_LEXICON, Model
+from soundalike.hmm.scorers.acoustic_model import ALIGNER, POSTERIORS, QUANTISER, posterior_frames
+from soundalike.hmm.training import splits, vocabulary
+from soundalike.hmm.training.hybrid import HybridSettings, TrainingExample, train_hybrid
+from soundalike.hmm.training.statistics import Aligner, Labelled
 from soundalike.jobs.steps import fit, load
 from soundalike.jobs.steps.features import features_of, speech_of
 from soundalike.jobs.steps.lists import with_lists
 from soundalike.jobs.steps.noise import with_noise_parts
 from soundalike.jobs.steps.progress import log, spoken
 from soundalike.jobs.steps.shards import split, write_shards
-from soundalike.jobs.steps.trainer import APART, HELD_OUT, Trainer
+from soundalike.jobs.steps.trainer import HELD_OUT, HELD_OUT_IDS, Trainer
 from soundalike.jobs.steps.tune import tuning, with_tuned
 from soundalike.jobs.steps.vocabulary import (
     given_lexicon,
     lexicon_part,
     unseen_share,
-    with_taught_ways,
+    with_taught_pronunciations,
     with_words,
 )
-from soundalike.language.lexicon import Lexicon
-from soundalike.language.orthography import Orthography
-from soundalike.language.pronounce import pronounce
-from soundalike.pretrained.encoder import Pretrained
-from soundalike.pretrained.whisper_model import LONGEST, SharedEncoder
-from soundalike.recognition import methods
-from soundalike.recognition.combination import Combination
-from soundalike.recognition.model import TAUGHT_LEXICON, Model
-from soundalike.recognition.speech import Speech
+from soundalike.rescoring.combination import Combination
 from soundalike.retrieval.index import describe_index, empty_index, train_quantiser
-from soundalike.scorers.acoustic_model import ALIGNER, POSTERIORS, QUANTISER, posterior_frames
 from soundalike.scoring.edits import ErrorCounts, count_errors
 from soundalike.spool import spooled
 from soundalike.storage.commits import Writer
 from soundalike.storage.files import File, arrays_bytes, write_part
 from soundalike.storage.manifest import fingerprints
 from soundalike.storage.store import Store
-from soundalike.training import splits, vocabulary
-from soundalike.training.hybrid import HybridSettings, TrainingExample, train_hybrid
-from soundalike.training.statistics import Aligner, Labelled
+from soundalike.text.lexicon import Lexicon
+from soundalike.text.orthography import Orthography
+from soundalike.whisper.model import LONGEST
 
 if TYPE_CHECKING:
-    from soundalike.pretrained.whisper_recogniser import Encoded
+    from soundalike.whisper.transcriber import Encoded
 
 Step = tuple[dict[str, Any], Mapping[str, File]]  # numbers and parts
 _LANGUAGE_SECONDS = 60  # of speech, by which the decoder tells its language
@@ -76,7 +78,9 @@ def train_store(
     """``store`` holds what the user gave. ``background`` is asked for late, so that it can be made meanwhile."""
     given, orthography = given_lexicon(store), store.orthography
     words = {word for segment in segments for word in segment.words}
-    lexicon = with_taught_ways(store, pronounce(words, lexicon=given, orthography=orthography).lexicon, words)
+    lexicon = with_taught_pronunciations(
+        store, pronounce(words, lexicon=given, orthography=orthography).lexicon, words
+    )
     segments, problems = load.pronounceable(segments, lexicon)
     load.require_some(segments, problems)
     units = vocabulary.unit_inventory(
@@ -112,7 +116,7 @@ def _with_aligner(
     lexicon: Lexicon,
     units: list[str],
 ) -> Store:
-    front_end, seconds = store.front_end, sum(segment.duration for segment in segments)
+    front_end, seconds = front_end_of(store), sum(segment.duration for segment in segments)
     unseen = splits.set_apart(segments)  # or tuning would trust the store more than new speech bears out
     seen = spooled(segment for segment in segments if segment.utterance.id not in unseen)
     sample = splits.sample(seen, fit.sample_seconds(front_end))
@@ -127,10 +131,12 @@ def _with_aligner(
     def step() -> Step:
         log.info("Fitting on %s of %s of speech", spoken(sampled), spoken(seconds))
         aligner, labelled, examples = fit.fit(runner, sample, front_end, lexicon, units)
-        parts = {
-            name: write_part(store.location, arrays_bytes(getattr(aligner, name).to_arrays()))
-            for name in ("projection", "states", "mixtures")
+        fitted = {
+            "projection": aligner.projection.to_arrays(),
+            "states": aligner.states.to_arrays(),
+            "mixtures": aligner.gmms.to_arrays(),
         }
+        parts = {name: write_part(store.location, arrays_bytes(arrays)) for name, arrays in fitted.items()}
         if posterior:
             arguments = (store.location, index, aligner, *examples())
             parts |= {ALIGNER: parts["mixtures"], **runner.get(runner.submit(_write_posteriors, *arguments))}
@@ -141,7 +147,12 @@ def _with_aligner(
     inputs = fingerprints((r.content, [lexicon.pronunciations[word] for word in r.words]) for r in sample)
     numbers, parts = journalled(writer, ("fit", store.identity, index, units, inputs), step)
     apart = arrays_bytes({"digests": np.array(sorted(map(splits.digest, unseen)), np.int64)})
-    return store.changed(index=index, parts=parts).with_fitted(**numbers).holding({APART: apart}).written()
+    return (
+        store.changed(index=index, parts=parts)
+        .with_fitted(**numbers)
+        .holding({HELD_OUT_IDS: apart})
+        .written()
+    )
 
 
 def _write_quantiser(location: str, index: str, sample: Labelled) -> File:
@@ -163,17 +174,17 @@ def _write_posteriors(
 def _with_methods(runner: Runner, writer: Writer, store: Store, units: list[str]) -> Store:
     """Train and tune only what ``best`` may need. A network is tried as a held-out model before it is trained in full."""
     log.info("Training scorers and tuning")
-    trainer, front_end = Trainer(runner, store), store.front_end
+    trainer, front_end = Trainer(runner, store), front_end_of(store)
     if not trainer.held_out:
         load.warn(
             "there are too few utterances to tune on: weights and confidence keep their starting values"
         )
-    making_words, mixtures = (
+    making_words, gmms = (
         runner.submit(with_words, store, units, trainer.unseen),
-        trainer.mixtures(trainer.sample),
+        trainer.gmms(trainer.sample),
     )
     columns = columns_of(trainer.segments)
-    store = runner.get(making_words).holding({"mixtures": mixtures}).with_fitted(columns=columns)
+    store = runner.get(making_words).holding({"mixtures": gmms}).with_fitted(columns=columns)
     store = with_noise_parts(runner, store, trainer.segments, (SPECTRA, REFINER) * store.has(NOISE)).written()
     spells = Model(store).spells and not store.given.arpa
     unseen = runner.get(runner.submit(unseen_share, store)) if spells else 0.0
@@ -202,8 +213,8 @@ def _with_methods(runner: Runner, writer: Writer, store: Store, units: list[str]
 
 def _untuned_combination(runner: Runner, store: Store, segments: Sequence[Segment]) -> Combination | None:
     """For a front end whose model has words of its own. A user's ARPA model closes the vocabulary."""
-    front_end, vocabulary = store.front_end, "closed" if store.given.arpa else "open"
-    if not isinstance(front_end, SharedEncoder):
+    front_end, vocabulary = front_end_of(store), "closed" if store.given.arpa else "open"
+    if not isinstance(front_end, WhisperFrontEnd):
         return Combination(letters="on", vocabulary=vocabulary) if front_end.letters else None
     sample = splits.sample(segments, _LANGUAGE_SECONDS)
     if language := runner.get(runner.submit(_language, front_end, sample, store.orthography)):
@@ -212,7 +223,9 @@ def _untuned_combination(runner: Runner, store: Store, segments: Sequence[Segmen
     return None
 
 
-def _language(front_end: SharedEncoder, segments: Sequence[Segment], orthography: Orthography) -> str | None:
+def _language(
+    front_end: WhisperFrontEnd, segments: Sequence[Segment], orthography: Orthography
+) -> str | None:
     """The decoder's name for it, or none if it gets next to no word right."""
     if orthography.english and "en" in front_end.whisper.languages:
         return "en"

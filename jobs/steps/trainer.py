@@ -6,26 +6,26 @@ from itertools import chain
 
 import numpy as np
 
-from soundalike.acoustics.alignment import Alignment
 from soundalike.cluster.runner import Runner
 from soundalike.corpus.segment import Segment
+from soundalike.hmm.acoustics.alignment import Alignment
+from soundalike.hmm.scorers.base import ModelSpec
+from soundalike.hmm.training import splits
+from soundalike.hmm.training.hybrid import TrainingExample
+from soundalike.hmm.training.statistics import Labelled, transcript_graph
+from soundalike.hmm.training.viterbi import fit_gmms
 from soundalike.jobs.steps.progress import log
 from soundalike.jobs.steps.vocabulary import held_out_language
 from soundalike.jobs.steps.workers import model_of
 from soundalike.parallel import Handle
-from soundalike.scorers.base import ModelSpec
 from soundalike.spool import spooled
 from soundalike.storage.files import arrays_bytes
 from soundalike.storage.manifest import Shard
 from soundalike.storage.shards import Stored, read_segments, read_stored
 from soundalike.storage.store import Store
-from soundalike.training import splits
-from soundalike.training.hybrid import TrainingExample
-from soundalike.training.statistics import Labelled, transcript_graph
-from soundalike.training.viterbi import fit_mixtures
 
 HELD_OUT = "tuning-"  # before a part's name: the same, trained without the speakers that are tuned on
-APART = "apart"  # the part that says which utterances those are
+HELD_OUT_IDS = "apart"  # the part that says which utterances those are
 _SECONDS = 6 * 3600  # of stored frames that are trained on
 _COMPONENTS = 24
 
@@ -40,10 +40,10 @@ class Trainer:
         self.held_out = splits.for_tuning(self.segments, self.unseen)
         self.sample = {segment.utterance.id for segment in splits.sample(self.segments, _SECONDS)}
 
-    def mixtures(self, ids: Collection[str]) -> bytes:
+    def gmms(self, ids: Collection[str]) -> bytes:
         store = self._first
         sample = self._runner.submit(Labelled.join, *self._read(_labelled, store, ids))
-        return arrays_bytes(fit_mixtures(self._runner, sample, store.fitted.states, _COMPONENTS).to_arrays())
+        return arrays_bytes(fit_gmms(self._runner, sample, store.fitted.states, _COMPONENTS).to_arrays())
 
     def with_parts(self, store: Store, specs: Sequence[ModelSpec], prefixes: Sequence[str] = ("",)) -> Store:
         """All that the store lacks of one kind are trained at once, each by one worker."""
@@ -71,7 +71,7 @@ class Trainer:
 
     @cached_property
     def _held_out_mixtures(self) -> bytes:
-        return self.mixtures(self.sample - self.unseen)
+        return self.gmms(self.sample - self.unseen)
 
     def _read(self, read: Callable[..., object], store: Store, ids: Collection[str]) -> list[Handle]:
         light, chosen = self._runner.put(store.changed(shards=())), self._runner.put(frozenset(ids))
@@ -80,9 +80,9 @@ class Trainer:
 
 def _set_apart(store: Store, segments: Sequence[Segment]) -> set[str]:
     """If `forget` has left only one side, it is chosen afresh."""
-    if not store.has(APART):
+    if not store.has(HELD_OUT_IDS):
         return splits.set_apart_by_name(segments)
-    digests = set(store.arrays(APART)["digests"].tolist())
+    digests = set(store.arrays(HELD_OUT_IDS)["digests"].tolist())
     ids = {one.utterance.id for one in segments if splits.digest(one.utterance.id) in digests}
     return ids if 0 < len(ids) < len(segments) or not digests else splits.set_apart(segments)
 

@@ -7,12 +7,13 @@ from typing import Any
 
 from soundalike.cluster.runner import Runner
 from soundalike.corpus.segment import Segment, in_batches
+from soundalike.hmm.features.front_ends import front_end_of
+from soundalike.hmm.tuning.select import Tuner
 from soundalike.jobs.steps.progress import progress
 from soundalike.jobs.steps.workers import ServedStore, drop_models, serving
 from soundalike.parallel import each
 from soundalike.retrieval.exemplars import Mask
 from soundalike.storage.store import Store
-from soundalike.tuning.select import Tuner
 
 _BATCH_SECONDS = 20
 HeldOut = Sequence[tuple[Segment, Mask]]
@@ -36,7 +37,7 @@ def tuning(runner: Runner, store: Store, held_out: HeldOut) -> Iterator[Tuner]:
         return results
 
     with serving(runner, store) as served:
-        yield Tuner(gather, store.front_end.frame_seconds, store.fitted.words, store.given.cost_columns)
+        yield Tuner(gather, front_end_of(store).frame_seconds, store.fitted.words, store.given.cost_columns)
     drop_models()  # the held-out one holds these shards, with all their searches
 
 

@@ -3,22 +3,22 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from soundalike.acoustics.states import States
 from soundalike.cluster.runner import Runner
 from soundalike.errors import InputError
 from soundalike.files import locations
-from soundalike.language.lexicon import Lexicon
-from soundalike.language.model import LanguageModel
-from soundalike.language.orthography import Orthography
-from soundalike.language.pronounce import Ways
-from soundalike.language.text import read_sentences
-from soundalike.recognition.model import TAUGHT_LEXICON
+from soundalike.hmm.acoustics.states import States
+from soundalike.hmm.language.model import LanguageModel
+from soundalike.hmm.language.pronounce import Pronunciations
+from soundalike.hmm.model import TAUGHT_LEXICON
+from soundalike.hmm.training import vocabulary
+from soundalike.hmm.training.vocabulary import Sentences
 from soundalike.storage.commits import Writer
 from soundalike.storage.files import File, arrays_bytes, write_part
 from soundalike.storage.shards import read_utterances
 from soundalike.storage.store import Store
-from soundalike.training import vocabulary
-from soundalike.training.vocabulary import Sentences
+from soundalike.text.lexicon import Lexicon
+from soundalike.text.normalisation import read_sentences
+from soundalike.text.orthography import Orthography
 
 WHOLE_WORD = "word"  # the one unit of a store of isolated words
 
@@ -70,11 +70,11 @@ def given_lexicon(store: Store) -> Lexicon | None:
     return Lexicon.from_bytes(bytes(store.data("given_lexicon"))) if store.has("given_lexicon") else None
 
 
-def lexicon_part(store: Store, name: str) -> Mapping[str, Ways]:
+def lexicon_part(store: Store, name: str) -> Mapping[str, Pronunciations]:
     return Lexicon.from_bytes(bytes(store.data(name))).pronunciations if store.has(name) else {}
 
 
-def with_taught_ways(store: Store, lexicon: Lexicon, words: Collection[str]) -> Lexicon:
+def with_taught_pronunciations(store: Store, lexicon: Lexicon, words: Collection[str]) -> Lexicon:
     """Pronunciations that the user taught for any of these words come first."""
     taught, known = lexicon_part(store, TAUGHT_LEXICON), lexicon.pronunciations
     both = (
@@ -97,7 +97,7 @@ def with_words(store: Store, units: Sequence[str], apart: Collection[str]) -> St
     language = vocabulary.language_model(background, texts, share)
     lexicon = vocabulary.speakable(language.words[1:], given_lexicon(store), store.orthography, units)
     store = store.with_fitted(own_share=share, tokens=sum(map(len, texts)))
-    store = _with_vocabulary(store, language, with_taught_ways(store, lexicon, language.words))
+    store = _with_vocabulary(store, language, with_taught_pronunciations(store, lexicon, language.words))
     return store.changed(parts={"fitted_language": store.manifest.parts["language"]})
 
 
@@ -133,7 +133,7 @@ def pronounced(store: Store, words: Collection[str], own: Lexicon | None = None)
     if new := [word for word in words if word not in known]:
         units = States.from_arrays(store.arrays("states")).units
         found |= vocabulary.speakable(new, given_lexicon(store), store.orthography, units).pronunciations
-    return with_taught_ways(store, Lexicon(found), words)
+    return with_taught_pronunciations(store, Lexicon(found), words)
 
 
 def taught_phrases(store: Store) -> list[tuple[str, ...]]:

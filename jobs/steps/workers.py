@@ -6,11 +6,11 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from soundalike.cluster.runner import Runner
+from soundalike.hmm.model import Model
+from soundalike.hmm.scorers.acoustic_model import LoadedShards
 from soundalike.parallel import Handle
-from soundalike.recognition.model import Model
-from soundalike.recognition.pretrained import PretrainedModel
-from soundalike.scorers.acoustic_model import Served
 from soundalike.storage.store import Store
+from soundalike.whisper.engine import PretrainedModel
 
 _lock = threading.Lock()
 _models: dict[tuple[str, str], Model] = {}
@@ -21,7 +21,7 @@ class ServedStore(NamedTuple):
 
     store: Store  # its manifest lists no shards, which may be thousands
     identity: str  # with them, since a model keeps what it has worked out from them
-    served: Served
+    served: LoadedShards
 
     @property
     def model(self) -> Model:
@@ -35,7 +35,7 @@ def serving(runner: Runner, store: Store | PretrainedModel) -> Iterator[Handle]:
         yield runner.put(store)
         return
     with runner.serve(store) as shards:
-        served = Served.of(shards, store.fitted.states, store.counts)
+        served = LoadedShards.of(shards, store.fitted.states, store.counts)
         yield runner.put(ServedStore(store.changed(shards=()), store.identity, served))
 
 

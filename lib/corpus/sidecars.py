@@ -17,7 +17,7 @@ from soundalike.errors import InputError
 from soundalike.files.locations import join, name_of, stem_of, suffix_of
 from soundalike.files.provenance import is_ours
 from soundalike.files.text import read_text
-from soundalike.language.spelling import normalise
+from soundalike.text.spelling import normalise
 
 SIDECAR_SUFFIXES = (".textgrid", elan.SUFFIX, ".srt", ".vtt", ".lab", ".txt")  # by preference
 _LANGUAGE_TAG = re.compile(r"\.[a-z]{2}(?:[-_][A-Za-z0-9]+)*")  # a.en.txt, a.pt-BR.lab

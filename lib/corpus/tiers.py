@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 
 from soundalike.corpus.span import Span
 from soundalike.errors import InputError
-from soundalike.language.spelling import normalise
+from soundalike.text.spelling import normalise
 
 # Parts of tiers' names, as Praat's users, ELAN, Toolbox, FLEx, SayMore, EXMARaLDA, MAUS and MFA write them.
 _OTHER = re.compile(

@@ -17,6 +17,7 @@ class Utterance:
     end: float | None = None
     channel: int | None = None  # counted from 0; None mixes all channels
     columns: Mapping[str, str] = field(default_factory=dict)  # whatever else the corpus had
+    track: int | None = None  # of a file with several audio tracks, counted from 0; None is its usual one
     # What CTM and STM call the file that it is a span of, and the channel. A store keeps neither.
     recording: str | None = field(default=None, compare=False)
     channel_name: str | None = field(default=None, compare=False)

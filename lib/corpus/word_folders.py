@@ -8,7 +8,7 @@ from soundalike.corpus.ids import FileIds
 from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError
 from soundalike.files.locations import join, stem_of, suffix_of
-from soundalike.language.spelling import normalise
+from soundalike.text.spelling import normalise
 
 # Folders that sort files, and so name neither a word nor a speaker.
 PLAIN_FOLDERS = re.compile(

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from soundalike.files.spreadsheets import AT_RISK
-from soundalike.language.written import punctuated
 from soundalike.report.rendering import render
+from soundalike.text.written import punctuated
 from soundalike.transcripts.breaks import Token, text_of
 from soundalike.transcripts.drafts import COLUMNS, Draft, cells_of
 from soundalike.transcripts.transcript import Transcript

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from soundalike.acoustics.gmm import Mixtures
 from soundalike.arrays import group_by
 from soundalike.corpus.ids import whole_id
+from soundalike.hmm.acoustics.gmm import Gmms
 
 Result = TypeVar("Result")
 
@@ -86,7 +86,7 @@ class Exemplars:
     words: AlignedSpans
     spellings: Sequence[str]
     index: Any  # its share of the whole store's lists, as `Partition`s; or a FAISS index of its own frames
-    mixtures: Mixtures | None  # whose variances scale the distances of DTW; isolated words have none
+    gmms: Gmms | None  # whose variances scale the distances of DTW; isolated words have none
     posteriors: bool = False  # the frames are, as `divergence` holds them
     added: Sequence[tuple[int, int]] = ()  # runs of rows that came after the parts were fitted
     derived: dict[Any, Any] = field(default_factory=dict)

@@ -2,16 +2,16 @@
 
 from collections.abc import Sequence
 
-from soundalike.language.house_style import HouseStyle, Spoken, Usage, count_forms, count_plain
-from soundalike.language.orthography import Orthography
 from soundalike.retrieval.exemplars import Exemplars, Shards
+from soundalike.text.orthography import Orthography
+from soundalike.text.truecasing import Spoken, Truecaser, Usage, count_forms, count_plain
 
 
-def house_style_of(shards: Shards, orthography: Orthography, taught: Sequence[str]) -> HouseStyle:
+def fit_truecaser(shards: Shards, orthography: Orthography, taught: Sequence[str]) -> Truecaser:
     usage = sum(shards.map(Exemplars.derive, _forms, orthography), count_forms(taught, orthography))
     if phrases := frozenset(spoken for spoken, _ in usage.forms):
         usage = sum(shards.map(Exemplars.derive, _plain, orthography, phrases), usage)
-    return HouseStyle(usage, orthography)
+    return Truecaser(usage, orthography)
 
 
 def _forms(exemplars: Exemplars, orthography: Orthography) -> Usage:

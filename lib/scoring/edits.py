@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from rapidfuzz.distance import Editops, Levenshtein
 
-from soundalike.language.spelling import has_no_spaces
+from soundalike.text.spelling import has_no_spaces
 
 
 @dataclass(frozen=True, slots=True)

@@ -14,9 +14,9 @@ from soundalike.retrieval.exemplars import Exemplars
 def sharpened(exemplars: Exemplars, rows: np.ndarray, share: float) -> np.ndarray:
     """float32 [rows, dimensions]: these frames, moved by that ``share`` of the way."""
     frames = HALVES[exemplars.frames[rows].view(np.uint16)]
-    if share and (mixtures := exemplars.mixtures) and not exemplars.posteriors:
+    if share and (gmms := exemplars.gmms) and not exemplars.posteriors:
         labels, found = exemplars.labels[rows], exemplars.derive(_nothing_found)
-        _move(frames, labels, rows, found, mixtures.first, mixtures.linear, mixtures.means, share)
+        _move(frames, labels, rows, found, gmms.first, gmms.linear, gmms.means, share)
     return frames
 
 

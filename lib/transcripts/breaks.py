@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
-from soundalike.language.sentences import ends_sentence
-from soundalike.language.written import punctuated
+from soundalike.text.sentences import ends_sentence
+from soundalike.text.written import punctuated
 from soundalike.transcripts.transcript import Word
 
 _CLAUSE_MARKS = frozenset(",;:)-\u2013\u2014\u060c\u3001\uff0c\uff1a\uff1b")

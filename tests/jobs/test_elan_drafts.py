@@ -10,7 +10,7 @@ import soundalike
 from soundalike.audio.read import RATE, read_audio
 from soundalike.corpus.read import read_corpus
 from soundalike.corpus.utterance import Utterance
-from soundalike.language.lexicon import cmudict
+from soundalike.text.lexicon import cmudict
 
 ROWS = rows_of(TEST)[:3]
 

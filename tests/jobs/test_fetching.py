@@ -14,8 +14,8 @@ from safetensors.numpy import save
 from speech import TRAIN, rows_of, write_table
 
 import soundalike
-from soundalike.pretrained import encoder
-from soundalike.recognition.front_ends import front_end_named
+from soundalike.hmm.features import pretrained as encoder
+from soundalike.hmm.features.front_ends import front_end_named
 
 COMMIT, SOUND = "c" * 40, np.ones(4000, np.float32)
 CONFIG = {

@@ -14,11 +14,11 @@ from soundalike.audio.read import RATE, read_audio
 from soundalike.caches import cache_root
 from soundalike.cluster.holder import LocalShards
 from soundalike.corpus.utterance import Utterance
+from soundalike.hmm.engine import search
+from soundalike.hmm.model import Model
+from soundalike.hmm.scorers.acoustic_model import LoadedShards
 from soundalike.jobs.steps.on_demand import open_for
 from soundalike.jobs.steps.resolve import MethodRequest, resolve
-from soundalike.recognition.model import Model
-from soundalike.recognition.pipeline import search
-from soundalike.scorers.acoustic_model import Served
 from soundalike.stages import directly
 from soundalike.storage.commits import changing
 from soundalike.storage.store import read_store
@@ -94,7 +94,7 @@ def test_a_method_is_trained_once_and_kept(store, method):
 def test_a_variant_recognises_and_each_of_its_settings_counts(store, few, method, settings):
     def lattices(changes):
         with open_for(store, request := MethodRequest(method, changes), None, "none") as opened:
-            model = Model(opened).serving(Served.of(LocalShards(opened), opened.fitted.states))
+            model = Model(opened).serving(LoadedShards.of(LocalShards(opened), opened.fitted.states))
             frames = model.frames(model.front_end.extract(speech))
             return search(model, resolve(opened, request), frames, None, directly).costs.tolist()
 

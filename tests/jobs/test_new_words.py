@@ -36,7 +36,7 @@ SOUNDS = dict(
 
 
 def spelled(row):
-    from soundalike.language.lexicon import cmudict
+    from soundalike.text.lexicon import cmudict
 
     ways = (cmudict().pronunciations[word][0] for word in row["text"].split())
     return row | {

@@ -7,10 +7,10 @@ from pathlib import Path
 from speech import run
 
 import soundalike
+from soundalike.hmm.config import SETTINGS
+from soundalike.hmm.methods import FIRST_PASSES
 from soundalike.jobs.cli.arguments import parser
 from soundalike.jobs.cli.help import EXAMPLES, settings_by_stage
-from soundalike.recognition.config import SETTINGS
-from soundalike.recognition.methods import FIRST_PASSES
 
 ROOT = Path(__file__).parents[2]
 
@@ -26,7 +26,8 @@ def test_every_package_is_listed_for_the_wheel():
         "soundalike.jobs.steps",
     }
     assert set(listed) == found | {
-        f"soundalike.{path.parent.name}" for path in ROOT.glob("lib/*/__init__.py")
+        ".".join(("soundalike", *path.parent.relative_to(ROOT / "lib").parts))
+        for path in ROOT.glob("lib/*/**/__init__.py")
     }
 
 

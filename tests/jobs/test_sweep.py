@@ -11,12 +11,12 @@ from hypothesis import strategies as st
 from speech import TEST, TRAIN, rows_of, run, write_table
 
 import soundalike
-from soundalike.features.spectral import KINDS
+from soundalike.hmm.config import SETTINGS, Config, checked
+from soundalike.hmm.features.front_ends import front_end_named
+from soundalike.hmm.features.spectral import KINDS
+from soundalike.hmm.scorers import knn
 from soundalike.jobs.steps import cell_tuning, decode
 from soundalike.jobs.steps.recipe import read_recipe
-from soundalike.recognition.config import SETTINGS, Config, checked
-from soundalike.recognition.front_ends import front_end_named
-from soundalike.scorers import knn
 from soundalike.storage.commits import changing
 
 CORPUS = '[corpora.a]\ntrain = "t.tsv"\ntest = "d.tsv"\n'

@@ -11,21 +11,22 @@ from scipy.stats import norm
 from speech import SPEECH, TEST, TRAIN, rows_of, run, write_table
 
 import soundalike
-from soundalike.acoustics.states import SILENCE
 from soundalike.corpus.utterance import Utterance
+from soundalike.hmm.acoustics.states import SILENCE
+from soundalike.hmm.engine import search
+from soundalike.hmm.features.front_ends import front_end_of
+from soundalike.hmm.model import Model
+from soundalike.hmm.scorers.acoustic_model import LoadedShards
+from soundalike.hmm.templates import table
+from soundalike.hmm.templates.lengths import Lengths
+from soundalike.hmm.templates.matching import Matching, match_lattice, match_words
 from soundalike.jobs.steps.features import features_of
 from soundalike.jobs.steps.probe import _measure
 from soundalike.jobs.steps.resolve import config_of
-from soundalike.recognition.model import Model
-from soundalike.recognition.pipeline import search
 from soundalike.retrieval.exemplars import Mask
-from soundalike.scorers.acoustic_model import Served
 from soundalike.stages import directly
 from soundalike.storage.exemplars import StoredExemplars, whole
 from soundalike.storage.store import read_store
-from soundalike.templates import table
-from soundalike.templates.lengths import Lengths
-from soundalike.templates.matching import Matching, match_lattice, match_words
 from soundalike.templates.sharpening import sharpened
 
 ROWS = rows_of(TEST)
@@ -36,9 +37,9 @@ STORED = {row["id"]: row for row in rows_of(TRAIN)}
 def listening(demo_store):
     store = read_store(str(demo_store))
     exemplars = StoredExemplars(store, whole(store))
-    model = Model(store).serving(Served.of(Split([exemplars]), store.fitted.states))
+    model = Model(store).serving(LoadedShards.of(Split([exemplars]), store.fitted.states))
     (segment,) = _measure([Utterance("a", ROWS[0]["audio"])])[1]
-    heard = model.frames(features_of(segment, store.front_end))
+    heard = model.frames(features_of(segment, front_end_of(store)))
     return exemplars, model, heard, search(model, config_of(store, "hmm"), heard, None, directly)
 
 
@@ -94,11 +95,11 @@ def test_whole_words_are_matched_to_recordings_of_themselves(listening, indexed)
 
 def test_a_sharpened_frame_moves_towards_its_states_likeliest_gaussian(listening):
     exemplars, rows, expected = listening[0], np.arange(0, 20_000, 97), []
-    mixtures = exemplars.mixtures
+    gmms = exemplars.gmms
     for frame, state in zip(exemplars.frames[rows].astype("f"), exemplars.labels[rows], strict=True):
-        own = slice(*mixtures.first[state : state + 2])
-        densities = norm.logpdf(frame, mixtures.means[own], mixtures.variances[own] ** 0.5).sum(axis=1)
-        mean = mixtures.means[own][np.argmax(densities + np.log(mixtures.weights[own]))]
+        own = slice(*gmms.first[state : state + 2])
+        densities = norm.logpdf(frame, gmms.means[own], gmms.variances[own] ** 0.5).sum(axis=1)
+        mean = gmms.means[own][np.argmax(densities + np.log(gmms.weights[own]))]
         expected.append(0.75 * frame + 0.25 * mean)
     for _ in ("found", "remembered"):
         np.testing.assert_allclose(sharpened(exemplars, rows, 0.25), expected, atol=1e-5)

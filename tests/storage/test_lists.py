@@ -12,8 +12,8 @@ import soundalike
 from soundalike.cluster.holder import LocalShards
 from soundalike.cluster.in_process import ThreadRunner
 from soundalike.cluster.placement import share_out
+from soundalike.hmm.model import Model
 from soundalike.jobs.steps import lists
-from soundalike.recognition.model import Model
 from soundalike.retrieval.exemplars import Mask
 from soundalike.retrieval.neighbours import find_neighbours
 from soundalike.storage import runs

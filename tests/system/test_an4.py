@@ -7,12 +7,12 @@ from speech import rows_of, write_table
 
 import soundalike
 from soundalike.cluster.connect import connect
+from soundalike.hmm.config import Config
+from soundalike.hmm.methods import untuned_first_pass
+from soundalike.hmm.tuning.select import _try_methods
 from soundalike.jobs.steps.trainer import Trainer
 from soundalike.jobs.steps.tune import tuning
-from soundalike.recognition.config import Config
-from soundalike.recognition.methods import untuned_first_pass
 from soundalike.storage.store import read_store
-from soundalike.tuning.select import _try_methods
 
 
 @pytest.fixture(scope="module")

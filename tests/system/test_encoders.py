@@ -10,8 +10,8 @@ from speech import TEST, TRAIN, rows_of, write_table
 import soundalike
 from soundalike.audio.read import read_audio
 from soundalike.corpus.utterance import Utterance
-from soundalike.pretrained import whisper
-from soundalike.pretrained.encoder import MODELS, Pretrained
+from soundalike.hmm.features.pretrained import MODELS, Pretrained
+from soundalike.whisper import encoder as whisper
 
 load = __import__ if os.environ.get("CI") else pytest.importorskip
 torch, transformers = load("torch"), load("transformers")

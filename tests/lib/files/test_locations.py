@@ -23,7 +23,7 @@ from soundalike.files.locations import (
     write_atomically,
 )
 from soundalike.files.parquet_cells import cell_location
-from soundalike.language.text import read_sentences
+from soundalike.text.normalisation import read_sentences
 
 
 def test_paths_become_absolute_and_urls_stay(tmp_path, monkeypatch):

@@ -7,10 +7,10 @@ from speech import TRAIN, rows_of
 from soundalike.audio.mixing import mixed
 from soundalike.audio.read import read_audio
 from soundalike.corpus.utterance import Utterance
-from soundalike.features.mel import mel_energies
+from soundalike.hmm.features.mel import mel_energies
+from soundalike.hmm.features.refiner import refined, target
+from soundalike.hmm.training.refiner import train_refiner
 from soundalike.sparse.noise import Spectra, drawn_windows, imputed, noise_windows, separated
-from soundalike.sparse.refiner import refined, target
-from soundalike.training.refiner import train_refiner
 
 BANDS = 26
 NO_NOISE = np.empty((0, BANDS), np.float32)

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from soundalike.hmm.scorers.sparse import _frame_votes, _window_votes
 from soundalike.retrieval.labels import NO_LABEL
-from soundalike.scorers.sparse import _frame_votes, _window_votes
 from soundalike.sparse.coding import Codes
 
 # Two windows of three frames over five, with two atoms each.

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from soundalike.corpus.read import read_corpus
 from soundalike.files.spreadsheets import guarded, unguarded
-from soundalike.language.text import normalise
-from soundalike.language.written import written_forms
+from soundalike.text.normalisation import normalise
+from soundalike.text.written import written_forms
 from soundalike.transcripts.drafts import drafts_of
 from soundalike.transcripts.formats import render, render_all
 from soundalike.transcripts.transcript import Transcript, Word

@@ -1,0 +1,78 @@
+"""From the search's raw nodes and links to a lattice of phones: prune, then fold in the timeless links."""
+
+import numpy as np
+
+from soundalike.hmm.decode.graph import NONE
+from soundalike.kernels import Scalar, kernel
+
+ARC = np.dtype(
+    [("source", "i4"), ("target", "i4"), ("arc", "i4"), ("word", "i4"), ("cost", "f4"), ("language", "f4")]
+)
+
+
+def prune(
+    nodes: np.ndarray, links: np.ndarray, closing: np.ndarray, word: np.ndarray, unit: np.ndarray, beam: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """(each node's time, its closing cost, ARC records by source), keeping what is within ``beam`` of the best."""
+    links = links[_near_best(nodes, links, closing, beam + 1e-2)]
+    kept, renumbered = np.unique(np.r_[0, links["source"], links["target"]], return_inverse=True)
+    links["source"], links["target"] = np.split(renumbered[1:], 2)
+    rows, costs, final = _fold(links, closing[kept], word, unit)
+    used, renumbered = np.unique(np.r_[0, rows[:, 0], rows[:, 1]], return_inverse=True)
+    arcs = np.empty(len(rows), ARC)
+    arcs["source"], arcs["target"] = np.split(renumbered[1:], 2)
+    arcs["arc"], arcs["word"] = rows[:, 2:].T
+    arcs["cost"], arcs["language"] = costs.T
+    return nodes["time"][kept[used]], final[used], arcs[np.argsort(arcs["source"], kind="stable")]
+
+
+@kernel
+def _near_best(nodes: np.ndarray, links: np.ndarray, closing: np.ndarray, beam: float) -> np.ndarray:
+    """Works on how much worse than the best path each node is, which float32 holds at any length."""
+    best = np.inf
+    for i in range(len(nodes)):
+        best = min(best, nodes[i].cost + closing[i])
+    regret = np.empty(len(nodes), np.float32)
+    for i in range(len(nodes)):
+        regret[i] = nodes[i].cost + closing[i] - best
+    keep = np.zeros(len(links), np.bool_)
+    for i in range(len(links) - 1, -1, -1):
+        link = links[i]
+        if regret[link.target] <= beam:
+            here = regret[link.target] + (link.cost - (nodes[link.target].cost - nodes[link.source].cost))
+            keep[i] = here <= beam
+            regret[link.source] = min(regret[link.source], here)
+    return keep
+
+
+@kernel
+def _fold(
+    links: np.ndarray, closing: np.ndarray, word: np.ndarray, unit: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Start each phone link from the end of the previous phone, carrying the word that lay between."""
+    # For each node, a linked list of its ways in: (node at a phone's end, word, cost, next way).
+    ways: list[Scalar] = [(0, NONE, 0.0, NONE)]
+    head = np.full(len(closing), NONE)
+    head[0] = 0
+    rows: list[Scalar] = [(0, 0, 0, 0)]  # the first entries only give the compiler the lists' types
+    costs = [(0.0, 0.0)]
+    for link in links:
+        way = head[link.source]
+        while way != NONE:
+            origin, named, cost, way = ways[way]
+            if unit[link.arc] == NONE:
+                ways.append((origin, max(named, word[link.arc]), cost + link.cost, head[link.target]))
+                head[link.target] = len(ways) - 1
+                continue
+            rows.append((origin, np.int64(link.target), np.int64(link.arc), named))
+            costs.append((np.float64(link.cost), cost))
+            if head[link.target] == NONE:
+                ways.append((np.int64(link.target), NONE, 0.0, NONE))
+                head[link.target] = len(ways) - 1
+    final = np.full(len(closing), np.inf, np.float32)
+    for node in np.flatnonzero(closing < np.inf):
+        way = head[node]
+        while way != NONE:
+            origin, _, cost, way = ways[way]
+            final[origin] = min(final[origin], cost + closing[node])
+    return np.array(rows)[1:], np.array(costs)[1:], final

@@ -1,0 +1,82 @@
+"""An open vocabulary: a model of letters beside the word model, so that a search can spell a word that neither has seen.
+
+A new word is a run of *letter tokens*: units that know whether they begin it and whether they end it. Its first
+is found by backing off to the word model's empty history, and its last leads back there.
+"""
+
+import unicodedata
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from soundalike.hmm.language import kneser_ney
+from soundalike.hmm.language.automaton import NO_STATE, Automaton, follow
+from soundalike.hmm.language.model import LanguageModel
+
+BEGINS, ENDS = 1, 2  # bits of a token's position. A known word has both
+_MARK = "\0"  # starts a letter token's name, and no word's
+_ORDER = 6
+
+
+def is_letter(token: str) -> bool:
+    return token.startswith(_MARK)
+
+
+def position_of(token: str) -> int:
+    return int(token[1]) if is_letter(token) else BEGINS | ENDS
+
+
+def unit_of(letter: str) -> str:
+    return letter[2:]
+
+
+def words_among(tokens: Sequence[str]) -> Iterator[tuple[str, slice]]:
+    """Each word, and its tokens. The audio may stop before the last one is finished."""
+    first = 0
+    for stop, token in enumerate(tokens, 1):
+        if position_of(token) & ENDS or stop == len(tokens):
+            letters = "".join(map(unit_of, tokens[first:stop]))
+            yield unicodedata.normalize("NFC", letters) if is_letter(token) else token, slice(first, stop)
+            first = stop
+
+
+def with_letters(language: LanguageModel, spellings: Sequence[Sequence[str]], cost: float) -> LanguageModel:
+    """The letters are modelled on ``spellings``, each known word once: new words look like rare ones.
+
+    The known words keep their ids and costs. Starting a new one costs ``cost`` beyond its letters.
+    """
+    tokens = {_token(unit, position) for unit in set().union(*spellings) for position in range(4)}
+    model = kneser_ney.train(map(_tokens, spellings), order=_ORDER, vocabulary=tokens)
+    known, letters = language.automaton, model.automaton
+    ids, states = len(language.words) - 1, len(known.backoff)  # by which those of the letters are moved
+    positions = np.array(list(map(position_of, model.words)))
+
+    def targets(words: np.ndarray, own: np.ndarray) -> np.ndarray:
+        return np.where(positions[words] & ENDS, 0, own + states)
+
+    first = 1 + np.flatnonzero(positions[1:] == BEGINS)  # no new word is a single letter
+    costs, after = np.array([follow(letters, model.start, token) for token in first]).T
+    inner, root = (positions[letters.word] & BEGINS) == 0, known.first_arc[1]
+
+    def arcs(words: np.ndarray, firsts: np.ndarray, others: np.ndarray) -> np.ndarray:
+        return np.concatenate([words[:root], firsts, words[root:], others[inner]]).astype(words.dtype)
+
+    ends = np.r_[known.first_arc[1:], len(known.word) + np.r_[0, np.cumsum(inner)][letters.first_arc[1:]]]
+    backoff = np.where(letters.backoff == NO_STATE, NO_STATE, letters.backoff + states)
+    automaton = Automaton(
+        first_arc=np.r_[0, ends + len(first)].astype(np.int64),
+        word=arcs(known.word, first + ids, letters.word + ids),
+        cost=arcs(known.cost, costs + cost, letters.cost),
+        target=arcs(known.target, targets(first, after), targets(letters.word, letters.target)),
+        backoff=np.r_[known.backoff, backoff].astype(np.int32),
+        backoff_cost=np.r_[known.backoff_cost, letters.backoff_cost],
+    )
+    return LanguageModel(language.words + model.words[1:], automaton, language.start, language.order)
+
+
+def _token(unit: str, position: int) -> str:
+    return f"{_MARK}{position}{unit}"
+
+
+def _tokens(units: Sequence[str]) -> list[str]:
+    return [_token(unit, BEGINS * (n == 0) | ENDS * (n == len(units) - 1)) for n, unit in enumerate(units)]

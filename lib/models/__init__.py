@@ -1,0 +1,1 @@
+"""Pretrained models: the hub, checkpoints, and building and quantising ONNX graphs."""

@@ -1,1 +1,0 @@
-"""Pretrained encoders: their checkpoints, and the ONNX graphs made of them."""

@@ -1,0 +1,1 @@
+"""Users' text: normalisation, orthography, numerals, lexicons and written forms."""
