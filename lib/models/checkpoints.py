@@ -19,6 +19,10 @@ from soundalike.models.hub import WEIGHTS, WEIGHTS_INDEX, hub_file
 FILES = ("config.json", "preprocessor_config.json", "vocab.json", WEIGHTS)
 _PINNED = {
     "facebook/wav2vec2-base-960h": "22aad52d435eb6dbaf354bdad9b0da84ce7d6156",
+    "nvidia/parakeet-tdt-0.6b-v3": "541d1f99c6b0c3cd0b11a95167540bb8edefd82b",
+    "openai/whisper-base": "e37978b90ca9030d5170a5c07aadb050351a65bb",
+    "openai/whisper-large-v3-turbo": "41f01f3fe87f28c78e2fbf8b568835947dd65ed9",
+    "openai/whisper-tiny": "169d4a4341b33bc18d8881c4b69c2e104e1cc0af",
     "openai/whisper-small": "973afd24965f72e36ca33b3055d56a652f456b4d",
 }
 _FAMILY = ("wav2vec2", "hubert", "unispeech", "unispeech-sat", "whisper")
@@ -50,6 +54,14 @@ def revision_of(model: str, names: Sequence[str] = FILES) -> str:
     if config is None:
         raise InputError(f"{model}: this model has no config.json")
     return config.parent.name
+
+
+def model_type(model: str) -> str:
+    """The architecture that the model's config.json names, such as "whisper"."""
+    revision = "" if is_folder(model) else revision_of(model)
+    if not (kind := read_json(model, revision, "config.json").get("model_type")):
+        raise InputError(f"{model}: it has no config.json that gives a model_type")
+    return str(kind)
 
 
 def read_file(model: str, revision: str, name: str) -> bytes | None:
