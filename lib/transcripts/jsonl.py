@@ -8,58 +8,46 @@ from typing import Any
 from soundalike.errors import InputError
 from soundalike.transcripts.transcript import Exemplar, Phone, Transcript, Unspoken, Word
 
-# Some readers split lines at the first three, and UTF-8 cannot hold the rest, which stand for bytes in names.
+# Some readers split lines at the first three characters. Surrogates stand for the bytes of a file name that
+# is not UTF-8, and cannot be encoded.
 _UNSAFE = re.compile("[\x85\u2028\u2029\ud800-\udfff]")
 
 
+def json_line(fields: dict[str, Any]) -> str:
+    return _UNSAFE.sub(lambda char: f"\\u{ord(char[0]):04x}", json.dumps(fields, ensure_ascii=False)) + "\n"
+
+
 def render_jsonl(transcript: Transcript) -> str:
-    fields: dict[str, Any] = {
+    fields = {
         "id": transcript.id,
         "audio": transcript.audio,
         "text": transcript.text,
-        "words": [
-            {
-                "word": word.word,
-                **_times(word),
-                "confidence": round(float(word.confidence), 4),
-                "exemplars": [
-                    {"utterance": exemplar.utterance, "speaker": exemplar.speaker, **_times(exemplar)}
-                    for exemplar in word.exemplars
-                ],
-                "written": word.written,
-                **({} if word.spaced else {"spaced": False}),
-                **({"phones": [{"phone": p.phone, **_times(p)} for p in word.phones]} if word.phones else {}),
-                **({"pretrained": True} if word.pretrained else {}),
-                **({"new": True} if word.new else {}),
-            }
-            for word in transcript.words
-        ],
+        "words": [_word_fields(word, transcript.language) for word in transcript.words],
         "written": transcript.written,
     }
-    if transcript.unspoken:
-        fields["unspoken"] = list(map(asdict, transcript.unspoken))
-    if transcript.unwritten:
-        fields["unwritten"] = [{"start": start, "end": end} for start, end in transcript.unwritten]
+    optional = _not_empty(
+        language=transcript.language,
+        unspoken=list(map(asdict, transcript.unspoken)),
+        unwritten=[{"start": start, "end": end} for start, end in transcript.unwritten],
+    )
     if transcript.error is not None:
-        fields["error"] = transcript.error
-    return _UNSAFE.sub(lambda char: f"\\u{ord(char[0]):04x}", json.dumps(fields, ensure_ascii=False)) + "\n"
+        optional["error"] = transcript.error
+    return json_line(fields | optional)
 
 
 def from_json(line: str) -> Transcript:
     """Read a ``jsonl`` line. It does not give the audio's duration, which stays 0."""
     try:
         fields = json.loads(line)
-        words = tuple(_word(word) for word in fields["words"])
-        error = _optional_text(fields.get("error"))
-        unspoken = tuple(Unspoken(**one) for one in fields.get("unspoken", ()))
-        unwritten = tuple((float(one["start"]), float(one["end"])) for one in fields.get("unwritten", ()))
+        language = _optional_text(fields.get("language"))
         return Transcript(
             _text(fields["id"]),
             _text(fields["audio"]),
-            words,
-            error=error,
-            unspoken=unspoken,
-            unwritten=unwritten,
+            tuple(_word(word, language) for word in fields["words"]),
+            error=_optional_text(fields.get("error")),
+            unspoken=tuple(Unspoken(**one) for one in fields.get("unspoken", ())),
+            unwritten=tuple(map(_span, fields.get("unwritten", ()))),
+            language=language,
         )
     except KeyError as error:
         raise InputError(f"not a transcript: the field {error} is missing from {line[:80]!r}") from error
@@ -67,29 +55,50 @@ def from_json(line: str) -> Transcript:
         raise InputError(f"not a transcript: {line[:80]!r} ({error})") from error
 
 
+def _word_fields(word: Word, main_language: str | None) -> dict[str, Any]:
+    exemplars = [{"utterance": e.utterance, "speaker": e.speaker, **_times(e)} for e in word.exemplars]
+    confidence = round(float(word.confidence), 4)
+    fields = {"word": word.word, **_times(word), "confidence": confidence, "exemplars": exemplars}
+    fields["written"] = word.written
+    if not word.spaced:
+        fields["spaced"] = False
+    return fields | _not_empty(
+        phones=[{"phone": phone.phone, **_times(phone)} for phone in word.phones],
+        pretrained=bool(word.pretrained),
+        new=bool(word.new),
+        language=None if word.language == main_language else word.language,
+    )
+
+
+def _word(fields: dict[str, Any], main_language: str | None) -> Word:
+    return Word(
+        _text(fields["word"]),
+        *_span(fields),
+        confidence=float(fields["confidence"]),
+        exemplars=tuple(map(_exemplar, fields.get("exemplars", ()))),
+        written=_text(fields.get("written", fields["word"])),
+        spaced=bool(fields.get("spaced", True)),
+        phones=tuple(Phone(_text(one["phone"]), *_span(one)) for one in fields.get("phones", ())),
+        pretrained=bool(fields.get("pretrained")),
+        new=bool(fields.get("new")),
+        language=_optional_text(fields.get("language", main_language)),
+    )
+
+
+def _exemplar(fields: dict[str, Any]) -> Exemplar:
+    return Exemplar(_text(fields["utterance"]), _optional_text(fields.get("speaker")), *_span(fields))
+
+
+def _not_empty(**fields: Any) -> dict[str, Any]:
+    return {name: value for name, value in fields.items() if value}
+
+
 def _times(span: Word | Exemplar | Phone) -> dict[str, float]:
     return {"start": round(float(span.start), 3), "end": round(float(span.end), 3)}
 
 
-def _word(fields: dict[str, Any]) -> Word:
-    exemplars = tuple(
-        Exemplar(
-            _text(one["utterance"]),
-            _optional_text(one.get("speaker")),
-            float(one["start"]),
-            float(one["end"]),
-        )
-        for one in fields.get("exemplars", ())
-    )
-    start, end, confidence = (float(fields[name]) for name in ("start", "end", "confidence"))
-    word, spaced = _text(fields["word"]), bool(fields.get("spaced", True))
-    phones = tuple(
-        Phone(_text(p["phone"]), float(p["start"]), float(p["end"])) for p in fields.get("phones", ())
-    )
-    written, pretrained = _text(fields.get("written", word)), bool(fields.get("pretrained"))
-    return Word(
-        word, start, end, confidence, exemplars, written, spaced, phones, pretrained, bool(fields.get("new"))
-    )
+def _span(fields: dict[str, Any]) -> tuple[float, float]:
+    return float(fields["start"]), float(fields["end"])
 
 
 def _text(value: Any) -> str:

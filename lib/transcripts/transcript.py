@@ -1,7 +1,8 @@
 """What recognition gives back. Times are seconds from the start of the audio file."""
 
+from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self, cast
 
 from soundalike.corpus.utterance import Utterance
@@ -44,6 +45,7 @@ class Word:
     phones: tuple[Phone, ...] = ()  # from a store: by `align`, and for the formats that have a tier of them
     pretrained: bool = False  # it came from the pretrained model alone, so it cites nothing
     new: bool = False  # the store spelled it from its sounds, and has no such word
+    language: str | None = None  # the code of the language in which it was recognised
 
     def __post_init__(self) -> None:
         if self.written is None:
@@ -78,6 +80,7 @@ class Transcript:
     # What `align` found in a long recording.
     unspoken: tuple[Unspoken, ...] = ()
     unwritten: tuple[tuple[float, float], ...] = ()  # the start and end of speech that the text lacks
+    language: str | None = None  # the code of the language of most of the speech
 
     @classmethod
     def of(
@@ -86,8 +89,15 @@ class Transcript:
         words: tuple[Word, ...] = (),
         duration: float = 0.0,
         error: str | None = None,
+        *,
+        language: str | None = None,
     ) -> Self:
-        """The transcript of a corpus's utterance."""
+        """The transcript of a corpus's utterance.
+
+        ``language`` goes to the words that have none. By default it is the one in which the words last longest.
+        """
+        if language:
+            words = tuple(word if word.language else replace(word, language=language) for word in words)
         return cls(
             utterance.id,
             utterance.audio,
@@ -100,6 +110,7 @@ class Transcript:
             speaker=utterance.speaker,
             gender=utterance.gender,
             audio_channel=utterance.channel,
+            language=language or _main_language(words),
         )
 
     @property
@@ -114,3 +125,11 @@ class Transcript:
 
 def written_text(words: Iterable[Word]) -> str:
     return " ".join("".join(" " * word.spaced + word.written for word in words if word.written).split())
+
+
+def _main_language(words: Iterable[Word]) -> str | None:
+    seconds = defaultdict[str, float](float)
+    for word in words:
+        if word.language:
+            seconds[word.language] += word.end - word.start
+    return max(seconds, key=seconds.__getitem__, default=None)

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from praatio import textgrid
 
 from soundalike.corpus.read import read_corpus
+from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError
 from soundalike.transcripts.formats import (
     FORMATS,
@@ -211,3 +212,15 @@ def test_sclite_scores_segments_and_ids_that_are_alike(tmp_path, format, kind):
     ]
     result = subprocess.run(command, capture_output=True, check=True, text=True, cwd=tmp_path)
     assert sorted(re.findall(r"Scores: .*\) (.*)", result.stdout)) == ["0 1 0 0", *["1 0 0 0"] * 5]
+
+
+def test_jsonl_gives_the_main_language_and_that_of_each_word_in_another():
+    words = Word("dobrý", 0, 0.3, 1, language="cs"), Word("den", 0.3, 0.5, 1, language="cs")
+    transcript = Transcript.of(Utterance("a", "a.wav"), (*words, Word("hello", 1, 2, 1, language="en")))
+    fields = json.loads(line := render(transcript, "jsonl"))
+    assert fields["language"] == "en"
+    assert [word.get("language") for word in fields["words"]] == ["cs", "cs", None]
+    assert from_json(line) == transcript
+    told = Transcript.of(Utterance("a", "a.wav"), (Word("hej", 0, 1, 1),), language="sv")
+    assert (told.language, told.words[0].language) == ("sv", "sv")
+    assert from_json(render(told, "jsonl")) == told
