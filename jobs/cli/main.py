@@ -1,5 +1,6 @@
 """The command line: a thin shell over the package's functions."""
 
+import argparse
 import atexit
 import gc
 import logging
@@ -8,12 +9,13 @@ import signal
 import sys
 from collections.abc import Sequence
 
+import soundalike
 from soundalike.errors import SoundalikeError
-from soundalike.jobs.cli import printing
-from soundalike.jobs.cli.arguments import parser
+from soundalike.jobs.cli import corpora, recognition, stores
 from soundalike.jobs.steps.progress import log
 
-REFUSED, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
+REFUSED, INTERRUPTED, BROKEN_PIPE = 2, 130, 141  # exit statuses
+COMMANDS = {one.name: one for one in (*recognition.COMMANDS, *stores.COMMANDS, *corpora.COMMANDS)}
 
 
 class _Messages(logging.Handler):
@@ -21,6 +23,30 @@ class _Messages(logging.Handler):
         label = "" if record.levelno <= logging.INFO else f"{record.levelname.lower()}: "
         clear = "\r\x1b[K" if sys.stderr.isatty() else ""  # a progress bar may be on the line
         print(clear + label + record.getMessage(), file=sys.stderr, flush=True)
+
+
+def parser() -> argparse.ArgumentParser:
+    root = argparse.ArgumentParser(
+        prog="soundalike",
+        description="Speech recognition that learns from your corrections.",
+        epilog="COMMAND --help has examples. Exit status: 0 done; 1 done, but some items failed; 2 refused.",
+    )
+    root.add_argument("--version", action="version", version=f"soundalike {soundalike.__version__}")
+    commands = root.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, purpose, _, flags, examples in COMMANDS.values():
+        lines = "".join(f"\n  soundalike {name} {example}" for example in examples)
+        own = commands.add_parser(
+            name,
+            help=purpose,
+            description=purpose,
+            epilog=f"examples:{lines}" if lines else None,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+        for flag in flags:
+            own.add_argument(*flag.names, **flag.options)
+        own.add_argument("--quiet", action="store_true", help="show warnings and errors, but no progress")
+    return root
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -36,7 +62,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def run(argv: Sequence[str] | None) -> int:
     options = vars(parser().parse_args(argv))
-    command = getattr(printing, options.pop("command"))
+    command = COMMANDS[options.pop("command")].run
     log.handlers, log.propagate = [_Messages()], False
     log.setLevel(logging.WARNING if options.pop("quiet") else logging.INFO)
     try:

@@ -2,15 +2,16 @@ import inspect
 import subprocess
 import sys
 import tomllib
+from dataclasses import fields
 from pathlib import Path
 
 from speech import run
 
 import soundalike
-from soundalike.hmm.config import SETTINGS
+from soundalike.hmm.config import SETTINGS, Config
 from soundalike.hmm.methods import FIRST_PASSES
-from soundalike.jobs.cli.arguments import parser
-from soundalike.jobs.cli.help import EXAMPLES, settings_by_stage
+from soundalike.jobs.cli.main import COMMANDS, parser
+from soundalike.settings import walk
 
 ROOT = Path(__file__).parents[2]
 
@@ -47,16 +48,29 @@ def test_each_command_is_a_typed_function_with_the_same_arguments():
         assert all(parameter.annotation is not parameter.empty for parameter in parameters.values())
 
 
-def test_help_has_examples_that_parse_and_every_method_and_setting():
-    for command, examples in EXAMPLES.items():
-        assert all(
-            parser().parse_args([command, *example.split()]).command == command for example in examples
-        )
+def test_help_is_short_has_examples_that_parse_and_points_to_the_settings():
+    for name, command in COMMANDS.items():
+        assert all(parser().parse_args([name, *one.split()]).command == name for one in command.examples)
+        assert len(run(name, "--help").stdout.splitlines()) <= 70
     shown = run("transcribe", "--help").stdout
-    assert EXAMPLES["transcribe"][0] in shown
-    assert all(f"\n  {name} " in shown for name in FIRST_PASSES) and all(
-        f"\n  {name}=" in shown for name in SETTINGS
-    )
+    assert COMMANDS["transcribe"].examples[0] in shown and "docs/settings.md" in shown
+
+
+def test_the_page_of_methods_names_each():
+    page = (ROOT / "docs" / "methods.md").read_text()
+    assert [name for name in FIRST_PASSES if f"`{name}`" not in page] == []
+
+
+def settings_by_stage():
+    """The stage, ``name=default`` and meaning of each setting, under the first stage that reads it."""
+    usual, left = Config(), dict(SETTINGS)
+    stages = {one.name: one for one in usual.scorers}
+    stages |= {one.name: getattr(usual, one.name) for one in fields(usual)}
+    for stage, group in (*stages.items(), ("all scorers", usual)):
+        for name, declared, default in walk(group):
+            if left.pop(name, None):
+                others = f". Also {', '.join(declared.choices[1:])}" if declared.choices else ""
+                yield stage.replace("_", " "), f"{name}={default}", declared.about + others
 
 
 def test_the_page_of_settings_is_current():
