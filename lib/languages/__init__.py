@@ -1,0 +1,1 @@
+"""Name languages, and find which one is spoken."""
