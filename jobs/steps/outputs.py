@@ -1,94 +1,108 @@
-"""Write transcripts to a file or a folder, with a journal from which an interrupted job goes on."""
+"""Write a job's transcripts to each of its outputs, with a journal from which an interrupted job goes on."""
 
-import mmap
-import re
-import tempfile
+import os
+import sys
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from soundalike.corpus.segment import Segment
 from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError, unknown
-from soundalike.files import locations
-from soundalike.files.spreadsheets import encoded_in_pieces
+from soundalike.files.locations import absolute
+from soundalike.files.provenance import real_name
 from soundalike.jobs.steps.journal import Journal
-from soundalike.jobs.steps.load import Location
-from soundalike.jobs.steps.overwriting import Guard
+from soundalike.jobs.steps.load import Location, Locations
 from soundalike.jobs.steps.progress import log
 from soundalike.spool import Spool, hashes, spooled
 from soundalike.storage.manifest import fingerprint
+from soundalike.transcripts.destination import Destination, inputs_by_file
 from soundalike.transcripts.formats import (
     FORMATS,
     ONE_FILE_PER_INPUT,
-    SUFFIXES,
+    WITH_PHONES,
+    Renderer,
+    format_by_suffix,
     from_json,
     render,
-    render_all,
 )
+from soundalike.transcripts.overwriting import Guard
 from soundalike.transcripts.transcript import Transcript
 
 
-def format_of(format: str | None, output: Location | None, written: bool) -> str:
-    """What a function's arguments ask for. ``written`` is the plain format with written text."""
-    format = format or next(
-        (one for one in ("tsv", "eaf") if str(output).lower().endswith(f".{one}")), "jsonl"
-    )
-    return "written" if written and format == "text" else format
+class Target(NamedTuple):
+    location: Location | None  # None is standard output
+    format: str
 
 
-def files_for(inputs: Sequence[Utterance], format: str) -> list[tuple[str, list[int]]]:
-    """Each file's name and inputs, in a format that needs several. An ELAN file holds all spans of its recording."""
-    if format != "eaf":
-        return [(one.id, [n]) for n, one in enumerate(inputs)]
-    files: dict[str, tuple[str, list[int]]] = {}
-    for n, one in enumerate(inputs):
-        files.setdefault(one.audio, (one.recording or one.id, []))[1].append(n)
-    return list(files.values())
+def choose_targets(
+    output: Locations | None, format: str | Sequence[str] | None, written: bool, command: str | None = None
+) -> list[Target]:
+    """Pair each output with its format. With ``written``, the format text has capitals, punctuation and digits.
+
+    The command line gives its default format as ``command``, and prints if there is no output.
+    """
+    outputs = [output] if isinstance(output, str | os.PathLike) else list(output or ())
+    formats = [format] if isinstance(format, str) else list(format or ())
+    for name in formats:
+        if name not in FORMATS:
+            raise InputError(unknown("format", name, FORMATS))
+    by_suffix = list(map(format_by_suffix, outputs))
+    if command is None and isinstance(output, str | os.PathLike) and by_suffix[0] not in ("tsv", "eaf"):
+        by_suffix = [None]  # a function's lone output is documented as jsonl
+    if len(formats) > 1 and len(formats) != len(outputs):
+        raise InputError(f"{len(formats)} formats need as many outputs, in the same order")
+    if not outputs:
+        formats = formats or [command or "jsonl"]
+    elif len(formats) != len(outputs):
+        if formats and all(by_suffix) and formats[0] not in by_suffix:
+            raise InputError(f"no output is left for the format {formats[0]}; give a format for each output")
+        default = formats[0] if formats else command or "jsonl"
+        formats = [name or default for name in by_suffix]
+    formats = ["written" if written and name == "text" else name for name in formats]
+    if outputs:
+        return list(map(Target, outputs, formats))
+    return [Target(None, formats[0])] if command else []
 
 
-class Output:
-    """The output appears whole, at the end. Until then results gather in a journal."""
+class Outputs:
+    """The files appear whole, at the end. Until then results gather in a journal beside the first."""
 
     def __init__(
-        self,
-        output: Location | None,
-        format: str,
-        given: Sequence[Location | None],
-        inputs: Sequence[Utterance],
+        self, targets: Sequence[Target], given: Iterable[Location | None], inputs: Sequence[Utterance]
     ) -> None:
-        """``given`` and ``inputs`` are as for `Guard`."""
-        if format not in FORMATS:
-            raise InputError(unknown("format", format, FORMATS))
-        self._location = None if output is None else locations.absolute(output).rstrip("/")
-        self._format, self._guard = format, Guard(given, inputs)
+        """Refuses what could not be written. ``given`` and ``inputs`` are as for `Guard`."""
+        read = [absolute(one) for one in given if one is not None]
+        self.phones = any(format in WITH_PHONES for _, format in targets)  # whether any output shows them
+        self._printers = [_Printer(format, inputs) for output, format in targets if output is None]
+        self._destinations = [
+            Destination(output, format, inputs, read) for output, format in targets if output is not None
+        ]
+        self._guard = Guard(read, inputs)
         self._job: object = None
         self._journal: Journal | None = None
         self._transcripts = Spool[Transcript]()
-        is_folder = self._location is not None and locations.is_folder(self._location)
-        self._groups = files_for(inputs, format) if format in ONE_FILE_PER_INPUT else []
-        self._apart = format in ONE_FILE_PER_INPUT and (len(self._groups) > 1 or is_folder)
-        if self._location is None:
-            return
-        if self._apart and locations.is_file(self._location):
-            raise InputError(
-                f"{self._location} is a file; format {format} needs a folder, for a file per input"
-            )
-        self._files = [self._location]
-        if self._apart:
-            names = _file_names([name for name, _ in self._groups])
-            self._files = [locations.join(self._location, name + SUFFIXES[format]) for name in names]
-        self._guard.check(*self._files)
+        _refuse_clashes(self._destinations)
+        self._guard.check(*(file for one in self._destinations for file in one.files))
 
-    def __enter__(self) -> None:
+    def __enter__(self) -> Self:
         """Until now nothing has been written."""
-        if self._location is not None and not self._location.startswith("/dev/"):
-            self._journal = Journal(self._location)
+        if files := [one.location for one in self._destinations if not one.location.startswith("/dev/")]:
+            self._journal = Journal(files[0])
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._journal:
+            self._journal.close()
 
     def recall(self, pieces: Sequence[Segment], job: object) -> Sequence[Transcript | None]:
-        """What an interrupted run found for each piece of audio, if neither it nor ``job`` has changed: all else that decides its words."""
+        """What an interrupted run found for each piece of audio, if neither the audio nor ``job`` has changed.
+
+        ``job`` is all else that decides the words, in any form that JSON can hold.
+        """
         recalled, self._job = Spool[tuple[str, Transcript]](), job
         for entry in self._journal.entries() if self._journal else ():
             with suppress(InputError, ValueError, TypeError):
@@ -97,8 +111,10 @@ class Output:
         keys, places = np.unique(hashes(key for key, _ in recalled), return_index=True)
 
         def found(piece: Segment) -> Transcript | None:
-            near = np.searchsorted(keys, hash(key := self._key(piece)))
-            return dict([recalled[places[near]]]).get(key) if hash(key) in keys[near : near + 1] else None
+            key = self._key(piece)
+            nearest = min(np.searchsorted(keys, hash(key)), len(keys) - 1)
+            its_key, transcript = recalled[places[nearest]]
+            return transcript if its_key == key else None
 
         known = spooled(found(one) if recalled else None for one in pieces)
         if done := sum(map(bool, known)):
@@ -106,62 +122,72 @@ class Output:
         return known
 
     def note(self, piece: Segment, transcript: Transcript) -> None:
+        """Journal the result for one piece of audio."""
         if self._journal and transcript.error is None:
             self._journal.add([self._key(piece), transcript.duration, render(transcript, "jsonl")])
 
     def add(self, transcript: Transcript) -> None:
-        """Each input's, in order."""
-        if self._location is not None:
+        """Take the transcript of the next input."""
+        for printer in self._printers:
+            printer.add(transcript)
+        if self._destinations:
             self._transcripts.append(transcript)
 
     def finish(self) -> None:
         """If a file has become the user's meanwhile, none is written, and the journal stays."""
-        if self._location is None:
-            return
-        if self._apart:
-            groups = (
-                [self._transcripts[n] for n in own if not self._transcripts[n].error]
-                for _, own in self._groups
-            )
-            pairs = zip(self._files, groups, strict=True)
-            self._guard.write(
-                {file: "".join(render_all(own, self._format)).encode() for file, own in pairs if own}
-            )
-        else:
-            texts = Spool(render_all(self._transcripts, self._format))
-            pieces = encoded_in_pieces(texts) if self._format == "tsv" else map(str.encode, texts)
-            self._guard.write({self._location: _on_disk(pieces)})
+        for printer in self._printers:
+            printer.finish()
+        contents = (one.contents(self._transcripts) for one in self._destinations)
+        self._guard.write({file: data for files in contents for file, data in files.items()})
         if self._journal:
             self._journal.remove()
 
-    def __exit__(self, *_: object) -> None:
-        if self._journal:
-            self._journal.close()
-
-    def _key(self, one: Segment) -> str:
-        return fingerprint([self._job, one.content, one.utterance.audio])
+    def _key(self, piece: Segment) -> str:
+        return fingerprint([self._job, piece.content, piece.utterance.audio])
 
 
-def _on_disk(pieces: Iterable[bytes]) -> bytes | memoryview:
-    with tempfile.TemporaryFile() as file:
-        file.writelines(pieces)
-        file.flush()
-        return memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)) if file.tell() else b""
+class _Printer:
+    """On a terminal, plain lines start with their ids. A program that reads them gets the words alone."""
+
+    def __init__(self, format: str, inputs: Sequence[Utterance]) -> None:
+        self._single = format in ONE_FILE_PER_INPUT
+        if self._single and len(inputs_by_file(inputs, format)) > 1:
+            raise InputError(f"format {format} needs a file for each input: give --output FOLDER")
+        self._with_ids = format in ("text", "written") and len(inputs) > 1 and sys.stdout.isatty()
+        self._renderer = Renderer(format)
+
+    def add(self, transcript: Transcript) -> None:
+        if self._with_ids:
+            print("".join(filter(str.isprintable, transcript.id)), end=": ")
+        if not (transcript.error and self._single):
+            print(self._renderer.add(transcript), end="", flush=True)
+
+    def finish(self) -> None:
+        print(self._renderer.finish(), end="", flush=True)
 
 
-def _file_names(ids: Sequence[str]) -> list[str]:
-    """An id is a user's text: it may hold slashes, and two may differ only in case."""
-    names, taken = [], set()
-    for name in ids:
-        stem = name = (
-            re.sub(r'[\x00-\x1f/\\:*?"<>|]|^\.', "_", name)
-            .encode(errors="replace")[:230]
-            .decode(errors="ignore")
-            or "_"
-        )
-        copies = 1
-        while name.casefold() in taken:
-            name = f"{stem}-{(copies := copies + 1)}"
-        taken.add(name.casefold())
-        names.append(name)
-    return names
+def _refuse_clashes(destinations: Sequence[Destination]) -> None:
+    """Two outputs may share a folder, but not a file."""
+    taken = {real_name(one.location) for one in destinations if one.files != [one.location]}
+    for file in (real_name(file) for one in destinations for file in one.files):
+        if file in taken and len(destinations) > 1:
+            raise InputError(f"{file} is named by two outputs; give each its own")
+        taken.add(file)
+
+
+def format_of(format: str | None, output: Location | None, written: bool) -> str:
+    return choose_targets(output or "", format, written)[0].format
+
+
+files_for = inputs_by_file
+
+
+class Output(Outputs):
+    def __init__(
+        self,
+        output: Location | None,
+        format: str,
+        given: Sequence[Location | None],
+        inputs: Sequence[Utterance],
+    ) -> None:
+        super().__init__(choose_targets(output, format, False), given, inputs)

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 from soundalike.files.spreadsheets import AT_RISK
 from soundalike.report.rendering import render
 from soundalike.text.written import punctuated
-from soundalike.transcripts.breaks import Token, text_of
+from soundalike.transcripts.breaks import Token, text_of, tokens_of
 from soundalike.transcripts.drafts import COLUMNS, Draft, cells_of
 from soundalike.transcripts.transcript import Transcript
 
-DOUBTFUL, WEAK = 0.8, 0.5  # confidences
+DOUBTFUL = 0.8  # the confidence below which a word is marked
+WEAK = 0.5  # and below which it is marked strongly
 
 
 class Source(NamedTuple):
@@ -57,7 +58,7 @@ def review_page(segments: Sequence[Reviewed], *, title: str, table: str, failed:
 
 
 def _segment(one: Reviewed, number: Callable[[str], int]) -> dict[str, Any]:
-    """The browser keeps work under its key, so it is still there in a page that is made again."""
+    """The browser keeps corrections under ``key``, so they are still there in a page that is made again."""
     transcript, draft = one.transcript, one.draft
     identity = (one.checksum, draft.id, draft.start, draft.end, transcript.audio_channel)
     return {
@@ -69,22 +70,23 @@ def _segment(one: Reviewed, number: Callable[[str], int]) -> dict[str, Any]:
         "confidence": round(draft.confidence, 3),
         "cells": cells_of(transcript, draft),
         "sound": number(one.sound),
-        "text": text_of(draft.tokens),
+        "text": draft.written,
         "doubts": list(_doubts(one, number)),
     }
 
 
 def _doubts(one: Reviewed, number: Callable[[str], int]) -> Iterator[dict[str, Any]]:
-    """Each with its place in the text, in UTF-16 units as a script counts."""
-    for n, token in enumerate(tokens := one.draft.tokens):
-        if (confidence := min(one.transcript.words[n].confidence for n in token.words)) >= DOUBTFUL:
+    """The doubtful words, each with its offsets in the text in UTF-16 units, as JavaScript counts."""
+    words, first = one.draft.words, one.draft.first
+    for n, token in enumerate(tokens := tokens_of(words)):
+        if (confidence := min(words[n].confidence for n in token.words)) >= DOUBTFUL:
             continue
         _, word, after = punctuated(token.text)
         word, after = (word, after) if word else (token.text, "")
-        end = _units(text_of(tokens[: n + 1])) - _units(after)
-        sources = [source for n in token.words for source in one.doubts[n].sources]
+        end = _utf16_length(text_of(tokens[: n + 1])) - _utf16_length(after)
+        sources = [source for n in token.words for source in one.doubts[first + n].sources]
         yield {
-            "from": end - _units(word),
+            "from": end - _utf16_length(word),
             "to": end,
             "start": token.start,
             "end": token.end,
@@ -98,8 +100,8 @@ def _alternatives(one: Reviewed, token: Token, written: str) -> list[tuple[str, 
     """What could be written in the token's place, likeliest first."""
     found: dict[str, float] = {}
     for place in token.words:
-        for other, share in one.doubts[place].alternatives:
-            words = (other if n == place else one.transcript.words[n].word for n in token.words)
+        for other, share in one.doubts[one.draft.first + place].alternatives:
+            words = (other if n == place else one.draft.words[n].word for n in token.words)
             text = " ".join(filter(None, words))
             if written.istitle() and len(written) > 1 and text.islower():
                 text = text[0].upper() + text[1:]
@@ -107,5 +109,5 @@ def _alternatives(one: Reviewed, token: Token, written: str) -> list[tuple[str, 
     return sorted((pair for pair in found.items() if pair[0] != written), key=lambda pair: -pair[1])
 
 
-def _units(text: str) -> int:
+def _utf16_length(text: str) -> int:
     return len(text.encode("utf-16-le", "replace")) // 2

@@ -1,54 +1,94 @@
-"""Where written words may be parted: best between sentences, then clauses, then at pauses."""
+"""Where written text is best broken: between sentences, then between clauses, and never inside a number."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from soundalike.text.sentences import ends_sentence
+from soundalike.text.spelling import has_no_spaces
 from soundalike.text.written import punctuated
 from soundalike.transcripts.transcript import Word
+
+# The costs of a break.
+SENTENCE = 0.0
+_CLAUSE = 0.25
+ORDINARY = 1.0
+_PHRASE = 2.0  # as in "the cat" or "five metres"
+NUMBER = 4.0  # as in "55 000"
 
 _CLAUSE_MARKS = frozenset(",;:)-\u2013\u2014\u060c\u3001\uff0c\uff1a\uff1b")
 # English words that begin a clause or a phrase, and those that belong with the next word.
 _CONJUNCTIONS = "and but or so because that which who when where while if although unless until"
 _PREPOSITIONS = "to of in on at for with from by about into as"
-_LEANING = "a an the my your his our their its i we they he she very can could will would should"
-_OPENING = dict.fromkeys(_CONJUNCTIONS.split(), 0.5) | dict.fromkeys(_PREPOSITIONS.split(), 0.75)
-_BOUND = frozenset([*_OPENING, *_LEANING.split()])
+_PROCLITICS = "a an the my your his our their its i we they he she very can could will would should"
+_COST_BEFORE = dict.fromkeys(_CONJUNCTIONS.split(), 0.5) | dict.fromkeys(_PREPOSITIONS.split(), 0.75)
+_BOUND_TO_NEXT = frozenset([*_COST_BEFORE, *_PROCLITICS.split()])
+
+_IN_NUMBER = re.compile(  # matches two tokens with a line feed between them
+    r"""
+      (?<!\d)\d{1,3}\n\d{3}(?!\d)  # groups of digits
+    | \d\n(?:[%‰°$£€₹¥₽]|\d/\d)  # a sign or a fraction after a number
+    | (?:[$£€₹¥§№]|\b(?:[Nn][or]|[čsSp]|str)\.)\n\d  # a sign or an abbreviation before one
+    | (?<![\d.,])\d{1,2}\.\n\d  # a date, as in "15. 5. 2020"
+    """,
+    re.VERBOSE,
+)
+_ORDINAL = re.compile(r"(?:.*\. |\W*)(\d{1,3}|[IVX]+)\.")
+# Languages in which an ordinal ends in a dot, so that "15. Mai" is no end of a sentence.
+_DOTTED_ORDINALS = frozenset("bs cs da de et eu fi fo hr hu is lb lv nb nn no pl sk sl sr tr".split())  # noqa: SIM905
 
 
 class Token(NamedTuple):
-    """What is written as one, and the words that are said for it."""
+    """A written word, which may stand for several spoken ones."""
 
     text: str
-    spaced: bool
+    spaced: bool  # whether a space comes before it
     start: float
     end: float
-    words: range  # their places in the transcript
+    words: range  # the indices of the spoken words
+    language: str | None = None
 
 
 def tokens_of(words: Sequence[Word]) -> list[Token]:
     tokens = list[Token]()
     for n, word in enumerate(words):
         if text := " ".join(word.written.split()):
-            tokens.append(Token(text, word.spaced, word.start, word.end, range(n, n + 1)))
+            tokens.append(Token(text, word.spaced, word.start, word.end, range(n, n + 1), word.language))
         elif tokens:
             tokens[-1] = tokens[-1]._replace(end=word.end, words=range(tokens[-1].words.start, n + 1))
     return tokens
 
 
 def text_of(tokens: Iterable[Token]) -> str:
-    return "".join(" " * token.spaced + token.text for token in tokens).lstrip()
+    return "".join(f" {token.text}" if token.spaced else token.text for token in tokens).lstrip()
 
 
-def binding(before: Token, after: Token) -> float:
-    """How much two neighbours belong together: 0 between sentences, 1 between any two words, 2 as in "the cat"."""
+def break_costs(tokens: Sequence[Token]) -> list[float]:
+    """The cost of a break before each token, and after the last."""
+    return [SENTENCE, *(break_cost(*pair) for pair in pairwise(tokens)), SENTENCE]
+
+
+def break_cost(before: Token, after: Token) -> float:
     _, word, marks = punctuated(before.text)
+    if _IN_NUMBER.search(f"{before.text}\n{after.text}") or _is_ordinal(before, after):
+        return NUMBER
     if ends_sentence(before.text):
-        return 0.25 if marks.startswith(".") and "." in word and after.text[0].islower() else 0.0  # "a.m."
-    if not _CLAUSE_MARKS.isdisjoint(marks):
-        return 0.25
-    return 2.0 if word.lower() in _BOUND or marks == "." else _OPENING.get(after.text.lower(), 1.0)
+        is_abbreviation = marks.startswith(".") and "." in word and after.text[0].islower()  # "a.m."
+        return _CLAUSE if is_abbreviation else SENTENCE
+    is_thai_clause = after.spaced and has_no_spaces(before.text[-1]) and has_no_spaces(after.text[0])
+    if is_thai_clause or not _CLAUSE_MARKS.isdisjoint(marks):
+        return _CLAUSE
+    if word.lower() in _BOUND_TO_NEXT or marks == "." or not word:
+        return _PHRASE
+    return _COST_BEFORE.get(after.text.lower(), _PHRASE if before.text[-1].isdigit() else ORDINARY)
+
+
+def _is_ordinal(token: Token, after: Token) -> bool:
+    if not (number := _ORDINAL.fullmatch(token.text)):
+        return False
+    return after.text[0].islower() or (token.language in _DOTTED_ORDINALS and len(number[1]) < 3)
 
 
 def cheapest_runs(count: int, cost: Callable[[int, int], float]) -> list[slice]:

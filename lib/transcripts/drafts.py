@@ -1,7 +1,5 @@
 """A transcript as rows of a corpus, short enough for a person to check."""
 
-import csv
-import io
 import math
 import re
 from collections.abc import Iterable, Sequence
@@ -12,45 +10,57 @@ from typing import NamedTuple
 from soundalike.corpus.ids import id_of_span
 from soundalike.files.locations import stem_of
 from soundalike.files.spreadsheets import guarded
-from soundalike.transcripts.breaks import Token, binding, cheapest_runs, text_of, tokens_of
-from soundalike.transcripts.transcript import Transcript
+from soundalike.transcripts.breaks import Token, break_costs, cheapest_runs, tokens_of
+from soundalike.transcripts.transcript import Transcript, Word, written_text
 
 COLUMNS = ("id", "audio", "start", "end", "text", "confidence", "speaker", "gender", "channel")
 _WHOLE = 36.0  # seconds; an input up to this long stays one segment
-_AIM, _LONGEST = 8.0, 25.0  # seconds in the segments of a longer one
+_TARGET = 8.0  # seconds in a typical segment of a longer input
+_LONGEST = 25.0  # seconds
 _MARGIN = 0.5  # seconds of a pause that are kept on each side
-_CLEAR, _LONG_PAUSE = 0.3, 3.0  # seconds: a pause in which a cut is safe; one that no segment holds
+_SAFE_PAUSE = 0.3  # seconds in which a cut clips no word
+_LONG_PAUSE = 3.0  # seconds that always end a segment
 
 
 class Draft(NamedTuple):
-    """One segment."""
+    """One segment of a transcript."""
 
     id: str
     start: float
     end: float
-    tokens: Sequence[Token]
-    confidence: float  # the mean of its words', or 0 with none
+    words: tuple[Word, ...]
+    first: int = 0  # the index of its first word in the transcript
+
+    @property
+    def text(self) -> str:
+        return " ".join(word.word for word in self.words)
+
+    @property
+    def written(self) -> str:
+        return written_text(self.words)
+
+    @property
+    def confidence(self) -> float:
+        """The mean of its words', or 0 with none."""
+        return fmean([word.confidence for word in self.words] or [0])
 
 
 def drafts_of(transcript: Transcript) -> list[Draft]:
     """Cuts fall between words: in pauses, and if possible between sentences."""
-
-    def draft(name: str, start: float, end: float, own: Sequence[Token]) -> Draft:
-        confidences = [transcript.words[n].confidence for token in own for n in token.words]
-        return Draft(name, round(start, 3), round(end, 3), own, fmean(confidences or [0]))
-
     tokens, start, end = tokens_of(transcript.words), transcript.start, transcript.start + transcript.duration
-    if transcript.recording is None:  # with three decimals, a time could be read as thousands
+    if transcript.recording is None:  # a spreadsheet could read three decimals as thousands
         end = math.ceil(round(end * 100, 6)) / 100
     if transcript.duration <= _WHOLE or not tokens:
-        return [draft(transcript.id, start, end, tokens)]
+        return [Draft(transcript.id, round(start, 3), round(end, 3), transcript.words)]
     cuts = [start, *(round((before.end + after.start) / 2, 2) for before, after in pairwise(tokens)), end]
     drafts = []
     for run in _runs(tokens):
         own = tokens[run]
         first = max(cuts[run.start], round(own[0].start - _MARGIN, 2))
         last = min(cuts[run.stop], round(own[-1].end + _MARGIN, 2))
-        drafts.append(draft(id_of_span(transcript.id, first), first, last, own))
+        words = transcript.words[own[0].words.start : own[-1].words.stop]
+        name = id_of_span(transcript.id, first)
+        drafts.append(Draft(name, round(first, 3), round(last, 3), words, own[0].words.start))
     return drafts
 
 
@@ -63,7 +73,7 @@ def cells_of(transcript: Transcript, draft: Draft) -> list[str]:
         transcript.audio,
         _seconds(draft.start),
         "" if transcript.error else _seconds(draft.end),
-        guarded(text_of(draft.tokens)),
+        guarded(draft.written),
         f"{draft.confidence:.2f}",
         guarded(transcript.speaker or ""),
         transcript.gender or "",
@@ -76,19 +86,23 @@ def render_rows(transcript: Transcript) -> str:
 
 
 def table_lines(rows: Iterable[Sequence[str]]) -> str:
-    csv.writer(lines := io.StringIO(), delimiter="\t", lineterminator="\n").writerows(rows)
-    return lines.getvalue()
+    """As the `csv` module would write them, but that it leaves a carriage return unquoted before Python 3.13."""
+    return "".join("\t".join(map(_quoted, row)) + "\n" for row in rows)
+
+
+def _quoted(cell: str) -> str:
+    return '"' + cell.replace('"', '""') + '"' if re.search('["\t\n\r]', cell) else cell
 
 
 def _runs(tokens: Sequence[Token]) -> list[slice]:
-    pauses = [0.0, *(after.start - before.end for before, after in pairwise(tokens)), _CLEAR]
-    bindings = [0.0, *(binding(*pair) for pair in pairwise(tokens)), 0.0]
+    pauses = [0.0, *(after.start - before.end for before, after in pairwise(tokens)), _SAFE_PAUSE]
+    breaks = break_costs(tokens)
 
     def cost(first: int, stop: int) -> float:
         seconds = tokens[stop - 1].end - tokens[first].start
         if stop - first > 1 and (seconds > _LONGEST or max(pauses[first + 1 : stop]) > _LONG_PAUSE):
             return math.inf
-        return 1 + (seconds / _AIM) ** 2 + 2 * bindings[stop] + 6 * max(1 - pauses[stop] / _CLEAR, 0)
+        return 1 + (seconds / _TARGET) ** 2 + 2 * breaks[stop] + 6 * max(1 - pauses[stop] / _SAFE_PAUSE, 0)
 
     return cheapest_runs(len(tokens), cost)
 

@@ -1,8 +1,10 @@
 """Write a transcript in the formats that other tools read."""
 
+import os
 from collections.abc import Callable, Iterable, Iterator
 
 from soundalike.errors import InputError
+from soundalike.files.locations import suffix_of
 from soundalike.transcripts.drafts import COLUMNS, render_rows, table_lines
 from soundalike.transcripts.elan import render_elan
 from soundalike.transcripts.jsonl import from_json, render_jsonl
@@ -27,40 +29,54 @@ _RENDERERS: dict[str, Callable[[Transcript], str]] = {
     "written": lambda transcript: transcript.written + "\n",
 }
 FORMATS = tuple(_RENDERERS)
-SUFFIXES = {name: f".{name}" for name in FORMATS} | {
-    "text": ".txt",
-    "written": ".txt",
-    "textgrid": ".TextGrid",
-}
+_OTHER_SUFFIXES = {"text": ".txt", "written": ".txt", "textgrid": ".TextGrid"}
+SUFFIXES = {name: _OTHER_SUFFIXES.get(name, f".{name}") for name in FORMATS}
 ONE_FILE_PER_INPUT = frozenset({"srt", "vtt", "textgrid", "eaf"})  # the others can be joined end to end
 WITH_PHONES = frozenset({"textgrid", "eaf"})
-_START_FIELD = {"ctm": 2, "stm": 3}
-_HEADERS = {"tsv": table_lines([COLUMNS])}
+_START_FIELD = {"ctm": 2, "stm": 3}  # which field of a line is its start time
+
+
+def format_by_suffix(location: str | os.PathLike[str]) -> str | None:
+    suffix = suffix_of(os.fspath(location))
+    return next((name for name in FORMATS if SUFFIXES[name].lower() == suffix), None)
 
 
 def render(transcript: Transcript, format: str) -> str:
     """The whole text for one input, ending in a newline. Without words, ``ctm`` and ``srt`` are empty."""
     if format not in _RENDERERS:
         raise InputError(f"unknown format {format!r}; choose from {', '.join(FORMATS)}")
-    return _HEADERS.get(format, "") + _RENDERERS[format](transcript)
+    return (table_lines([COLUMNS]) if format == "tsv" else "") + _RENDERERS[format](transcript)
 
 
 def render_all(transcripts: Iterable[Transcript], format: str) -> Iterator[str]:
-    """The pieces of one file for many inputs, each as soon as it is known.
+    """The pieces of one file for many inputs."""
+    renderer = Renderer(format)
+    yield from map(renderer.add, transcripts)
+    yield renderer.finish()
 
-    They come in the inputs' order, but segments in ``ctm`` and ``stm`` wait to be sorted.
-    """
-    held, spans = list[str](), list[Transcript]()
-    for n, transcript in enumerate(transcripts):
-        if format == "eaf":  # they are spans of one recording
-            spans.append(transcript)
-            continue
-        text = _RENDERERS[format](transcript) if n else render(transcript, format)
-        if format in _START_FIELD and transcript.recording is not None:
-            held += text.splitlines(keepends=True)
-        else:
-            yield text
-    if spans:
-        yield render_elan(*spans)
-    if held:
-        yield from sorted_by_time(held, _START_FIELD[format])
+
+class Renderer:
+    """Makes the text of one file for many inputs, each piece as soon as it is known."""
+
+    def __init__(self, format: str) -> None:
+        self._format = format
+        self._started = False
+        self._unsorted: list[str] = []  # CTM or STM lines of segments, which go out by time
+        self._spans: list[Transcript] = []  # of the one recording of an ELAN file
+
+    def add(self, transcript: Transcript) -> str:
+        if self._format == "eaf":
+            self._spans.append(transcript)
+            return ""
+        text = _RENDERERS[self._format](transcript) if self._started else render(transcript, self._format)
+        self._started = True
+        if self._format in _START_FIELD and transcript.recording is not None:
+            self._unsorted += text.splitlines(keepends=True)
+            return ""
+        return text
+
+    def finish(self) -> str:
+        """The text that had to wait for the last input."""
+        if self._unsorted:
+            return "".join(sorted_by_time(self._unsorted, _START_FIELD[self._format]))
+        return render_elan(*self._spans) if self._spans else ""

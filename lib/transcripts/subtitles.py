@@ -2,32 +2,30 @@
 
 import html
 import re
+from collections.abc import Callable
+from functools import partial
 
-from soundalike.transcripts.cues import Cue, cues_of
-from soundalike.transcripts.transcript import Transcript
+from soundalike.transcripts.transcript import Cue, Transcript
+
+STYLE_TAG = re.compile("(</?[ibu]>)")  # those that both formats have
 
 
 def render_srt(transcript: Transcript) -> str:
     # SRT has no escapes. A word joiner, which does not show, keeps text from reading as a tag or a time.
-    return "".join(
-        f"{number}\n{_times(cue, ',')}\n{re.sub(r'(<|{|--(?=>))', _joined, _text(cue))}\n\n"
-        for number, cue in enumerate(cues_of(transcript.words), 1)
-    )
+    escape = partial(re.sub, "<|{|--(?=>)", "\\g<0>\u2060")
+    cues = enumerate(transcript.cues, 1)
+    return "".join(f"{number}\n{_times(cue, ',')}\n{_text(cue, escape)}\n\n" for number, cue in cues)
 
 
 def render_vtt(transcript: Transcript) -> str:
-    cues = (
-        f"{_times(cue, '.')}\n{html.escape(_text(cue), quote=False)}\n\n" for cue in cues_of(transcript.words)
-    )
-    return "WEBVTT\n\n" + "".join(cues)
+    escape = partial(html.escape, quote=False)
+    return "WEBVTT\n\n" + "".join(f"{_times(cue, '.')}\n{_text(cue, escape)}\n\n" for cue in transcript.cues)
 
 
-def _joined(match: re.Match[str]) -> str:
-    return match[0] + "\u2060"
-
-
-def _text(cue: Cue) -> str:
-    return "\n".join(cue.lines)
+def _text(cue: Cue, escape: Callable[[str], str]) -> str:
+    text = "\n".join(cue.lines)
+    parts = STYLE_TAG.split(text) if cue.styled else [text]  # tags have the odd places
+    return "".join(part if n % 2 else escape(part) for n, part in enumerate(parts))
 
 
 def _times(cue: Cue, mark: str) -> str:

@@ -1,11 +1,15 @@
 """What recognition gives back. Times are seconds from the start of the audio file."""
 
+import os
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Self, cast
+from typing import TYPE_CHECKING, Self, cast
 
 from soundalike.corpus.utterance import Utterance
+
+if TYPE_CHECKING:
+    from soundalike.transcripts.drafts import Draft
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,11 +58,21 @@ class Word:
 
 @dataclass(frozen=True, slots=True)
 class Unspoken:
-    """A passage of a given text that was not said: ``count`` of its normalised words, from the place ``first``."""
+    """A passage of a given text that was not said: ``count`` normalised words, from index ``first``."""
 
     first: int
     count: int
     written: str
+
+
+@dataclass(frozen=True, slots=True)
+class Cue:
+    """One subtitle."""
+
+    start: float
+    end: float
+    lines: tuple[str, ...]
+    styled: bool = False  # whether <i>, <b> and <u> are tags, as in subtitles that were given to `align`
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,6 +95,8 @@ class Transcript:
     unspoken: tuple[Unspoken, ...] = ()
     unwritten: tuple[tuple[float, float], ...] = ()  # the start and end of speech that the text lacks
     language: str | None = None  # the code of the language of most of the speech
+    # The cues, if the text that was given to `align` has a layout of its own.
+    layout: tuple[Cue, ...] = field(default=(), compare=False, repr=False)
 
     @classmethod
     def of(
@@ -122,9 +138,39 @@ class Transcript:
         """The text as a person would write it."""
         return written_text(self.words)
 
+    # The writers import this module, so the methods below import them when they are called.
+
+    @property
+    def segments(self) -> list["Draft"]:
+        """The rows of the format ``tsv``: a long recording is cut between sentences, and a short one is whole."""
+        from soundalike.transcripts.drafts import drafts_of
+
+        return drafts_of(self)
+
+    @property
+    def cues(self) -> list[Cue]:
+        """The subtitles of the formats ``srt`` and ``vtt``."""
+        from soundalike.transcripts.breaks import tokens_of
+        from soundalike.transcripts.cues import cues_of
+
+        return list(self.layout) or cues_of(tokens_of(self.words))
+
+    def render(self, format: str) -> str:
+        """The text of a file in one of the output formats. ``written`` is ``text`` with capitals and punctuation."""
+        from soundalike.transcripts.formats import render
+
+        return render(self, format)
+
+    def write(self, output: str | os.PathLike[str], format: str | None = None) -> None:
+        """Write a file, by default in the format of its suffix. Like a command, it never replaces the user's data."""
+        from soundalike.transcripts.destination import write_file
+
+        write_file(self, output, format)
+
 
 def written_text(words: Iterable[Word]) -> str:
-    return " ".join("".join(" " * word.spaced + word.written for word in words if word.written).split())
+    pieces = (f" {word.written}" if word.spaced else word.written for word in words if word.written)
+    return " ".join("".join(pieces).split())
 
 
 def _main_language(words: Iterable[Word]) -> str | None:

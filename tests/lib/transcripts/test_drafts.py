@@ -68,7 +68,7 @@ def test_a_long_input_is_cut_in_the_pauses_between_sentences():
     transcript = said(" ".join([SCRIPT] * 6), pause=0.4)
     drafts = drafts_of(transcript)
     assert len(drafts) > 3 and len({draft.id for draft in drafts}) == len(drafts)
-    assert all(draft.end - draft.start < 15 and draft.tokens[-1].text[-1] in ".!" for draft in drafts)
+    assert all(draft.end - draft.start < 15 and draft.written[-1] in ".!" for draft in drafts)
     assert all(one.end <= two.start for one, two in pairwise(drafts))
     for word in transcript.words:
         assert sum(draft.start + 0.1 < word.start and word.end < draft.end - 0.1 for draft in drafts) == 1
