@@ -7,12 +7,10 @@ from soundalike.kernels import kernel
 
 
 def widened(values: np.ndarray) -> np.ndarray:
-    """By a table, which is several times as fast as NumPy's own conversion."""
-    bits, wide = (
-        np.ascontiguousarray(values, np.float16).view(np.uint16).ravel(),
-        np.empty(values.shape, np.float32),
-    )
-    bits.flags.writeable = False  # or the kernel is compiled twice
+    """float16 to float32 by a look-up table, which is several times as fast as NumPy's own conversion."""
+    bits = np.ascontiguousarray(values, np.float16).view(np.uint16).ravel()
+    bits.flags.writeable = False  # numba would compile one kernel for writable input and one for read-only
+    wide = np.empty(values.shape, np.float32)
     _look_up(bits, HALVES, wide.reshape(-1))
     return wide
 

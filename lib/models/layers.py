@@ -9,7 +9,7 @@ from soundalike.models.onnx_graph import OnnxGraph
 
 
 class Checkpoint:
-    """A model's settings and weights, named as ``transformers`` names them from the ``first`` module's parent."""
+    """A model's settings, and its weights as float32. Names drop whatever prefix the module ``first`` has."""
 
     def __init__(self, config: Mapping[str, Any], weights: Mapping[str, np.ndarray], first: str) -> None:
         self.config = config
@@ -34,7 +34,7 @@ class Layers:
         self.width = model.config["hidden_size"]
 
     def linear(self, x: str, *names: str, exact: bool = False) -> str:
-        """The outputs of several modules, side by side."""
+        """The outputs of several linear modules, side by side. ``exact`` keeps them in float."""
         weights = [self.model[name + ".weight"] for name in names]
         biases = [
             self.model[name + ".bias"] if name + ".bias" in self.model else np.zeros_like(weight[:, 0])
@@ -45,7 +45,7 @@ class Layers:
         )
 
     def convolution(self, x: str, name: str, stride: int) -> str:
-        """Over the rows, with no padding."""
+        """A convolution over time with no padding, as a matrix product so that it can be 8-bit."""
         weight = self.model[name + ".weight"]
         kernel = weight.shape[2]
         taps = [self.graph.rows(x, tap, tap - kernel + 1, stride) for tap in range(kernel)]
@@ -62,7 +62,7 @@ class Layers:
         return self.graph.op("LayerNormalization", x, gain, shift, epsilon=epsilon)
 
     def feed_forward(self, x: str, name: str) -> str:
-        """The last third of one of Whisper's layers, with its residual."""
+        """The feed-forward block of one of Whisper's layers, with its normalisation and residual."""
         inner = self.graph.op("Gelu", self.linear(self.norm(x, name + "final_layer_norm"), name + "fc1"))
         return self.graph.op("Add", x, self.linear(inner, name + "fc2"))
 

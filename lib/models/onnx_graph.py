@@ -1,15 +1,16 @@
 """A small builder of ONNX graphs over [rows, channels] matrices, with float and 8-bit products."""
 
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import onnx
-from onnx import external_data_helper, helper, numpy_helper
+from onnx import helper, numpy_helper
 
 Operand = str | np.ndarray
-_CONTRIBUTED = {"DynamicQuantizeMatMul", "Gelu", "MultiHeadAttention"}
+_CONTRIBUTED = {"DynamicQuantizeMatMul", "Gelu", "MultiHeadAttention"}  # ONNX Runtime's own operators
+_FLOAT = onnx.TensorProto.FLOAT
 _END = np.iinfo(np.int64).max
 _MAPPED = 1024  # bytes; smaller constants stay in the graph
 
@@ -47,9 +48,8 @@ class OnnxGraph:
         # The runtime picks one 8-bit range for the whole input, which would round quiet frames to
         # nothing. So every row is brought to the same peak first, and scaled back afterwards.
         step = _steps(weight)
-        peak = self.op(
-            "Max", self.op("ReduceMax", self.op("Abs", x), axes=[-1]), np.array([1e-9], np.float32)
-        )
+        peak = self.op("ReduceMax", self.op("Abs", x), axes=[-1])
+        peak = self.op("Max", peak, np.array([1e-9], np.float32))
         codes = np.round(weight / step).astype(np.int8)
         product = self.op("DynamicQuantizeMatMul", self.op("Div", x, peak), codes, step.astype(np.float32))
         return self.op("Mul", product, peak)
@@ -62,14 +62,12 @@ class OnnxGraph:
         All are float matrices, but for the names in ``cubes``, which have three axes.
         """
         nodes = self._nodes + [helper.make_node("Identity", [x], [name]) for name, x in outputs.items()]
-        ends = [
-            [
-                helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, [None] * (2 + (name in cubes)))
-                for name in names
-            ]
-            for names in (inputs, outputs)
-        ]
-        graph = helper.make_graph(nodes, "encoder", ends[0], ends[1], self._constants)
+
+        def declare(names: Iterable[str]) -> list[onnx.ValueInfoProto]:
+            shapes = {name: [None] * (3 if name in cubes else 2) for name in names}
+            return [helper.make_tensor_value_info(name, _FLOAT, shape) for name, shape in shapes.items()]
+
+        graph = helper.make_graph(nodes, "encoder", declare(inputs), declare(outputs), self._constants)
         opsets = [helper.make_opsetid("", 17), helper.make_opsetid("com.microsoft", 1)]
         return helper.make_model(graph, opset_imports=opsets, ir_version=8).SerializeToString()
 
@@ -85,7 +83,7 @@ class OnnxGraph:
 
 
 class MappedGraph(OnnxGraph):
-    """Writes its weights to a file beside ``path`` as they come, so it may pass protobuf's limit of 2 GB."""
+    """Writes its weights to a file beside ``path`` as they come, so they may pass protobuf's limit of 2 GB."""
 
     def __init__(self, path: Path) -> None:
         super().__init__()
@@ -108,17 +106,6 @@ class MappedGraph(OnnxGraph):
             data_location=onnx.TensorProto.EXTERNAL,
             external_data=[{"key": key, "value": str(entry)} for key, entry in place.items()],
         )
-
-
-def save_mapped(model: bytes, path: Path) -> None:
-    """Weights in a file of their own are mapped into memory, not parsed."""
-    parsed = onnx.load_from_string(model)
-    for (
-        tensor
-    ) in parsed.graph.initializer:  # `save_as_external_data` looks for the name in the working folder
-        if len(tensor.raw_data) >= _MAPPED:
-            external_data_helper.set_external_data(tensor, "weights")
-    onnx.save(parsed, str(path))
 
 
 def _steps(weight: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""ONNX Runtime, set up for encoders."""
+"""ONNX Runtime, set up for inputs of varying length."""
 
 from pathlib import Path
 

@@ -8,57 +8,55 @@ import numpy as np
 
 from soundalike.models.runtime import open_graph
 
-PADDING_STEP = 16  # the decoder attends to one frame of the padding in so many, which counts for them all
+PADDING_STEP = 16  # the decoder attends to one frame of the padding in this many, with the weight of them all
 Tokens = tuple[int, ...]
-_HIDDEN = -1e9
+_MASKED = -1e9  # added to the attention score of a token on another branch
 
 
-class Memory(NamedTuple):
-    """What the decoder attends to: a segment's frames, then the padding's."""
+class CrossAttentionCache(NamedTuple):
+    """The keys and values that the decoder attends to: a segment's frames, then the padding's."""
 
     parts: list[np.ndarray]  # for each layer, keys [heads, size, frames] and values [heads, frames, size]
     bias: np.ndarray  # [1, frames]: the log of how many frames each stands for
     frames: int  # those that are audio
 
 
-class Decoder:
-    """The graphs of one folder, as `whisper_decoder_graph.write` left them. Safe to share between threads."""
+class WhisperDecoder:
+    """The graphs of one folder, as `decoder_graph.write` made them. Safe to share between threads."""
 
     def __init__(self, folder: Path, threads: int) -> None:
-        self._memory = open_graph(folder / "memory.onnx", threads)
+        self._project = open_graph(folder / "cross_attention.onnx", threads)
         self.step = open_graph(folder / "decoder.onnx", threads)
         self.tokens = np.load(folder / "tokens.npy", mmap_mode="r")
         self.positions = np.load(folder / "positions.npy")
         with np.load(folder / "decoder_padding.npz") as padding:
             self._padding = list(padding.values())
 
-    def memory(self, states: np.ndarray, frames: int) -> Memory:
+    def cross_attention(self, states: np.ndarray, frames: int) -> CrossAttentionCache:
         """From the encoder's output for the start of a window; the rest of the window is taken for padding."""
-        first, parts = -(-len(states) // PADDING_STEP), self._memory.run(None, {"states": states})
+        first, parts = -(-len(states) // PADDING_STEP), self._project.run(None, {"states": states})
         for i in range(0, len(parts), 2):
             parts[i] = np.concatenate([parts[i], self._padding[i][:, :, first:]], axis=2)
             parts[i + 1] = np.concatenate([parts[i + 1], self._padding[i + 1][:, first:]], axis=1)
         bias = np.zeros((1, parts[0].shape[2]), np.float32)
         bias[:, len(states) :] = np.log(PADDING_STEP)
-        return Memory(parts, bias, frames)
+        return CrossAttentionCache(parts, bias, frames)
 
 
 class TokenTree:
     """The decoder's state for one search. Sequences that begin alike share their keys and values."""
 
-    def __init__(self, decoder: Decoder, memory: Memory) -> None:
-        self._decoder, self._frames = decoder, memory.frames
-        self._inputs = {f"memory_{i}": part for i, part in enumerate(memory.parts)} | {
-            "frame_bias": memory.bias
-        }
-        self._cache = [np.empty((0, decoder.positions.shape[1]), np.float32)] * len(memory.parts)
+    def __init__(self, decoder: WhisperDecoder, cross: CrossAttentionCache) -> None:
+        self._decoder, self._frames = decoder, cross.frames
+        self._inputs = {f"cross_{i}": part for i, part in enumerate(cross.parts)} | {"frame_bias": cross.bias}
+        self._cache = [np.empty((0, decoder.positions.shape[1]), np.float32)] * len(cross.parts)
         self._cached = np.empty(0, np.intp)  # the node of each row of the cache, rising
         self._paths: dict[Tokens, Tokens] = {(): ()}  # the nodes from the root to each sequence's end
 
     def grow(self, sequences: Sequence[Tokens]) -> tuple[np.ndarray, np.ndarray]:
-        """What follows each: logits [sequences, tokens], and attention [sequences, alignment heads, frames].
+        """For the token after each: logits [sequences, tokens], and attention [sequences, alignment heads, frames].
 
-        Without its last token, each must be an earlier one of the list, or begin one of the last call's.
+        Without its last token, each sequence must be earlier in the list, or be a prefix of one in the last call.
         """
         first = len(self._paths)
         for sequence in sequences:
@@ -67,7 +65,7 @@ class TokenTree:
         nodes = np.unique(np.concatenate(paths))
         if len(kept := np.searchsorted(self._cached, nodes[nodes < first])) < len(self._cached):
             self._cache = [part[kept] for part in self._cache]
-        mask = np.full((len(paths), len(nodes)), _HIDDEN, np.float32)
+        mask = np.full((len(paths), len(nodes)), _MASKED, np.float32)
         for row, path in zip(mask, paths, strict=True):
             row[np.searchsorted(nodes, path)] = 0
         embedded = self._decoder.tokens[[sequence[-1] for sequence in sequences]].astype(np.float32)

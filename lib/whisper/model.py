@@ -1,26 +1,25 @@
-"""Whisper as a recogniser: name a model, load it, then encode and decode one segment at a time."""
+"""Name a Whisper checkpoint, convert it once, and load it."""
 
 import hashlib
 import json
-import threading
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-from weakref import WeakValueDictionary
 
 from soundalike.errors import InputError
 from soundalike.files import locations
 from soundalike.models import checkpoints
+from soundalike.models.loaded import keep_loaded
 
-if TYPE_CHECKING:
-    from tokenizers import Tokenizer
-
+if TYPE_CHECKING:  # ONNX Runtime and the tokenizers are imported only when a model is loaded
+    from soundalike.whisper.encoder import WhisperEncoder
     from soundalike.whisper.transcriber import Transcriber
 
-LONGEST = 28.0  # seconds in a segment
+DEFAULT_MODEL = "openai/whisper-small"
 FILES = (*checkpoints.FILES, "generation_config.json", "tokenizer.json", "merges.txt", "added_tokens.json")
-_loading, _latest = threading.Lock(), list["Transcriber"]()
-_loaded = WeakValueDictionary[object, "Transcriber"]()
+LONGEST = 28.0  # seconds in a segment
+_SIZES = ("vocab_size", "num_mel_bins", "encoder_layers", "decoder_layers", "decoder_attention_heads")
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ class Whisper:
     @classmethod
     def named(cls, model: str, *, quantise: bool = True) -> "Whisper":
         """Look a model up by its hub name or folder; ``whisper`` is the default one."""
-        model = "openai/whisper-small" if model == "whisper" else model
+        model = DEFAULT_MODEL if model == "whisper" else model
         model = locations.absolute(model) if checkpoints.is_folder(model) else model
         named = cls(model, checkpoints.revision_of(model, FILES), quantise)
         if not checkpoints.is_converted(named.key):
@@ -43,52 +42,81 @@ class Whisper:
 
     @property
     def key(self) -> str:
-        settings = ("graph-1", self.revision, self.quantise)
+        """The name of its folder in the cache."""
+        settings = ("graph-2", self.revision, self.quantise)
         return "whisper-recogniser-" + hashlib.sha256(repr(settings).encode()).hexdigest()[:16]
 
     @property
     def languages(self) -> tuple[str, ...]:
         """The codes that the model knows. It needs no weights for this."""
-        if checkpoints.is_converted(self.key):
-            return tuple(json.loads((self.fetch() / "config.json").read_text())["prompts"])
-        return tuple(self._settings()[0]["prompts"])
+        return tuple(self._settings()["prompts"])
+
+    @property
+    def language(self) -> str | None:
+        """The code of the language that the checkpoint was fine-tuned to transcribe, if it names one."""
+        return self._settings()["language"]
+
+    @property
+    def has_tokenizer(self) -> bool:
+        """Without one, only the encoder can be used."""
+        return checkpoints.is_converted(self.key) or any(
+            checkpoints.read_file(self.model, self.revision, name)
+            for name in ("tokenizer.json", "merges.txt")
+        )
 
     def fetch(self) -> Path:
         """Download and convert the model, if this machine lacks it. Call it before any work."""
         return checkpoints.converted(self.key, self._convert)
 
+    def fetch_encoder(self) -> Path:
+        """As `fetch`, but the decoder is not converted for it."""
+        if checkpoints.is_converted(self.key):
+            return self.fetch()
+        return checkpoints.converted(self.key + "-encoder", partial(self._convert, decoder=False))
+
     def load(self, threads: int = 1) -> "Transcriber":
-        """The model stays loaded while somebody holds it, and the latest one anyway."""
         from soundalike.whisper.transcriber import Transcriber
 
-        with _loading:
-            loaded = _loaded.get((self, threads)) or Transcriber(self.fetch(), threads)
-            _latest[:], _loaded[self, threads] = [loaded], loaded
-            return loaded
+        return keep_loaded(self, threads, lambda: Transcriber(self.fetch(), threads))
+
+    def load_encoder(self, threads: int = 1) -> "WhisperEncoder":
+        from soundalike.whisper.encoder import WhisperEncoder
+
+        return keep_loaded((self, "encoder"), threads, lambda: WhisperEncoder(self.fetch_encoder(), threads))
 
     def config(self) -> dict[str, Any]:
-        config = checkpoints.read_config(self.model, self.revision)
-        if config["model_type"] != "whisper":
-            raise InputError(f"{self.model}: its model type is {config['model_type']}, not whisper")
-        for name in ("vocab_size", "num_mel_bins", "decoder_layers", "decoder_attention_heads"):
-            if name not in config:
-                raise InputError(f"{self.model}: its config.json lacks {name}")
+        """The checkpoint's config.json, checked."""
+        config = checkpoints.read_json(self.model, self.revision, "config.json")
+        if config.get("model_type") != "whisper":
+            raise InputError(
+                f"{self.model}: its model type is {config.get('model_type', 'missing')}, not whisper"
+            )
+        if config.get("activation_function", "gelu") != "gelu" or config.get("max_source_positions") != 1500:
+            raise InputError(
+                f"{self.model}: only Whisper with GELU activations and 30 s windows is supported"
+            )
+        if missing := [name for name in _SIZES if name not in config]:
+            raise InputError(f"{self.model}: its config.json lacks {missing[0]}")
         return config
 
-    def _settings(self) -> tuple[dict[str, Any], "Tokenizer"]:
+    def _settings(self) -> dict[str, Any]:
+        if checkpoints.is_converted(self.key):
+            return json.loads((self.fetch() / "config.json").read_text())
+        from soundalike.whisper.tokens import read_settings
+
+        return read_settings(self.model, self.revision, self.config())[0]
+
+    def _convert(self, folder: Path, decoder: bool = True) -> None:
+        from soundalike.whisper import decoder_graph, encoder_graph
         from soundalike.whisper.tokens import read_settings
 
         config = self.config()
-        settings, tokenizer = read_settings(self.model, self.revision, config)
-        return config | settings, tokenizer
-
-    def _convert(self, folder: Path) -> None:
-        from soundalike.whisper import decoder_graph as whisper_decoder_graph
-        from soundalike.whisper import encoder_graph as whisper_graph
-
-        config, tokenizer = self._settings()
-        with checkpoints.open_weights(self.model, self.revision, "whole whisper") as weights:
-            silence = whisper_graph.write_whole(folder, config, weights, self.quantise)
-            whisper_decoder_graph.write(folder, config, weights, silence, self.quantise)
-        tokenizer.save(str(folder / "tokenizer.json"), pretty=False)
+        if decoder:
+            settings, tokenizer = read_settings(self.model, self.revision, config)
+            tokenizer.save(str(folder / "tokenizer.json"), pretty=False)
+            config |= settings
+        with checkpoints.open_weights(self.model, self.revision, "Whisper") as weights:
+            silence = encoder_graph.write(folder, config, weights, self.quantise)
+            if decoder:
+                decoder_graph.write(folder, config, weights, silence, self.quantise)
         (folder / "config.json").write_text(json.dumps(config))

@@ -1,5 +1,6 @@
 """Whisper's tokens: the special ones, text to tokens, and tokens to written words."""
 
+import contextlib
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
@@ -13,11 +14,12 @@ from soundalike.errors import InputError
 from soundalike.models.checkpoints import read_file, read_json
 
 _MULTILINGUAL = 51865  # tokens; the English-only models have one fewer
+_LANGUAGE = regex.compile(r"<\|[a-z]{2,3}\|>")
 _SCRIPTS = ("Han", "Hiragana", "Katakana", "Thai", "Lao", "Myanmar", "Khmer", "Tibetan")
-_UNSPACED = regex.compile(
-    "[" + "".join(rf"\p{{{script}}}" for script in _SCRIPTS) + "\u3000-\u303f\u30fc\uff01-\uff20]"
-)
+_WIDE_MARKS = "\u3000-\u303f\u30fc\uff01-\uff20"
+_UNSPACED = regex.compile("[" + "".join(rf"\p{{{script}}}" for script in _SCRIPTS) + _WIDE_MARKS + "]")
 _SPOKEN = regex.compile(r"[\p{L}\p{N}\p{Sc}%&+=@]")
+# Modifier letters, and the Thai and Lao vowels that follow their consonant, go on with a word.
 _STARTS_WORD = regex.compile(r"(?![\p{Lm}\u0e30\u0e32\u0e33\u0eb0\u0eb2\u0eb3])[\p{L}\p{N}\p{Ps}\p{Pi}]")
 _OPENS = regex.compile(r"""[\p{Ps}\p{Pi}¿¡"']+""")
 
@@ -31,7 +33,8 @@ class TokenWord(NamedTuple):
 def read_settings(model: str, revision: str, config: Mapping[str, Any]) -> tuple[dict[str, Any], Tokenizer]:
     """The checkpoint's special tokens and rules of generation, and a tokenizer that knows only text."""
     tokenizer, special = _read_tokenizer(model, revision)
-    given = {**config, **read_json(model, revision, "generation_config.json")}
+    generation = read_json(model, revision, "generation_config.json")
+    given = {**config, **generation}
     try:
         start, end = special["<|startoftranscript|>"], special["<|endoftext|>"]
         task, untimed = special["<|transcribe|>"], special["<|notimestamps|>"]
@@ -40,22 +43,20 @@ def read_settings(model: str, revision: str, config: Mapping[str, Any]) -> tuple
     if max(start, task, untimed) >= config["vocab_size"]:
         raise InputError(f"{model}: its tokenizer has more tokens than its weights")
     if given.get("is_multilingual", config["vocab_size"] >= _MULTILINGUAL):
-        codes = {
-            name[2:-2]: token for name, token in special.items() if regex.fullmatch(r"<\|[a-z]{2,3}\|>", name)
-        }
+        codes = {name[2:-2]: token for name, token in special.items() if _LANGUAGE.fullmatch(name)}
         prompts = {code: [start, token, task, untimed] for code, token in codes.items()}
     else:
         prompts = {"en": [start, untimed]}
     depth, heads = config["decoder_layers"], config["decoder_attention_heads"]
     aligning = given.get("alignment_heads")
-    if not aligning or any(
-        layer >= depth or head >= heads for layer, head in aligning
-    ):  # as after distilling
+    # A distilled model may still name the heads of its teacher.
+    if not aligning or any(layer >= depth or head >= heads for layer, head in aligning):
         aligning = [(layer, head) for layer in range(depth // 2, depth) for head in range(heads)]
     # Fine-tuning often empties these lists, and then the model is meant to go without.
     suppressed, first = (given.get(name) or () for name in ("suppress_tokens", "begin_suppress_tokens"))
     return {
         "prompts": prompts,
+        "language": _own_language(generation, prompts),
         "end": end,
         "no_speech": special.get("<|nospeech|>", special.get("<|nocaptions|>", untimed - 1)),
         "suppressed": [token for token in suppressed if 0 <= token < end],
@@ -64,7 +65,21 @@ def read_settings(model: str, revision: str, config: Mapping[str, Any]) -> tuple
     }, tokenizer
 
 
+def _own_language(generation: Mapping[str, Any], prompts: Mapping[str, Sequence[int]]) -> str | None:
+    """By generation_config.json alone: the config.json of OpenAI's multilingual models forces English."""
+    if isinstance(name := generation.get("language"), str):
+        from soundalike.languages.codes import language_code
+
+        with contextlib.suppress(InputError):  # a language that it has no token for is left to be detected
+            return language_code(name.strip("<|>"), prompts)
+    forced = dict(generation.get("forced_decoder_ids") or ())
+    return next(
+        (code for code, prompt in prompts.items() if len(prompt) > 2 and prompt[1] == forced.get(1)), None
+    )
+
+
 def _read_tokenizer(model: str, revision: str) -> tuple[Tokenizer, dict[str, int]]:
+    """A tokenizer without the special tokens, so that no user's text can hold one, and those tokens by name."""
     whole = read_json(model, revision, "tokenizer.json")
     merges = None if whole else read_file(model, revision, "merges.txt")
     if not whole and merges is None:
@@ -78,10 +93,10 @@ def _read_tokenizer(model: str, revision: str) -> tuple[Tokenizer, dict[str, int
             tokenizer.no_padding()
             tokenizer.no_truncation()
         else:
-            lines = [line for line in merges.decode().splitlines() if not line.startswith("#version")]
-            tokenizer = Tokenizer(
-                models.BPE(vocabulary, [line.partition(" ")[::2] for line in lines if line])
-            )
+            lines = [
+                line for line in merges.decode().splitlines() if line and not line.startswith("#version")
+            ]
+            tokenizer = Tokenizer(models.BPE(vocabulary, [line.partition(" ")[::2] for line in lines]))
             tokenizer.pre_tokenizer = pre_tokenizers.ByteLevel(add_prefix_space=False)
             tokenizer.decoder = decoders.ByteLevel()
     except Exception as error:  # the library raises nothing narrower
@@ -102,7 +117,7 @@ class Vocabulary:
         return self._tokenizer.encode(word if _UNSPACED.match(word) and not later else " " + word).ids
 
     def given(self, words: Sequence[str]) -> tuple[tuple[int, ...], list[TokenWord]]:
-        """The tokens of words, and each one's place in them. Scripts that have no spaces are closed up."""
+        """The tokens of words, and each one's place in them. No space is put between words of a script that has none."""
         tokens, found, before = list[int](), list[TokenWord](), ""
         for word in words:
             closed = _UNSPACED.match(word) and (not before or _UNSPACED.match(before))
@@ -152,7 +167,6 @@ class Vocabulary:
 
 
 def _spoken(pieces: Sequence[tuple[str, range]]) -> range:
-    spans = [span for text, span in pieces if regex.search(r"[^\p{P}\s]|[%&@]", text)] or [
-        span for _, span in pieces
-    ]
-    return range(spans[0].start, spans[-1].stop)
+    """The tokens from the first piece that is not punctuation to the last; all of them if there is none."""
+    spoken = [piece for piece in pieces if regex.search(r"[^\p{P}\s]|[%&@]", piece[0])] or pieces
+    return range(spoken[0][1].start, spoken[-1][1].stop)

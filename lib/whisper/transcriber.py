@@ -15,16 +15,16 @@ from soundalike.audio.segmentation import cut_at_pauses
 from soundalike.audio.vad import speech_spans
 from soundalike.errors import InputError, unknown
 from soundalike.models.halves import widened
-from soundalike.whisper.decoder import Decoder, Memory, TokenTree
-from soundalike.whisper.encoder import HOP, WholeEncoder, frames_of, with_tail
+from soundalike.whisper.decoder import CrossAttentionCache, TokenTree, WhisperDecoder
+from soundalike.whisper.encoder import HOP, WhisperEncoder, frames_of, with_tail
 from soundalike.whisper.model import LONGEST
-from soundalike.whisper.search import Hypothesis, Rules, beam_search, forced, loop_of
+from soundalike.whisper.search import DecodingOptions, TokenHypothesis, beam_search, forced, loop_length
 from soundalike.whisper.timing import frame_levels, token_starts, without_pauses
 from soundalike.whisper.tokens import TokenWord, Vocabulary
 from soundalike.writing import DecodedWord
 
-BEAM = 5
-MARGIN = 2.0  # in nats; a hypothesis this far behind the best is dropped
+WIDTH = 5
+BEAM = 2.0  # in nats; a hypothesis this far behind the best is dropped
 _BYTES, _ZIPF = 255, 11.0  # tokens before the first merge; the harmonic number of all
 _WINDOW = 30 * RATE
 _FRAME = HOP / RATE
@@ -43,7 +43,7 @@ class Encoded:
     """One segment after the encoder. It takes tens of megabytes: use it and let it go."""
 
     samples: np.ndarray
-    memory: Memory
+    cross: CrossAttentionCache
 
 
 def text_of(words: Iterable[DecodedWord]) -> str:
@@ -55,8 +55,8 @@ class Transcriber:
 
     def __init__(self, folder: Path, threads: int) -> None:
         self._config = json.loads((folder / "config.json").read_text())
-        self.encoder = WholeEncoder(folder, threads)
-        self._decoder = Decoder(folder, threads)
+        self.encoder = WhisperEncoder(folder, threads)
+        self._decoder = WhisperDecoder(folder, threads)
         self._vocabulary = Vocabulary(folder / "tokenizer.json")
 
     def encode(self, samples: np.ndarray, states: np.ndarray | None = None) -> Encoded:
@@ -70,7 +70,7 @@ class Transcriber:
             raise InputError("a segment holds samples that are not numbers")
         if states is None:  # rounded like a front end's, so that a store starts from the same words
             states = self.encoder(with_tail(samples), [self.encoder.depth])[0].astype(np.float16)
-        return Encoded(samples, self._decoder.memory(widened(states), frames_of(samples)))
+        return Encoded(samples, self._decoder.cross_attention(widened(states), frames_of(samples)))
 
     @cached_property
     def unheard(self) -> Encoded:
@@ -83,7 +83,7 @@ class Transcriber:
         if len(prompts) == 1:
             return dict.fromkeys(prompts, 1.0)
         starts, tokens, *_ = zip(*prompts.values(), strict=True)
-        logits, _ = TokenTree(self._decoder, encoded.memory).grow([starts[:1]])
+        logits, _ = TokenTree(self._decoder, encoded.cross).grow([starts[:1]])
         shares = softmax(logits[0, list(tokens)].astype(np.float64)).tolist()
         return dict(sorted(zip(prompts, shares, strict=True), key=lambda pair: -pair[1]))
 
@@ -96,33 +96,32 @@ class Transcriber:
         if chance >= shares[first] or chance < _SLIM:
             return expected if chance >= shares[first] else first
         own, other = (
-            self._search(encoded.memory, self._rules(code), 1, MARGIN)[0][0].cost
-            for code in (expected, first)
+            self._search(encoded.cross, self._options(code), 1, BEAM)[0][0].cost for code in (expected, first)
         )
         return expected if own - math.log(chance) < other - math.log(shares[first]) else first
 
-    def decode(self, encoded: Encoded, language: str, *, beam: int = BEAM) -> list[DecodedWord]:
+    def decode(self, encoded: Encoded, language: str, *, width: int = WIDTH) -> list[DecodedWord]:
         """The segment's words."""
-        return _spread(self._checked(encoded, self._rules(language), beam, MARGIN, 1)[0], encoded)
+        return _spread(self._checked(encoded, self._options(language), width, BEAM, 1)[0], encoded)
 
     def guess(self, encoded: Encoded, language: str) -> str:
         """A greedy search with no checks, which a language that the model does not know would fail again and again."""
-        (best, *_), _ = self._search(encoded.memory, self._rules(language), 1, MARGIN)
+        (best, *_), _ = self._search(encoded.cross, self._options(language), 1, BEAM)
         return text_of(self._words(best, encoded.samples)[0])
 
     def alternatives(
-        self, encoded: Encoded, language: str, *, beam: int = BEAM, margin: float = MARGIN
+        self, encoded: Encoded, language: str, margin: float = BEAM, *, width: int = WIDTH
     ) -> list[list[DecodedWord]]:
-        """What `decode` gives, then the rest of the beam. A wider ``margin`` leaves more in it, and takes longer."""
-        found = self._checked(encoded, self._rules(language), beam, margin, beam)
+        """What `decode` gives, then the rest of the width. A wider ``beam`` leaves more in it, and takes longer."""
+        found = self._checked(encoded, self._options(language), width, margin, width)
         return [_spread(words, encoded) for words in found]
 
     def costs(self, encoded: Encoded, language: str, texts: Sequence[tuple[str, bool]]) -> np.ndarray:
         """The negative log probability of each text as it is written, and whether it ends there; infinite if it is too long."""
-        rules = self._rules(language)
-        sequences = [self._vocabulary.tokens(text) + (rules.end,) * ends for text, ends in texts]
-        fitting = [tokens for tokens in dict.fromkeys(sequences) if len(tokens) <= self._room(rules)]
-        found = forced(TokenTree(self._decoder, encoded.memory), rules, fitting)
+        options = self._options(language)
+        sequences = [self._vocabulary.tokens(text) + (options.end,) * ends for text, ends in texts]
+        fitting = [tokens for tokens in dict.fromkeys(sequences) if len(tokens) <= self._room(options)]
+        found = forced(TokenTree(self._decoder, encoded.cross), options, fitting)
         costs = {tokens: hypothesis.cost for tokens, hypothesis in zip(fitting, found, strict=True)}
         return np.array([costs.get(tokens, np.inf) for tokens in sequences])
 
@@ -132,31 +131,31 @@ class Transcriber:
 
     def align(self, encoded: Encoded, language: str, words: Sequence[str]) -> list[DecodedWord]:
         """The time and probability of each of the given words."""
-        rules, (tokens, places) = self._rules(language), self._vocabulary.given(words)
-        if len(tokens) > self._room(rules):
+        options, (tokens, places) = self._options(language), self._vocabulary.given(words)
+        if len(tokens) > self._room(options):
             raise InputError(
-                f"{len(words)} words take {len(tokens)} tokens, and a segment holds {self._room(rules)}"
+                f"{len(words)} words take {len(tokens)} tokens, and a segment holds {self._room(options)}"
             )
-        (hypothesis,) = forced(TokenTree(self._decoder, encoded.memory), rules, [(*tokens, rules.end)])
+        (hypothesis,) = forced(TokenTree(self._decoder, encoded.cross), options, [(*tokens, options.end)])
         return _spread(
             _timed(places, hypothesis, token_starts(hypothesis.attention), encoded.samples), encoded
         )
 
     def _checked(
-        self, encoded: Encoded, rules: Rules, beam: int, margin: float, count: int
+        self, encoded: Encoded, options: DecodingOptions, width: int, beam: float, count: int
     ) -> list[list[DecodedWord]]:
         """Search; if that fails its checks, search as Whisper was trained; if that does too, cut the segment."""
-        if beam < 1:
-            raise InputError(f"the beam must be 1 or more, not {beam}")
+        if width < 1:
+            raise InputError(f"the width must be 1 or more, not {width}")
         samples = encoded.samples
         if not samples.any():
             return [[]]
-        found, silent = self._search(encoded.memory, rules, beam, margin)
+        found, silent = self._search(encoded.cross, options, width, beam)
         if silent:
             return [[]]
         words, sound = self._words(found[0], samples)
         if not sound:
-            found, _ = self._search(self._padded(samples), rules, max(beam, BEAM), 2 * margin)
+            found, _ = self._search(self._padded(samples), options, max(width, WIDTH), 2 * beam)
             words, sound = self._words(found[0], samples)
         if sound:
             others = (self._words(other, samples) for other in found[1:count])
@@ -166,48 +165,48 @@ class Transcriber:
         words = []
         for first, piece in cut_at_pauses([samples], longest=0.75 * seconds, aim=seconds / 2):
             if speech_spans(piece):
-                own, shift = self._checked(self.encode(piece), rules, beam, margin, 1)[0], first / RATE
+                own, shift = self._checked(self.encode(piece), options, width, beam, 1)[0], first / RATE
                 words += [replace(word, start=word.start + shift, end=word.end + shift) for word in own]
         return [words]
 
     def _search(
-        self, memory: Memory, rules: Rules, beam: int, margin: float
-    ) -> tuple[list[Hypothesis], bool]:
+        self, cross: CrossAttentionCache, options: DecodingOptions, width: int, beam: float
+    ) -> tuple[list[TokenHypothesis], bool]:
         """The hypotheses, and whether the model takes the segment for one without speech."""
-        longest = min(self._room(rules), _TOKENS_AT_LEAST + int(_TOKENS_A_SECOND * memory.frames * _FRAME))
-        tree = TokenTree(self._decoder, memory)
-        found, opening = beam_search(tree, rules, beam=beam, margin=margin, longest=longest)
+        longest = min(self._room(options), _TOKENS_AT_LEAST + int(_TOKENS_A_SECOND * cross.frames * _FRAME))
+        tree = TokenTree(self._decoder, cross)
+        found, opening = beam_search(tree, options, width=width, beam=beam, longest=longest)
         return found, softmax(opening)[self._config["no_speech"]] > _NO_SPEECH and found[
             0
         ].mean_cost > _UNSURE
 
-    def _words(self, hypothesis: Hypothesis, samples: np.ndarray) -> tuple[list[DecodedWord], bool]:
+    def _words(self, hypothesis: TokenHypothesis, samples: np.ndarray) -> tuple[list[DecodedWord], bool]:
         """Its words but for a loop at the end, and whether they account for the speech, no more and no less."""
         starts, tokens = token_starts(hypothesis.attention), hypothesis.tokens
         words = _timed(
-            self._vocabulary.words(tokens[: len(tokens) - loop_of(tokens)]), hypothesis, starts, samples
+            self._vocabulary.words(tokens[: len(tokens) - loop_length(tokens)]), hypothesis, starts, samples
         )
         whole = hypothesis.ended and len(_without_crowds(words)) == len(words)
         return words, whole and not _echoes(hypothesis) and not _skips_speech(starts, samples)
 
-    def _padded(self, samples: np.ndarray) -> Memory:
+    def _padded(self, samples: np.ndarray) -> CrossAttentionCache:
         """From a whole window, as Whisper was trained."""
         (states,) = self.encoder(np.pad(samples, (0, _WINDOW - len(samples))), [self.encoder.depth])
-        return self._decoder.memory(states, frames_of(samples))
+        return self._decoder.cross_attention(states, frames_of(samples))
 
-    def _rules(self, language: str) -> Rules:
+    def _options(self, language: str) -> DecodingOptions:
         config = self._config
         if language not in config["prompts"]:
             raise InputError(unknown("language", language, config["prompts"]))
         prompt = tuple(config["prompts"][language])
-        return Rules(prompt, config["end"], config["suppressed"], config["suppressed_first"])
+        return DecodingOptions(prompt, config["end"], config["suppressed"], config["suppressed_first"])
 
-    def _room(self, rules: Rules) -> int:
-        return len(self._decoder.positions) - len(rules.prompt)
+    def _room(self, options: DecodingOptions) -> int:
+        return len(self._decoder.positions) - len(options.prompt)
 
 
 def _timed(
-    words: Sequence[TokenWord], hypothesis: Hypothesis, starts: np.ndarray, samples: np.ndarray
+    words: Sequence[TokenWord], hypothesis: TokenHypothesis, starts: np.ndarray, samples: np.ndarray
 ) -> list[DecodedWord]:
     levels, timed = frame_levels(samples), []
     for written, tokens, spaced in words:
@@ -221,7 +220,7 @@ def _spread(words: Sequence[DecodedWord], encoded: Encoded) -> list[DecodedWord]
     """Warping can leave a word no time. Each gets a frame at least, if the segment has so many."""
     edges = np.round(np.ravel([(word.start, word.end) for word in words]) / _FRAME)
     least = (np.arange(len(edges)) + 1) // 2
-    slack = np.minimum(np.maximum.accumulate(edges - least), encoded.memory.frames - len(words))
+    slack = np.minimum(np.maximum.accumulate(edges - least), encoded.cross.frames - len(words))
     spans = (np.maximum(slack + least, 0) * HOP / RATE).reshape(-1, 2).tolist()
     return [replace(word, start=start, end=end) for word, (start, end) in zip(words, spans, strict=True)]
 
@@ -238,7 +237,7 @@ def _skips_speech(starts: np.ndarray, samples: np.ndarray) -> bool:
     return bool(np.diff(np.append(0, speech.cumsum())[starts]).max() * _FRAME >= _SKIPPED)
 
 
-def _echoes(hypothesis: Hypothesis) -> bool:
+def _echoes(hypothesis: TokenHypothesis) -> bool:
     """Whether a phrase is written twice running while the attention stays on one saying of it."""
     tokens = np.array(hypothesis.tokens)
     peaks = np.array([heads.sum(axis=0).argmax() for heads in hypothesis.attention[: len(tokens)]])

@@ -10,7 +10,8 @@ from speech import TEST, TRAIN, rows_of, write_table
 import soundalike
 from soundalike.audio.read import read_audio
 from soundalike.corpus.utterance import Utterance
-from soundalike.hmm.features.pretrained import MODELS, Pretrained
+from soundalike.hmm.features.front_ends import pretrained_named
+from soundalike.hmm.features.pretrained import MODELS
 from soundalike.whisper import encoder as whisper
 
 load = __import__ if os.environ.get("CI") else pytest.importorskip
@@ -77,7 +78,7 @@ def tiny_model(folder, kind="Wav2Vec2", **options):
 )
 def test_every_architecture_gives_the_same_layers(tmp_path, samples, kind, options):
     hidden = reference(tiny_model(tmp_path, kind, **options), samples).hidden_states
-    ours = Pretrained.named(str(tmp_path), layers=(0, 2), quantise=False).extract(samples).values
+    ours = pretrained_named(str(tmp_path), layers=(0, 2), quantise=False).extract(samples).values
     np.testing.assert_allclose(ours, np.hstack([hidden[0][0], hidden[2][0]]), atol=5e-3, rtol=2e-3)
 
 
@@ -87,7 +88,7 @@ def test_every_architecture_gives_the_same_layers(tmp_path, samples, kind, optio
 def test_wav2vec2_gives_the_same_layers_and_letters(samples, quantise, mean, median, letters):
     """The model is unsure of synthetic speech, so rounding moves it more there than on real speech."""
     theirs = reference(transformers.Wav2Vec2ForCTC.from_pretrained(MODELS["wav2vec2"]), samples)
-    front_end = Pretrained.named(MODELS["wav2vec2"], quantise=quantise)
+    front_end = pretrained_named(MODELS["wav2vec2"], quantise=quantise)
     features, ctc, _ = front_end.extract(samples)
     ours = front_end.expand(features)
     expected = np.hstack([theirs.hidden_states[layer][0] for layer in front_end.layers])
@@ -109,13 +110,13 @@ def test_whispers_input_is_its_own_but_for_the_level(samples, bands):
 @pytest.mark.parametrize("bands", [80, 128])
 def test_a_random_whisper_gives_the_layers_of_padded_audio(tmp_path, samples, bands):
     hidden = padded_reference(tiny_model(tmp_path, "Whisper", num_mel_bins=bands), samples)
-    ours = Pretrained.named(str(tmp_path), layers=(0, 2, 3), quantise=False).extract(samples).values
+    ours = pretrained_named(str(tmp_path), layers=(0, 2, 3), quantise=False).extract(samples).values
     np.testing.assert_allclose(ours, np.hstack([hidden[0], hidden[2], hidden[3]]), atol=5e-3, rtol=2e-3)
 
 
 def test_a_trained_whisper_gives_nearly_the_layers_of_padded_audio(samples):
     hidden = padded_reference(transformers.WhisperModel.from_pretrained("openai/whisper-tiny"), samples)
-    front_end = Pretrained.named("openai/whisper-tiny")
+    front_end = pretrained_named("openai/whisper-tiny")
     ours = np.split(front_end.extract(samples).values.astype(np.float32), 3, axis=1)
     for layer, own in zip(front_end.layers, ours, strict=True):
         mean = hidden[layer].mean(axis=0)
@@ -137,7 +138,7 @@ def test_a_trained_whisper_gives_nearly_the_layers_of_padded_audio(samples):
 def test_any_length_gives_a_frame_every_hop(tmp_path, kind, length, frames):
     tiny_model(tmp_path, kind)
     noise = np.random.default_rng(0).normal(size=length).astype(np.float32)
-    assert len(Pretrained.named(str(tmp_path)).extract(noise).values) == frames
+    assert len(pretrained_named(str(tmp_path)).extract(noise).values) == frames
 
 
 @pytest.mark.parametrize("kind", ["Wav2Vec2", "Whisper"])
@@ -155,10 +156,10 @@ def test_a_store_carries_an_encoder_that_came_from_a_folder(tmp_path, monkeypatc
 def test_a_whisper_with_another_window_is_refused(tmp_path):
     tiny_model(tmp_path, "Whisper", max_source_positions=750)
     with pytest.raises(soundalike.InputError, match="30 s windows"):
-        Pretrained.named(str(tmp_path))
+        pretrained_named(str(tmp_path))
 
 
 def test_another_kind_of_model_is_refused(tmp_path):
     (tmp_path / "config.json").write_text('{"model_type": "bert"}')
     with pytest.raises(soundalike.InputError, match="model type is bert"):
-        Pretrained.named(str(tmp_path))
+        pretrained_named(str(tmp_path))

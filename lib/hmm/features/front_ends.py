@@ -8,7 +8,8 @@ from soundalike.errors import InputError, unknown
 from soundalike.hmm.features.front_end import FrontEnd
 from soundalike.hmm.features.pretrained import MODELS, Pretrained
 from soundalike.hmm.features.spectral import KINDS, Spectral
-from soundalike.hmm.features.whisper import WhisperFrontEnd
+from soundalike.hmm.features.wav2vec2 import Wav2vec2FrontEnd
+from soundalike.hmm.features.whisper import WhisperFrontEnd, WhisperLayers
 from soundalike.models import checkpoints
 
 
@@ -29,6 +30,7 @@ _SPECTRAL_SETTINGS: _Readers = {
     "deltas": _switch,
 }
 _ENCODER_SETTINGS: _Readers = {"layers": _numbers, "letters": _switch, "quantise": _switch}
+_CLASSES = {"wav2vec2": Wav2vec2FrontEnd, "whisper": WhisperLayers, "whisper-shared": WhisperFrontEnd}
 
 
 def front_end_named(description: str) -> FrontEnd:
@@ -38,7 +40,17 @@ def front_end_named(description: str) -> FrontEnd:
         return Spectral(name, **_read_settings(name, settings, _SPECTRAL_SETTINGS))
     if name not in MODELS and "/" not in name and not checkpoints.is_folder(name):
         raise InputError(unknown("front end", name or description, (*MODELS, *KINDS)))
-    return Pretrained.named(MODELS.get(name, name), **_read_settings(name, settings, _ENCODER_SETTINGS))
+    return pretrained_named(MODELS.get(name, name), **_read_settings(name, settings, _ENCODER_SETTINGS))
+
+
+def pretrained_named(
+    model: str, layers: tuple[int, ...] = (), letters: bool = True, quantise: bool = True
+) -> Pretrained:
+    """The front end of a model with this hub name or folder."""
+    revision = checkpoints.revision_of(model)
+    if checkpoints.read_json(model, revision, "config.json").get("model_type") == "whisper":
+        return WhisperLayers.named(model, revision, layers, quantise)
+    return Wav2vec2FrontEnd.named(model, revision, layers, letters, quantise)
 
 
 def front_end_to_dict(front_end: Any) -> dict[str, Any]:
@@ -50,12 +62,9 @@ def front_end_of(store: Any) -> FrontEnd:
 
 
 def front_end_from_dict(settings: Mapping[str, Any]) -> FrontEnd:
-    fields: dict[str, Any] = {
-        key: tuple(value) if isinstance(value, list) else value for key, value in settings.items()
-    }
-    if fields["kind"] == WhisperFrontEnd.kind:
-        return WhisperFrontEnd(**fields)
-    return Pretrained(**fields) if fields["kind"] in MODELS else Spectral(**fields)
+    fields = {key: tuple(value) if isinstance(value, list) else value for key, value in settings.items()}
+    make: Callable[..., FrontEnd] = _CLASSES.get(settings["kind"], Spectral)
+    return make(**fields)
 
 
 def _read_settings(name: str, text: str, readers: _Readers) -> dict[str, Any]:

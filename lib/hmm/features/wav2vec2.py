@@ -1,54 +1,71 @@
-"""Run a wav2vec2-family encoder on ONNX Runtime."""
+"""The front end that takes hidden layers of a wav2vec2-family encoder."""
 
 import json
-from itertools import accumulate
-from operator import mul
+from dataclasses import dataclass
+from math import prod
 from pathlib import Path
+from typing import Any, ClassVar
 
-import numpy as np
+from soundalike.errors import InputError
+from soundalike.hmm.features.pretrained import Encode, Pretrained, choose_layers, loading_in_worker
+from soundalike.models import checkpoints
+from soundalike.models.loaded import keep_loaded
 
-from soundalike.models.runtime import open_graph
+_FAMILY = ("wav2vec2", "hubert", "unispeech", "unispeech-sat")
+_TWELFTHS = (4, 6, 8, 10)  # the depths whose layers say most about phones
 
-_PIECE = 24  # frames that go through the convolutions at once; their activations then stay in cache
+
+@dataclass(frozen=True)
+class Wav2vec2FrontEnd(Pretrained):
+    window: ClassVar[int] = 1800
+
+    @staticmethod
+    def named(
+        model: str, revision: str, layers: tuple[int, ...] = (), letters: bool = True, quantise: bool = True
+    ) -> Pretrained:
+        config = _read_config(model, revision)
+        layers = choose_layers(model, config["num_hidden_layers"], layers, _TWELFTHS)
+        spelling = tuple(config["letters"]) if letters else ()
+        return Wav2vec2FrontEnd(model, revision, layers, spelling, prod(config["conv_stride"]), quantise)
+
+    def fetch(self) -> Path:
+        return checkpoints.converted(self.key, self._convert)
+
+    def load(self, threads: int = 1) -> Encode:
+        from soundalike.hmm.features.wav2vec2_encoder import Wav2vec2Encoder
+
+        with loading_in_worker():
+            return keep_loaded(self, threads, lambda: Wav2vec2Encoder(self.fetch(), threads))
+
+    def _convert(self, folder: Path) -> None:
+        from soundalike.hmm.features import wav2vec2_graph
+
+        config = _read_config(self.model, self.revision)
+        if self.letters and not config["letters"]:
+            raise InputError(f"{self.model}: the store uses its letters, but its vocab.json cannot be had")
+        config["letters"] = self.letters
+        with checkpoints.open_weights(self.model, self.revision, config["model_type"]) as weights:
+            wav2vec2_graph.write(folder, config, weights, self.layers, self.quantise)
+        (folder / "config.json").write_text(json.dumps(config))
 
 
-class Encoder:
-    """The graphs of one folder, as `wav2vec2_graph.write` left them."""
-
-    def __init__(self, folder: Path, threads: int) -> None:
-        self._convolutions = open_graph(folder / "convolutions.onnx", threads)
-        self._transformer = open_graph(folder / "transformer.onnx", threads)
-        self._first = dict(np.load(folder / "first.npz"))
-        config = json.loads((folder / "config.json").read_text())
-        self._group_norm = config["feat_extract_norm"] == "group"
-        self._normalise = config["do_normalize"]
-        kernels, strides = config["conv_kernel"], config["conv_stride"]
-        self._kernel, self._stride = kernels[0], strides[0]
-        hops = [1, *accumulate(strides[1:], mul)]
-        self._hop = hops[-1]  # of the frames, in steps of the first convolution
-        self._span = 1 + sum((kernel - 1) * hop for kernel, hop in zip(kernels[1:], hops, strict=False))
-
-    def __call__(self, samples: np.ndarray) -> list[np.ndarray]:
-        """Each of the graph's outputs, float32 [frames, width]; at least one frame."""
-        shortest = (self._span - 1) * self._stride + self._kernel
-        samples = np.pad(samples, (0, max(0, shortest - len(samples))))
-        if self._normalise:
-            samples = (samples - samples.mean()) / np.sqrt(samples.var() + 1e-7)
-        patches = np.lib.stride_tricks.sliding_window_view(samples, self._kernel)[:: self._stride]
-        first = self._first_layer(patches)
-        patches = np.column_stack([patches, np.ones(len(patches), np.float32)])
-        reach = (_PIECE - 1) * self._hop + self._span
-        pieces = [
-            self._convolutions.run(None, {"patches": patches[step : step + reach], "first": first})[0]
-            for step in range(0, len(patches) - self._span + 1, _PIECE * self._hop)
-        ]
-        return self._transformer.run(None, {"frames": np.concatenate(pieces)})
-
-    def _first_layer(self, patches: np.ndarray) -> np.ndarray:
-        """Weights with the bias as a last row. A channel's mean and variance follow from the patches'."""
-        weight, bias = self._first["weight"], self._first["bias"]
-        if self._group_norm:
-            variance = (weight * (np.cov(patches.T, bias=True) @ weight)).sum(axis=0)
-            weight = weight * self._first["gain"] / np.sqrt(variance + 1e-5)
-            bias = self._first["shift"] - patches.mean(axis=0, dtype=np.float64) @ weight
-        return np.vstack([weight, bias]).astype(np.float32)
+def _read_config(model: str, revision: str) -> dict[str, Any]:
+    """The model's settings, with ``do_normalize``, and the ``letters`` of its CTC head if it has one."""
+    config = checkpoints.read_json(model, revision, "config.json")
+    if (kind := config.get("model_type") or "missing") not in _FAMILY:
+        raise InputError(f"{model}: its model type is {kind}, not one of {', '.join(_FAMILY)}, whisper")
+    for key in ("add_adapter", "adapter_attn_dim", "conv_pos_batch_norm"):
+        if config.get(key):
+            raise InputError(f"{model}: models with {key} are not supported")
+    if {config.get("hidden_act", "gelu"), config.get("feat_extract_activation", "gelu")} != {"gelu"}:
+        raise InputError(f"{model}: only models with GELU activations are supported")
+    preprocessing = checkpoints.read_json(model, revision, "preprocessor_config.json")
+    has_ctc = any(name.endswith("ForCTC") for name in config.get("architectures") or ())
+    vocabulary = checkpoints.read_json(model, revision, "vocab.json") if has_ctc else {}
+    letters = []
+    if "|" in vocabulary:
+        # "" is the blank, " " parts words, and "\0" stands for tokens that spell nothing.
+        by_id = {index: token.lower() for token, index in vocabulary.items() if len(token) == 1}
+        by_id |= {config["pad_token_id"]: "", vocabulary["|"]: " "}
+        letters = [by_id.get(index, "\0") for index in range(config["vocab_size"])]
+    return config | {"do_normalize": preprocessing.get("do_normalize", True), "letters": letters}

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from soundalike.models.layers import Checkpoint, Layers
-from soundalike.models.onnx_graph import save_mapped
+from soundalike.models.onnx_graph import MappedGraph
 
 
 def write(
@@ -24,7 +24,8 @@ def write(
     model = Checkpoint(config, weights, "feature_extractor.")
     np.savez(folder / "first.npz", allow_pickle=False, **_first_layer(model))
     (folder / "convolutions.onnx").write_bytes(_convolutions(model, quantise))
-    save_mapped(_Transformer(model, quantise).build(layers), folder / "transformer.onnx")
+    graph = MappedGraph(folder / "transformer.onnx")
+    graph.save(["frames"], _Transformer(model, quantise, graph).build(layers))
 
 
 def _first_layer(model: Checkpoint) -> dict[str, np.ndarray]:
@@ -60,7 +61,7 @@ class _Transformer(Layers):
     def norm_first(self) -> bool:
         return self.model.config.get("do_stable_layer_norm", False)
 
-    def build(self, layers: Sequence[int]) -> bytes:
+    def build(self, layers: Sequence[int]) -> dict[str, str]:
         """``frames`` to ``features``, the hidden ``layers`` side by side, and to any ``ctc`` log posteriors."""
         graph, x, letters = self.graph, "frames", self.model.config["letters"]
         if "feature_projection.layer_norm.weight" in self.model:
@@ -76,9 +77,10 @@ class _Transformer(Layers):
         outputs = {"features": graph.op("Concat", *(hidden[layer] for layer in layers), axis=1)}
         if letters:
             outputs["ctc"] = graph.op("LogSoftmax", self.linear(hidden[-1], "lm_head", exact=True))
-        return graph.serialise(["frames"], outputs)
+        return outputs
 
     def positions(self, x: str) -> str:
+        """The convolutional position embedding, whose weight normalisation is saved under either of two names."""
         graph, model, name = self.graph, self.model, "encoder.pos_conv_embed.conv."
         parts = ("weight_g", "weight_v")
         if name + parts[0] not in model:

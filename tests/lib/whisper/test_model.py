@@ -17,15 +17,15 @@ from soundalike.audio.read import RATE, read_audio
 from soundalike.audio.segmentation import spoken_span
 from soundalike.corpus.read import read_corpus
 from soundalike.corpus.utterance import Utterance
-from soundalike.hmm.features.pretrained import Pretrained
-from soundalike.hmm.features.whisper import whisper_front_end
+from soundalike.hmm.features.front_ends import pretrained_named
+from soundalike.hmm.features.whisper import with_decoder
 from soundalike.scoring.edits import count_errors
 from soundalike.text.normalisation import normalise
 from soundalike.whisper import decoder as whisper_decoder
 from soundalike.whisper import encoder as whisper
 from soundalike.whisper import transcriber as whisper_recogniser
 from soundalike.whisper.model import Whisper
-from soundalike.whisper.search import Rules, beam_search, forced
+from soundalike.whisper.search import DecodingOptions, beam_search, forced
 from soundalike.whisper.transcriber import text_of
 
 pytestmark = pytest.mark.system
@@ -134,7 +134,7 @@ def test_every_layout_gives_the_same_probabilities(tmp_path, clips, options, pro
     trunk = tuple(random.integers(END, size=70).tolist())
     sequences = [trunk, (), trunk[:5], (*trunk[:40], *trunk), trunk[::-1]]
     for found in forced(
-        padded_tree(ours, samples), ours._rules("en"), [(*tokens, END) for tokens in sequences]
+        padded_tree(ours, samples), ours._options("en"), [(*tokens, END) for tokens in sequences]
     ):
         expected = theirs(prompt + found.tokens)[len(prompt) - 1 :]
         expected = expected[np.arange(len(expected)), [*found.tokens, END]]
@@ -149,8 +149,32 @@ def test_the_beam_is_that_of_a_search_with_no_cache(tmp_path, clips, beam):
         steps = [(cost, tokens, theirs(prompt + tokens)[-1]) for cost, tokens in kept]
         kept = sorted((cost - row[i], (*tokens, i)) for cost, tokens, row in steps for i in range(END))[:beam]
     tree = padded_tree(Whisper.named(str(tmp_path), quantise=False).load(), samples)
-    found, _ = beam_search(tree, Rules(prompt, END, [], []), beam=beam, margin=50, longest=8)
+    found, _ = beam_search(tree, DecodingOptions(prompt, END, [], []), width=beam, beam=50, longest=8)
     assert [hypothesis.tokens for hypothesis in found] == [tokens for _, tokens in kept]
+
+
+@pytest.mark.parametrize(
+    ("generation", "language"),
+    [
+        ({"language": "german", "forced_decoder_ids": [[1, 258]]}, "de"),
+        ({"language": "<|de|>"}, "de"),
+        ({"language": "de"}, "de"),
+        ({"language": None, "forced_decoder_ids": [[1, 259], [2, 261]]}, "de"),
+        ({"forced_decoder_ids": [[1, None], [2, 261]]}, None),
+        ({"language": "swahili"}, None),
+        ({}, None),
+    ],
+)
+def test_a_fine_tuned_checkpoint_has_its_own_language(tmp_path, generation, language):
+    """OpenAI's multilingual models force English in config.json, and that means nothing."""
+    random_model(tmp_path)
+    config = json.loads((tmp_path / "config.json").read_text())
+    (tmp_path / "config.json").write_text(json.dumps(config | {"forced_decoder_ids": [[1, 258]]}))
+    (tmp_path / "generation_config.json").write_text(json.dumps(generation | {"is_multilingual": True}))
+    named = Whisper.named(str(tmp_path))
+    assert named.language == language
+    named.fetch()
+    assert named.language == language
 
 
 def test_a_sample_of_the_padding_stands_for_all_of_it(tiny, clips):
@@ -159,8 +183,8 @@ def test_a_sample_of_the_padding_stands_for_all_of_it(tiny, clips):
         tiny.encode(samples),
         [(text, True), (text.capitalize() + ".", True), ("Something else.", False)],
     )
-    padded = replace(encoded, memory=tiny._padded(samples))
-    assert len(encoded.memory.bias[0]) < 500
+    padded = replace(encoded, cross=tiny._padded(samples))
+    assert len(encoded.cross.bias[0]) < 500
     np.testing.assert_allclose(tiny.costs(encoded, "en", texts), tiny.costs(padded, "en", texts), rtol=0.2)
 
 
@@ -232,7 +256,7 @@ def test_costs_rank_texts(tiny, sentences):
     assert tiny.rarity("the") < tiny.rarity("house") < tiny.rarity("muesli")
     assert costs[0] + 3 < costs[1:].min() and np.isfinite(costs[:-1]).all() and costs[-1] == np.inf
     assert len(tiny.costs(encoded, "en", [])) == 0 and tiny.align(encoded, "en", []) == []
-    best, *others = tiny.alternatives(encoded, "en", margin=10)
+    best, *others = tiny.alternatives(encoded, "en", 10)
     assert normalise(text_of(best)) == normalise(right) and len(set(map(text_of, others))) == 4
 
 
@@ -253,13 +277,12 @@ def test_tokens_are_split_into_written_words(tiny, text, words):
 
 
 def test_the_same_pass_gives_the_front_ends_features(tiny, clips):
-    front_end = whisper_front_end(Whisper.named(TINY))
-    assert front_end.layers == Pretrained.named(TINY).layers and front_end.key != Pretrained.named(TINY).key
+    front_end = with_decoder(layers_alone := pretrained_named(TINY))
     for samples in (clips[1][0], clips[1][0][:5]):
         features = front_end.extract(samples)
-        np.testing.assert_array_equal(features.values, front_end.load()(samples)[0].astype(np.float16))
+        np.testing.assert_array_equal(features.values, layers_alone.extract(samples).values)
         shared, own = tiny.encode(samples, features.states), tiny.encode(samples)
-        np.testing.assert_array_equal(shared.memory.parts[0], own.memory.parts[0])
+        np.testing.assert_array_equal(shared.cross.parts[0], own.cross.parts[0])
 
 
 def test_threads_get_the_same_words(tiny, clips):

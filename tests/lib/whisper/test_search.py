@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from scipy.special import log_softmax
 
-from soundalike.whisper.search import Rules, beam_search, forced, loop_of
+from soundalike.whisper.search import DecodingOptions, beam_search, forced, loop_length
 from soundalike.whisper.timing import token_starts, warp, without_pauses
 
 END = 3
-RULES = Rules((4, 5), END, [], [])
+OPTIONS = DecodingOptions((4, 5), END, [], [])
 
 
 class Table:
@@ -29,7 +29,7 @@ class Table:
         return np.float32([self.logits(sequence) for sequence in sequences]), np.ones((len(sequences), 1, 9))
 
     def cost(self, tokens):
-        whole = (*RULES.prompt, *tokens, END)
+        whole = (*OPTIONS.prompt, *tokens, END)
         return -sum(log_softmax(self.logits(whole[:i])[: END + 1])[whole[i]] for i in range(2, len(whole)))
 
 
@@ -44,40 +44,40 @@ EVERY = [tokens for length in range(6) for tokens in product(range(END), repeat=
 @pytest.mark.parametrize("seed", range(4))
 def test_a_beam_with_room_for_everything_finds_the_best(seed):
     table = Table(seed)
-    found, _ = beam_search(table, RULES, beam=2000, margin=50, longest=20)
+    found, _ = beam_search(table, OPTIONS, width=2000, beam=50, longest=20)
     assert found[0].tokens == min(EVERY, key=lambda tokens: table.cost(tokens) / (len(tokens) + 1))
     assert found[0].cost == pytest.approx(table.cost(found[0].tokens), abs=1e-4)
 
 
-def test_a_margin_saves_rows():
+def test_a_narrow_beam_saves_rows():
     wide, narrow = Table(0), Table(0)
-    beam_search(wide, RULES, beam=5, margin=50, longest=20)
-    beam_search(narrow, RULES, beam=5, margin=1, longest=20)
+    beam_search(wide, OPTIONS, width=5, beam=50, longest=20)
+    beam_search(narrow, OPTIONS, width=5, beam=1, longest=20)
     assert narrow.rows < wide.rows / 2
 
 
 def test_suppressed_and_special_tokens_are_never_said():
-    rules = RULES._replace(suppressed=[1], suppressed_first=[0, END])
-    found, _ = beam_search(Table(1), rules, beam=50, margin=50, longest=20)
+    options = OPTIONS._replace(suppressed=[1], suppressed_first=[0, END])
+    found, _ = beam_search(Table(1), options, width=50, beam=50, longest=20)
     assert {hypothesis.tokens[0] for hypothesis in found} == {2}
     assert {token for hypothesis in found for token in hypothesis.tokens} == {0, 2}
 
 
 @pytest.mark.parametrize(("longest", "length"), [(400, 24), (10, 10)])
 def test_a_loop_is_cut_off(longest, length):
-    (found,), _ = beam_search(Stuck(0), RULES, beam=5, margin=3, longest=longest)
+    (found,), _ = beam_search(Stuck(0), OPTIONS, width=5, beam=3, longest=longest)
     assert (len(found.tokens), found.ended) == (length, False)
 
 
 def test_what_is_a_loop():
-    assert loop_of((9, *range(7)) + tuple(range(7)) * 3) == 21
-    assert loop_of((9, 8) + (1,) * 10) == loop_of(tuple(range(10)) * 3) == 0
+    assert loop_length((9, *range(7)) + tuple(range(7)) * 3) == 21
+    assert loop_length((9, 8) + (1,) * 10) == loop_length(tuple(range(10)) * 3) == 0
 
 
 def test_forcing_scores_each_shared_beginning_once():
     table = Table(2)
     costs = [
-        hypothesis.cost for hypothesis in forced(table, RULES, [(*tokens, RULES.end) for tokens in EVERY])
+        hypothesis.cost for hypothesis in forced(table, OPTIONS, [(*tokens, OPTIONS.end) for tokens in EVERY])
     ]
     np.testing.assert_allclose(costs, [table.cost(tokens) for tokens in EVERY], atol=1e-4)
     assert table.rows == len(EVERY) + 1
