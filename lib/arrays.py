@@ -4,11 +4,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-HALVES = np.arange(1 << 16, dtype=np.uint16).view(np.float16).astype(np.float32)  # kernels have no float16
+# The float32 value of each float16, indexed by its bits: numba has no float16.
+HALVES = np.arange(1 << 16, dtype=np.uint16).view(np.float16).astype(np.float32)
 
 
 def pack_text(items: Iterable[str]) -> np.ndarray:
-    """Strings with no line break, as UTF-8 bytes: a store holds no object arrays."""
+    """Strings as lines of UTF-8 bytes, since a store holds no object arrays. None may hold a line break."""
     return np.frombuffer("".join(item + "\n" for item in items).encode(), np.uint8)
 
 
@@ -23,13 +24,13 @@ def offsets_of(sizes: Iterable[int] | np.ndarray) -> np.ndarray:
 
 
 def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """``arange(start, start + length)`` of each pair, end to end."""
+    """The concatenation of ``arange(start, start + length)`` for each pair."""
     first = offsets_of(lengths)
     return np.repeat(starts - first[:-1], lengths) + np.arange(first[-1])
 
 
 def group_by(keys: np.ndarray, groups: int) -> tuple[np.ndarray, np.ndarray]:
-    """(order, offsets): rows ``order[offsets[g]:offsets[g + 1]]`` have key g, in their own order."""
+    """(order, offsets): rows ``order[offsets[g]:offsets[g + 1]]`` have key g. The sort is stable."""
     return np.argsort(keys, kind="stable"), offsets_of(np.bincount(keys, minlength=groups))
 
 
@@ -41,7 +42,14 @@ def sum_by(keys: np.ndarray, rows: np.ndarray, groups: int) -> np.ndarray:
     return csc_array((ones, keys, np.arange(len(keys) + 1)), shape=(groups, len(keys))) @ rows
 
 
+def ward_clusters(points: np.ndarray, most: int) -> np.ndarray:
+    """Each point's cluster, from 0, by agglomerative clustering. It needs two points or more."""
+    from scipy.cluster.hierarchy import fcluster, linkage
+
+    return fcluster(linkage(points, "ward"), most, "maxclust") - 1
+
+
 def stack(frames: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    """Each frame's neighbours at ``offsets``, side by side; the edge frames are repeated."""
+    """Splice each frame with its neighbours at ``offsets``. The first and the last frame are repeated."""
     rows = np.clip(np.arange(len(frames))[:, None] + offsets, 0, len(frames) - 1)
     return frames[rows].reshape(len(frames), -1)

@@ -1,4 +1,4 @@
-"""Processor time of one piece of work: this thread's, and what shard actors spent on its behalf."""
+"""CPU time of one piece of work: this thread's, plus what shard actors spent on its requests."""
 
 import sys
 import threading
@@ -13,11 +13,12 @@ def cpu_seconds() -> float:
 
 
 def charge(seconds: float) -> None:
+    """Add CPU time that was spent elsewhere to this thread's clock."""
     _charged.seconds = getattr(_charged, "seconds", 0.0) + seconds
 
 
 def peak_memory_mb() -> float:
-    """Of this process, since it started; 0 where the system does not tell."""
+    """This process's peak resident memory; 0 where the system does not tell."""
     with suppress(ImportError):
         import resource
 

@@ -1,7 +1,8 @@
-"""How hot loops are compiled. No ``fastmath``: infinity marks what is unreachable."""
+"""How hot loops are compiled. Full ``fastmath`` is never on, since infinity marks what is unreachable."""
 
 import os
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar
 
 from soundalike.caches import cache_root
@@ -13,29 +14,29 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Scalar = Any  # a number inside a kernel, where widths are exact but Python's types do not say so
+_compiled = partial(numba.njit, cache=True, nogil=True, error_model="numpy")
+_REORDERED = {"reassoc", "contract"}
 
 
 def kernel(function: Function) -> Function:
     """Compiled once, cached on disk, and run without the interpreter's lock."""
-    return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    return _compiled(function)
 
 
 def bare_kernel(function: Function) -> Function:
     """A kernel that allocates nothing, and so skips reference counting on the arrays that it passes around."""
-    return numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function)
+    return _compiled(function, _nrt=False)
 
 
 def inlined(function: Function) -> Function:
-    """A small step of a bare kernel. Keep it in its caller's file: the cache misses edits elsewhere."""
-    return numba.njit(cache=True, error_model="numpy", _nrt=False, forceinline=True)(function)
-
-
-def inlined_vectorised(function: Function) -> Function:
-    """`inlined` and `vectorised` at once."""
-    options = {"fastmath": {"reassoc", "contract"}, "_nrt": False, "forceinline": True}
-    return numba.njit(cache=True, error_model="numpy", **options)(function)
+    """A small step of a kernel. After editing one, touch the files that call it: numba's cache misses the edit."""
+    return _compiled(function, _nrt=False, forceinline=True)
 
 
 def vectorised(function: Function) -> Function:
     """A kernel whose sums may be reordered, so that they use the processor's vector units."""
-    return numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})(function)
+    return _compiled(function, fastmath=_REORDERED)
+
+
+def inlined_vectorised(function: Function) -> Function:
+    return _compiled(function, _nrt=False, forceinline=True, fastmath=_REORDERED)

@@ -1,10 +1,10 @@
-"""What an algorithm needs in order to map and reduce, wherever it runs. The cluster layer provides it."""
+"""The interface through which algorithms run tasks in parallel. The cluster layer implements it."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, Protocol
 
-Handle = Any  # a value that stays where it was made; passed to a task, it arrives as the value
+Handle = Any  # a reference to a value on some worker; passed to a task, it arrives as the value
 
 
 class Pool(Protocol):
@@ -12,9 +12,7 @@ class Pool(Protocol):
     def workers(self) -> int: ...
 
     @property
-    def window(self) -> int:
-        """How many tasks to have in flight."""
-        ...
+    def window(self) -> int: ...  # how many tasks to have in flight
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Handle: ...
 
@@ -22,9 +20,7 @@ class Pool(Protocol):
 
     def get(self, handle: Handle) -> Any: ...
 
-    def finished(self, handles: Sequence[Handle]) -> list[Handle]:
-        """Wait for at least one."""
-        ...
+    def finished(self, handles: Sequence[Handle]) -> list[Handle]: ...  # waits for at least one
 
 
 def each(pool: Pool, function: Callable[..., Any], arguments: Iterable[Sequence[Any]]) -> Iterator[Any]:

@@ -16,12 +16,14 @@ PAGE = 512  # items that are written and read together
 
 
 class Spool(Sequence[Item]):
-    """A list that only grows. All but its last page lie in a temporary file that has no name."""
+    """An append-only list. All but its last page is pickled into an anonymous temporary file."""
 
     def __init__(self, items: Iterable[Item] = ()) -> None:
         self._file: IO[bytes] | None = None
-        self._ends, self._last, self._page = [0], list[Item](), PAGE
-        self._held, self._lock = (-1, list[Item]()), threading.Lock()
+        self._ends = [0]  # each written page's offset in the file, and the end of the last
+        self._last: list[Item] = []  # the page that is being filled
+        self._cached = (-1, list[Item]())  # the page that was read last, after its number
+        self._page, self._lock = PAGE, threading.Lock()
         self.extend(items)
 
     def append(self, item: Item) -> None:
@@ -50,7 +52,7 @@ class Spool(Sequence[Item]):
 
     def __getitem__(self, place: Any) -> Any:
         if isinstance(place, slice):
-            return _Part(self, range(len(self))[place])
+            return _Slice(self, range(len(self))[place])
         page, row = divmod(range(len(self))[place], self._page)
         return self._read(page)[row]
 
@@ -64,14 +66,14 @@ class Spool(Sequence[Item]):
         if page == len(self._ends) - 1:
             return self._last
         with self._lock:
-            if self._held[0] != page:
+            if self._cached[0] != page:
                 assert self._file
                 self._file.seek(self._ends[page])
-                self._held = page, pickle.loads(self._file.read(self._ends[page + 1] - self._ends[page]))
-            return self._held[1]
+                self._cached = page, pickle.loads(self._file.read(self._ends[page + 1] - self._ends[page]))
+            return self._cached[1]
 
 
-class _Part(Sequence[Item]):
+class _Slice(Sequence[Item]):
     def __init__(self, whole: Sequence[Item], places: range) -> None:
         self._whole, self._places = whole, places
 
@@ -80,14 +82,14 @@ class _Part(Sequence[Item]):
 
     def __getitem__(self, place: Any) -> Any:
         own = self._places[place]
-        return _Part(self._whole, own) if isinstance(own, range) else self._whole[own]
+        return _Slice(self._whole, own) if isinstance(own, range) else self._whole[own]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return list, (), None, iter(self)
 
 
 def spooled(items: Iterable[Item]) -> Sequence[Item]:
-    """A plain list if they are few."""
+    """The items as a `Spool`, or as a plain list if they fit one page."""
     spool = Spool(items)
     return spool if len(spool) >= PAGE else list(spool)
 
@@ -97,7 +99,7 @@ def hashes(keys: Iterable[Hashable]) -> np.ndarray:
 
 
 def repeats(items: Sequence[Item], key: Callable[[Item], Hashable]) -> Counter[Any]:
-    """The keys that occur more than once. Of the others only a hash is held."""
+    """Count the keys that occur more than once. To save memory, the first pass keeps only hashes."""
     ordered = np.sort(hashes(map(key, items)))
     shared = set(ordered[1:][ordered[1:] == ordered[:-1]].tolist())
     counts = Counter(own for own in map(key, items if shared else ()) if hash(own) in shared)

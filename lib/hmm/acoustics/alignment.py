@@ -11,33 +11,33 @@ from soundalike.hmm.acoustics.states import FINAL, INITIAL, LEFT, POSITION, RIGH
 from soundalike.kernels import inlined, kernel
 
 Pronunciations = Sequence[Sequence[int]]  # of one word, as unit ids
-WORD = 4  # a further column of phones: the word's place in the transcript, -1 for silence
+WORD = 4  # the fifth column of an array of phones: the word's index in the transcript, -1 for silence
 BEAMS = (800.0, 4000.0, 1e9)  # in log likelihood; an utterance that fails is tried with the next
-_SILENCE_COST = 4.0
-_MOST_TRACE = 1 << 29  # bytes of back-pointers
+_SILENCE_COST = 4.0  # for each optional pause
+_MOST_TRACE = 1 << 29  # bytes of backpointers
 
 
 class PhoneGraph(NamedTuple):
-    """Every way to say one transcript: each pronunciation, with or without pauses, in context across words."""
+    """The alignment graph of one transcript: every pronunciation, optional pauses, and cross-word contexts."""
 
-    phones: np.ndarray  # int32 [phones, 5], each after all that can precede it
-    first_source: np.ndarray  # int64 [phones + 1]
-    sources: np.ndarray  # int32: the phones that can precede, -1 for the start
+    phones: np.ndarray  # int32 [phones, 5], in topological order
+    first_source: np.ndarray  # int64 [phones + 1]: each phone's range of ``sources``
+    sources: np.ndarray  # int32: the phones' predecessors, -1 for the start
     last: np.ndarray  # int32: the phones that can end the utterance
 
 
 class Alignment(NamedTuple):
     phones: np.ndarray  # int32 [phones, 5], in spoken order
     phone: np.ndarray  # int32 [frames]: the row of ``phones``
-    part: np.ndarray  # int8 [frames]
+    part: np.ndarray  # int8 [frames]: the position in the phone's HMM
 
     @property
     def starts(self) -> np.ndarray:
-        """int64 [phones + 1], in frames."""
+        """int64 [phones + 1]: each phone's first frame."""
         return offsets_of(np.bincount(self.phone, minlength=len(self.phones)))
 
     def evened(self, parts: int) -> "Alignment":
-        """With each phone's frames shared equally among its parts."""
+        """With each phone's frames divided equally among its parts."""
         start, length = self.starts[self.phone], np.diff(self.starts)[self.phone]
         return self._replace(part=(parts * (np.arange(len(start)) - start) // length).astype(np.int8))
 
@@ -61,41 +61,40 @@ def phone_graph(words: Sequence[Pronunciations]) -> PhoneGraph:
         sources.append(before)
         return len(phones) - 1
 
-    def pause(ends: dict[tuple[int, int], list[int]]) -> list[int]:
-        """Add a silence; gives all that can stand before what must follow silence."""
+    def add_pause(ends: dict[tuple[int, int], list[int]]) -> list[int]:
+        """Gives the word ends that have silence as their right context, and then the new pause."""
         before = [phone for (_, right), group in ends.items() if right == SILENCE for phone in group]
         return [*before, add((SILENCE, 0, SILENCE, SILENCE, -1), before)]
 
-    ends = {(SILENCE, SILENCE): [-1]}  # (last unit, next unit) -> phones
+    ends = {(SILENCE, SILENCE): [-1]}  # (last unit, right context) -> the phones that end the previous word
     for place, pronunciations in enumerate(words):
         following = words[place + 1] if place + 1 < len(words) else ()
         rights = sorted({SILENCE, *(units[0] for units in following)})
-        after_pause = pause(ends)[-1:] + ([] if place else [-1])
+        after_pause = add_pause(ends)[-1:] + ([] if place else [-1])
         new_ends: dict[tuple[int, int], list[int]] = {}
         for units in pronunciations:
-            ways = {SILENCE: after_pause} | {a: group for (a, b), group in ends.items() if b == units[0]}
+            # The predecessors of the next phone, by the left context that they give it.
+            lefts = {SILENCE: after_pause} | {a: group for (a, b), group in ends.items() if b == units[0]}
             for i, unit in enumerate(units[:-1]):
                 position = 0 if i else INITIAL
-                ways = {unit: [add((unit, position, a, units[i + 1], place), ways[a]) for a in ways]}
+                lefts = {unit: [add((unit, position, a, units[i + 1], place), lefts[a]) for a in lefts]}
             position = FINAL | (INITIAL if len(units) == 1 else 0)
             for right in rights:
-                copies = [add((units[-1], position, a, right, place), ways[a]) for a in ways]
+                copies = [add((units[-1], position, a, right, place), lefts[a]) for a in lefts]
                 new_ends.setdefault((units[-1], right), []).extend(copies)
         ends = new_ends
-    last = [phone for phone in pause(ends) if phone >= 0]
+    last = np.array([phone for phone in add_pause(ends) if phone >= 0], np.int32)
     flat = np.array([phone for before in sources for phone in before], np.int32)
-    return PhoneGraph(
-        np.array(phones, np.int32), offsets_of(map(len, sources)), flat, np.array(last, np.int32)
-    )
+    return PhoneGraph(np.array(phones, np.int32), offsets_of(map(len, sources)), flat, last)
 
 
 def flat_alignment(graph: PhoneGraph, loud: np.ndarray, parts: int) -> Alignment:
-    """Equal shares of the loud frames for the first pronunciation of each word; the others are silence.
+    """The flat start: each word's first pronunciation shares the loud frames equally. Quiet frames are silence.
 
-    It only starts training: its rows of ``phones`` need not be in spoken order.
+    All silence is one row of the result's ``phones``, so those are not in spoken order.
     """
     path = [len(graph.phones) - 1]
-    while path[-1] > 0:  # the first way into each phone leads back through a pause before every word
+    while path[-1] > 0:  # following first predecessors leads back through a pause before every word
         path.append(graph.sources[graph.first_source[path[-1]]])
     rows = graph.phones[path[::-1]]
     phones = np.concatenate([rows[:1], rows[rows[:, UNIT] != SILENCE]])
@@ -126,14 +125,14 @@ def best_alignment(graph: PhoneGraph, scores: np.ndarray, columns: np.ndarray) -
 def _viterbi(
     graph: PhoneGraph, scores: np.ndarray, columns: np.ndarray, parts: int, beam: float, trace: np.ndarray
 ) -> np.ndarray:
-    """Each frame's node (phone * parts + part), or nothing. Only a band of phones is live at a time.
+    """Each frame's node (phone * parts + part); empty if the search fails. Only a band of phones is active.
 
-    ``trace`` gets a byte for each live node: 0 stayed, otherwise 1 + the source that it came from.
+    ``trace`` gets a backpointer for each active node: 0 for the self-loop, else 1 + the predecessor's index.
     """
     count, frames = len(graph.phones), len(scores)
     reach = _reach(graph)
     old, new = np.full(count * parts, -np.inf), np.full(count * parts, -np.inf)
-    row = np.zeros(frames, np.int64)  # where node 0 of each frame would stand in the trace
+    row = np.zeros(frames, np.int64)  # each frame's offset in the trace, as if its band began at node 0
     low, high, used = 0, reach[count], 0
     for t in range(frames):
         if used + (high - low) * parts > len(trace):
@@ -141,7 +140,7 @@ def _viterbi(
         row[t] = used - low * parts
         used += (high - low) * parts
         for node in range(low * parts, high * parts):
-            best, choice = _best_way_in(graph, old, node, parts, t == 0)
+            best, choice = _best_predecessor(graph, old, node, parts, t == 0)
             new[node] = best + scores[t, columns[node]]
             trace[row[t] + node] = choice
         old[low * parts : high * parts] = -np.inf
@@ -159,16 +158,16 @@ def _viterbi(
     path = np.empty(frames if old[node] > -np.inf else 0, np.int64)
     for t in range(len(path) - 1, -1, -1):
         path[t] = node
-        way = np.int64(trace[row[t] + node])
-        if way:
-            source = graph.sources[graph.first_source[node // parts] + way - 1]
+        backpointer = np.int64(trace[row[t] + node])
+        if backpointer:
+            source = graph.sources[graph.first_source[node // parts] + backpointer - 1]
             node = node - 1 if node % parts else source * parts + parts - 1
     return path
 
 
 @kernel
 def _reach(graph: PhoneGraph) -> np.ndarray:
-    """One past the furthest phone that can follow each phone; the last entry is the start's."""
+    """One past the highest successor of each phone. The last entry is for the start of the utterance."""
     reach = np.arange(1, len(graph.phones) + 2)
     reach[-1] = 0
     for phone in range(len(graph.phones)):
@@ -178,7 +177,9 @@ def _reach(graph: PhoneGraph) -> np.ndarray:
 
 
 @inlined
-def _best_way_in(graph: PhoneGraph, old: np.ndarray, node: int, parts: int, first: bool) -> tuple[float, int]:
+def _best_predecessor(
+    graph: PhoneGraph, old: np.ndarray, node: int, parts: int, first: bool
+) -> tuple[float, int]:
     best, choice, phone = old[node], 0, node // parts
     if node % parts:
         return (old[node - 1], 1) if old[node - 1] > best else (best, 0)

@@ -1,28 +1,27 @@
-"""What a network tells apart: the parts of each phone, by context (Hosom et al. 1998, section 6.4)."""
+"""The output classes of the hybrid network: context-dependent parts of phones (Hosom et al. 1998, section 6.4)."""
 
 import numpy as np
 
+from soundalike.arrays import ward_clusters
 from soundalike.hmm.acoustics.states import SILENCE, States
 
 _BROAD_CLASSES = 8
-_LEAST_FRAMES = 20  # a rarer context shares its part's category for all others
+_LEAST_FRAMES = 20  # rarer contexts of a phone part share one context-independent category
 
 
 def broad_classes(means: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """A class for each context, by clustering their mean frames. Silence is a class of its own."""
-    from scipy.cluster.hierarchy import fcluster, linkage
-
-    classes, heard = np.ones(len(means), int), np.flatnonzero(counts[1:]) + 1
-    if len(heard) > 1:
-        classes[heard] = fcluster(linkage(means[heard], "ward"), _BROAD_CLASSES, "maxclust")
+    """A broad class for each context, by clustering the contexts' mean frames. Silence is a class of its own."""
+    classes, seen = np.ones(len(means), int), np.flatnonzero(counts[1:]) + 1
+    if len(seen) > 1:
+        classes[seen] = 1 + ward_clusters(means[seen], _BROAD_CLASSES)
     classes[SILENCE] = 0
     return classes
 
 
 def categories_of(states: States, classes: np.ndarray, cells: np.ndarray) -> States:
-    """A phone's first part depends on the class of its left neighbour, its last on the right's, and others on neither.
+    """A phone's first part depends on its left neighbour's class, its last on the right one's, and others on neither.
 
-    ``classes`` groups the states' contexts. ``cells`` are the training frames' places in `States.table`.
+    ``classes`` holds the class of each context. ``cells`` holds each training frame's index into `States.table`.
     """
     units, _, contexts, _, parts = states.table.shape
     sides = np.zeros((units, 1, contexts, contexts, parts), np.int64)
@@ -37,9 +36,11 @@ def categories_of(states: States, classes: np.ndarray, cells: np.ndarray) -> Sta
 
 
 def overlap(states: States, categories: States, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """(pairs of a state and a category, the share of the state's frames in each). No state is left without."""
+    """([pairs, 2] of a state and a category, the share of the state's frames in that category)."""
     keys = states.table.ravel().astype(np.int64) * categories.count + categories.table.ravel()
     distinct, which = np.unique(keys, return_inverse=True)
-    counts = np.bincount(which[cells], minlength=len(distinct)) + 0.01
+    counts = (
+        np.bincount(which[cells], minlength=len(distinct)) + 0.01
+    )  # so that a state with no frames has shares too
     pairs = np.column_stack(np.divmod(distinct, categories.count))
     return pairs, (counts / np.bincount(pairs[:, 0], counts)[pairs[:, 0]]).astype(np.float32)

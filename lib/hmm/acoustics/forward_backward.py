@@ -1,4 +1,4 @@
-"""Forward-backward over a chain of states: how likely each is at each frame."""
+"""Forward-backward over a left-to-right chain of states, for the hybrid network's soft targets."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ KEPT = 3  # states for each frame
 
 @kernel
 def occupancies(likelihoods: np.ndarray, chain: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The likeliest states of each frame and their shares, [frames, KEPT].
+    """The `KEPT` likeliest states of each frame, and their posteriors.
 
     A path visits every state of ``chain`` in order. ``likelihoods`` is [frames, states], and not in logs.
     """

@@ -10,15 +10,18 @@ from soundalike.arrays import offsets_of, ranges, sum_by
 from soundalike.kernels import Scalar, inlined_vectorised, vectorised
 
 _BLOCK = 96  # frames scored at once
-_PRIOR_FRAMES = 12.0  # a component's variance leans on its state's, and a state's on the pooled one
+_PRIOR_FRAMES = (
+    12.0  # weight of the prior of a variance: for a component its state's, for a state the pooled one
+)
 _FRAMES_PER_COMPONENT = 60
-_ROUNDS, _LAST_ROUNDS = 4, 8  # of EM, after each split and after the last
-_LEAST_ADDED, _MOST_ADDED = 0.1, 0.9  # the weight of a state's component for added frames
+_ROUNDS = 4  # of EM after each split
+_LAST_ROUNDS = 8  # of EM after the last split
+_ADDED_WEIGHT = (0.1, 0.9)  # bounds on the weight of a state's component for added frames
 
 
 @dataclass(frozen=True)
 class Gmms:
-    first: np.ndarray  # int64 [states + 1]: a state's components stand in a row
+    first: np.ndarray  # int64 [states + 1]: each state's range of components
     weights: np.ndarray  # float32 [components]
     means: np.ndarray  # float32 [components, dimensions]
     variances: np.ndarray
@@ -45,16 +48,16 @@ class Gmms:
         return scores
 
     def extended(self, sums: np.ndarray, counts: np.ndarray) -> "Gmms":
-        """With one more component for each state that frames were added to.
+        """With one more component for each state that has gained frames since training.
 
-        ``sums`` are their `state_moments`; ``counts`` are of each state's frames, old and added.
+        ``sums`` are the new frames' `state_moments`. ``counts`` holds each state's frames, old and new.
         """
         added, owner = np.flatnonzero(sums[:, 0]), np.repeat(np.arange(len(counts)), np.diff(self.first))
-        usual = sum_by(owner, self.weights[:, None] * self.variances, len(counts))
-        usual[sums[:, 0] == counts] = 1  # not that of the wide Gaussian of a state that had no frames
-        _, means, variances = _maximise(sums[added], usual[added])
+        prior = sum_by(owner, self.weights[:, None] * self.variances, len(counts))
+        prior[sums[:, 0] == counts] = 1  # a state with no old frames has only a wide placeholder Gaussian
+        _, means, variances = _maximise(sums[added], prior[added])
         shares = np.zeros(len(counts))
-        shares[added] = np.clip(sums[added, 0] / counts[added], _LEAST_ADDED, _MOST_ADDED)
+        shares[added] = np.clip(sums[added, 0] / counts[added], *_ADDED_WEIGHT)
         old = (self.weights * (1 - shares[owner]), self.means, self.variances)
         order = np.argsort(np.r_[owner, added], kind="stable")
         pairs = zip(old, (shares[added], means, variances), strict=True)
@@ -63,18 +66,13 @@ class Gmms:
 
     @classmethod
     def join(cls, parts: Sequence["Gmms"]) -> "Gmms":
-        """The states of each part, one after another."""
+        """Concatenate the states of several sets of GMMs."""
         columns = zip(*((part.weights, part.means, part.variances) for part in parts), strict=True)
         first = offsets_of(np.concatenate([np.diff(part.first) for part in parts]))
         return cls(first, *map(np.concatenate, columns))
 
     def to_arrays(self) -> dict[str, np.ndarray]:
-        return {
-            "first": self.first,
-            "weights": self.weights,
-            "means": self.means,
-            "variances": self.variances,
-        }
+        return {name: getattr(self, name) for name in ("first", "weights", "means", "variances")}
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Gmms":
@@ -82,25 +80,22 @@ class Gmms:
 
 
 def fit_mixture(frames: np.ndarray, most: int) -> Gmms:
-    """One state's mixture, by splitting and EM. The pooled variance within states is taken to be 1.
+    """One state's GMM of at most ``most`` components, by splitting and EM.
 
-    A state with no frames gets a wide Gaussian, which fits anything, but badly.
+    The pooled variance within states is taken to be 1. A state with no frames gets one wide Gaussian.
     """
     moments = _moments(frames)
     dimensions = frames.shape[1]
     pooled = np.full(dimensions, 1.0 if len(frames) else 2.5, np.float32)
     weights, means, variances = _maximise(moments.sum(axis=0, keepdims=True), pooled)
     state_variance = variances[0]
-    # More frames earn more components, but far less than in proportion.
+    # The number of components grows with the square root of the number of frames.
     wanted = int(np.clip(min(len(frames) / _FRAMES_PER_COMPONENT, len(frames) ** 0.5 / 2), 1, most))
     random = np.random.default_rng(len(frames))
     while (size := len(weights)) < wanted:
         split = np.argsort(-weights, kind="stable")[: wanted - size]
-        step = (
-            0.3
-            * np.sqrt(variances[split])
-            * random.choice(np.array([-1, 1], np.float32), (len(split), dimensions))
-        )
+        signs = random.choice(np.array([-1, 1], np.float32), (len(split), dimensions))
+        step = 0.3 * np.sqrt(variances[split]) * signs
         weights[split] /= 2
         weights, means, variances = (np.concatenate([x, x[split]]) for x in (weights, means, variances))
         means[split] += step
@@ -118,6 +113,7 @@ def state_moments(frames: np.ndarray, labels: np.ndarray, states: int) -> np.nda
 
 
 def _maximise(sums: np.ndarray, prior: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """EM's M step: weights, means and variances from the components' moments, and a prior on the variance."""
     counts, (firsts, seconds) = sums[:, :1] + 1e-3, np.hsplit(sums[:, 1:], 2)
     means = firsts / counts
     scatter = np.maximum(seconds - firsts * means, 0)
@@ -138,7 +134,7 @@ def _linear_form(weights: np.ndarray, means: np.ndarray, variances: np.ndarray) 
 
 @vectorised
 def _sum_components(components: np.ndarray, first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """From [components, frames] to each state's best log density, and the sum of all relative to it."""
+    """Log-sum-exp of each state's rows of [components, frames], as the maximum and the sum relative to it."""
     frames = components.shape[1]
     bests = np.empty((len(first) - 1, frames), np.float32)
     totals = np.zeros((len(first) - 1, frames), np.float32)

@@ -12,20 +12,18 @@ from soundalike.arrays import stack, sum_by
 
 @dataclass(frozen=True)
 class Mlp:
-    """Rectified layers, then a linear one. A layer's last row is its bias."""
+    """ReLU layers, then a linear one. A layer's last row is its bias."""
 
-    offsets: np.ndarray  # of the frames that it sees, from the one that it classifies
+    offsets: np.ndarray  # of the input frames, relative to the one that is classified
     layers: tuple[np.ndarray, ...]
 
     def activations(self, inputs: np.ndarray) -> list[np.ndarray]:
         """The input, each hidden layer's output, and the logits."""
         outputs = [inputs]
-        for layer in self.layers:
-            outputs.append(outputs[-1] @ layer[:-1])
-            outputs[-1] += layer[-1]
-            if layer is not self.layers[-1]:
-                np.maximum(outputs[-1], 0, out=outputs[-1])
-        return outputs
+        for layer in self.layers[:-1]:
+            hidden = affine(outputs[-1], layer)
+            outputs.append(np.maximum(hidden, 0, out=hidden))
+        return [*outputs, affine(outputs[-1], self.layers[-1])]
 
     def outputs(self, frames: np.ndarray) -> np.ndarray:
         return self.activations(stack(frames.astype(np.float32), self.offsets))[-1]
@@ -38,12 +36,21 @@ class Mlp:
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Mlp":
-        depth = sum(name.startswith("layer") for name in arrays)
-        return cls(arrays["offsets"], tuple(arrays[f"layer{n}"] for n in range(depth)))
+        return cls(arrays["offsets"], stored_layers(arrays))
+
+
+def stored_layers(arrays: Mapping[str, np.ndarray]) -> tuple[np.ndarray, ...]:
+    return tuple(arrays[f"layer{n}"] for n in range(sum(name.startswith("layer") for name in arrays)))
+
+
+def affine(inputs: np.ndarray, layer: np.ndarray) -> np.ndarray:
+    outputs = inputs @ layer[:-1]
+    outputs += layer[-1]
+    return outputs
 
 
 def softmax(logits: np.ndarray) -> np.ndarray:
-    """Of each row, in place."""
+    """The softmax of each row, in place."""
     logits -= logits.max(axis=1, keepdims=True)
     np.exp(np.maximum(logits, -40, out=logits), out=logits)
     logits /= logits.sum(axis=1, keepdims=True)
@@ -52,13 +59,13 @@ def softmax(logits: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Hybrid:
-    """A network whose outputs, the categories, are parts of phones in context; and how they bear on states."""
+    """A network whose outputs, the categories, are parts of phones in context; and their map to tied states."""
 
     network: Mlp
     counts: np.ndarray  # [categories]: frames that it was trained on
     phone_part: np.ndarray  # [categories]: unit * parts + part
     pairs: np.ndarray  # [pairs, 2]: a state and a category that share frames
-    shares: np.ndarray  # float32 [pairs]: of the state's frames
+    shares: np.ndarray  # float32 [pairs]: the share of the state's frames that are of the category
 
     @cached_property
     def _mixing(self) -> Any:
@@ -67,12 +74,12 @@ class Hybrid:
         return csr_array((self.shares, self.pairs.T), shape=(self.pairs[:, 0].max() + 1, len(self.counts)))
 
     def log_likelihoods(self, posteriors: np.ndarray, flattening: float) -> np.ndarray:
-        """float32 [frames, states], up to a constant per frame."""
+        """float32 [frames, states]: posteriors over priors, so up to a constant per frame."""
         likelihoods = posteriors / flattened_priors(self.counts, flattening)
         return np.log(np.ascontiguousarray((self._mixing @ likelihoods.T).T))
 
     def phone_posteriors(self, posteriors: np.ndarray) -> np.ndarray:
-        """float32 [frames, parts of phones], whatever their contexts."""
+        """float32 [frames, parts of phones]: the posteriors summed over contexts."""
         return np.ascontiguousarray(sum_by(self.phone_part, posteriors.T, self.phone_part.max() + 1).T)
 
     def to_arrays(self) -> dict[str, np.ndarray]:
@@ -86,6 +93,6 @@ class Hybrid:
 
 
 def flattened_priors(counts: np.ndarray, flattening: float) -> np.ndarray:
-    """Every class counts as at least ``flattening`` times the mean, so that the rare ones are all alike."""
+    """Class priors, with each count floored at ``flattening`` times the mean so that rare classes get no boost."""
     floored = np.maximum(counts, max(1.0, flattening * counts.mean()))
     return (floored / floored.sum()).astype(np.float32)

@@ -1,4 +1,4 @@
-"""The states that frames are labelled with: parts of a unit, tied over the contexts that sound alike."""
+"""Tied context-dependent HMM states, with which frames are labelled."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,16 +12,18 @@ SILENCE = 0  # the first unit, and the first context class
 SILENCE_NAME = "<sil>"
 INITIAL, FINAL = 1, 2  # bits of a phone's position in its word; a word's only phone has both
 UNIT, POSITION, LEFT, RIGHT = range(4)  # columns of an array of phones in context
-_MOST_CELLS = 8_000_000
+_MOST_CELLS = 8_000_000  # entries of `States.table`; context classes are merged to stay below it
 
 
 @dataclass(frozen=True)
 class States:
-    """A unit is a phone or a letter. It passes through a fixed number of parts, left to right."""
+    """A unit is a phone or a letter. Its HMM is left to right, and the positions in it are called parts."""
 
     units: tuple[str, ...]
-    context: np.ndarray  # int32 [units]: a unit's class as a neighbour; its own, unless units are very many
-    table: np.ndarray  # int32 [units, positions, classes, classes, parts]
+    context: (
+        np.ndarray
+    )  # int32 [units]: a unit's class as a context. With very many units, the rare ones share one
+    table: np.ndarray  # int32 [units, positions, left classes, right classes, parts]: the tied state
 
     @classmethod
     def untied(cls, units: Sequence[str], parts: int, most_contexts: int = 64) -> "States":
@@ -54,7 +56,7 @@ class States:
 
     @cached_property
     def unit_of(self) -> np.ndarray:
-        """int32 [states]. A unit's states are numbered in a row."""
+        """int32 [states]: each state's unit. A unit's states have consecutive numbers."""
         firsts = self.table.reshape(len(self.units), -1).min(axis=1)
         return (np.searchsorted(firsts, np.arange(self.count), side="right") - 1).astype(np.int32)
 
@@ -71,7 +73,7 @@ class States:
         return {unit: index for index, unit in enumerate(self.units)}
 
     def of(self, phones: np.ndarray) -> np.ndarray:
-        """int32 [phones, parts], for rows of (unit, position, left unit, right unit)."""
+        """int32 [phones, parts]: the tied states of rows of (unit, position, left unit, right unit)."""
         left, right = self.context[phones[:, LEFT]], self.context[phones[:, RIGHT]]
         return self.table[phones[:, UNIT], phones[:, POSITION], left, right]
 

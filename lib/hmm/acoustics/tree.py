@@ -1,4 +1,4 @@
-"""Tie contexts into states with one decision tree for each part of each unit (Young, Odell and Woodland).
+"""State tying, with one decision tree for each part of each unit (Young, Odell and Woodland).
 
 The questions are found in the data, by clustering the units, so any phone set or alphabet will do.
 """
@@ -15,7 +15,7 @@ from soundalike.hmm.acoustics.states import FINAL, INITIAL, SILENCE, States
 
 
 class ContextSums(NamedTuple):
-    """Frames summed by the cell of `States.table` that they fall in."""
+    """The statistics for tree building: frames summed by the cell of `States.table` that they fall in."""
 
     cell: np.ndarray  # int64 [seen]: flat index into the table
     sums: np.ndarray  # float32 [seen, 1 + dimensions]: the count, then the sum
@@ -32,7 +32,7 @@ class ContextSums(NamedTuple):
 
 class _Leaf(NamedTuple):
     root: int  # unit * parts + part
-    rows: np.ndarray  # of the sums
+    rows: np.ndarray  # of the `ContextSums`
     allowed: tuple[np.ndarray, ...]  # bool masks over positions, left classes and right classes
 
 
@@ -41,16 +41,16 @@ def tie(states: States, seen: ContextSums, *, most: int, least_frames: float) ->
     unit, *contexts, part = np.unravel_index(seen.cell, states.table.shape)
     sums, parts = seen.sums.astype(np.float64), states.parts
     by_position = np.array([np.arange(4) & bit > 0 for bit in (INITIAL, FINAL)])
-    # A left neighbour is heard by its last part, and a right one by its first.
+    # Left contexts are clustered by the sound of their last part, and right contexts by their first.
     by_unit = [
         _questions(states.context[unit[part == p]], sums[part == p], states.classes) for p in (parts - 1, 0)
     ]
     questions = [by_position, *by_unit]
 
     leaves: list[_Leaf | None] = []
-    candidates: list[tuple[float, int, int, int]] = []
+    candidates: list[tuple[float, int, int, int]] = []  # a heap of (-gain, leaf, axis, question)
 
-    def plant(leaf: _Leaf) -> None:
+    def add_leaf(leaf: _Leaf) -> None:
         if leaf.root // parts != SILENCE and len(leaf.rows) > 1:
             for axis, asked in enumerate(questions):
                 by_value = sum_by(contexts[axis][leaf.rows], sums[leaf.rows], asked.shape[1])
@@ -63,14 +63,14 @@ def tie(states: States, seen: ContextSums, *, most: int, least_frames: float) ->
     order, first = group_by(unit * parts + part, count)
     everything = tuple(np.ones(asked.shape[1], bool) for asked in questions)
     for root in range(count):
-        plant(_Leaf(root, order[first[root] : first[root + 1]], everything))
+        add_leaf(_Leaf(root, order[first[root] : first[root + 1]], everything))
     while candidates and count < most:
         _, index, axis, question = heapq.heappop(candidates)
         leaf, leaves[index] = leaves[index], None
         if leaf is not None:
             for answer in (questions[axis][question], ~questions[axis][question]):
                 allowed = tuple(mask & answer if i == axis else mask for i, mask in enumerate(leaf.allowed))
-                plant(_Leaf(leaf.root, leaf.rows[answer[contexts[axis][leaf.rows]]], allowed))
+                add_leaf(_Leaf(leaf.root, leaf.rows[answer[contexts[axis][leaf.rows]]], allowed))
             count += 1
 
     table = np.empty(states.table.shape, np.int32)
@@ -80,7 +80,7 @@ def tie(states: States, seen: ContextSums, *, most: int, least_frames: float) ->
 
 
 def _gains(yes: np.ndarray, total: np.ndarray, least_frames: float) -> np.ndarray:
-    """Twice the log likelihood that each split wins, or 0 where a side would be too small."""
+    """Twice the gain in log likelihood of each split, or 0 where a side would have too few frames."""
 
     def fit(sums: np.ndarray) -> np.ndarray:
         return np.square(sums[..., 1:]).sum(axis=-1) / np.maximum(sums[..., 0], 1)

@@ -1,1 +1,1 @@
-"""The first pass and its lattices. It sees speech only as a frames x states matrix."""
+"""The first-pass decoder and its lattices. It sees speech only as a [frames, states] matrix of scores."""

@@ -1,8 +1,8 @@
-"""The beam search's inner loops. `first_pass` owns the buffers; nothing here allocates.
+"""The inner loops of the token-passing beam search. `first_pass` owns the buffers; nothing here allocates.
 
-A *token* is a phone arc being spoken after a given language model history. A *node* is a hub reached
-at a given time with a given history; nodes and the links between them are the raw lattice.
-All scores are costs: lower is better.
+A *token* is an active phone arc with a language model history. A *node* is a vertex of the graph, reached at a
+given time with a given history; nodes and the links between them are the raw lattice.
+All scores are costs: lower is better. ``ahead`` is always the language model look-ahead cost.
 """
 
 from typing import NamedTuple
@@ -13,23 +13,24 @@ from soundalike.hmm.acoustics.states import SILENCE
 from soundalike.hmm.decode.durations import Durations
 from soundalike.hmm.decode.graph import ENDING, LEVELS, NONE, LexicalGraph
 from soundalike.hmm.decode.lookahead import LookAhead
-from soundalike.hmm.language.model import END, Automaton
+from soundalike.hmm.language.automaton import END, Automaton, first_arc_from
 from soundalike.kernels import Scalar, bare_kernel, inlined
 
 INFINITY: Scalar = np.float32(np.inf)
 ZERO: Scalar = np.float32(0)
-BINS = 64
-# Entering a word costs its look-ahead at once, and staying in a pause or an earlier word nothing. A beam narrower than
-# that cost admits no word, and the rest of the utterance is lost. So it keeps at least this many tokens.
+BINS = 64  # of histogram pruning
+# Entering a word costs its look-ahead at once, while staying in a pause costs nothing. A beam narrower than that
+# cost admits no word, and the rest of the utterance is lost. So the beam widens until it holds this many tokens.
 _LEAST_TOKENS = 500
-_EXIT_PERIOD = 3  # frames between those at which any token may leave its phone
+_EXIT_PERIOD = 3  # on one frame in so many, phone exits have the whole beam and not just `Limits.exit_share`
 TOKEN = np.dtype([("arc", "i4"), ("history", "i4"), ("ahead", "f4"), ("best", "f4")])
-PATH = np.dtype([("cost", "f4"), ("node", "i4")])  # the best way into one part of a token, and where it began
-NODE = np.dtype([("hub", "i4"), ("history", "i4"), ("time", "i4"), ("cost", "f4"), ("ahead", "f4")])
+PATH = np.dtype([("cost", "f4"), ("node", "i4")])  # the best path into one HMM state, and its entry node
+NODE = np.dtype([("vertex", "i4"), ("history", "i4"), ("time", "i4"), ("cost", "f4"), ("ahead", "f4")])
 LINK = np.dtype([("source", "i4"), ("target", "i4"), ("arc", "i4"), ("cost", "f4")])
 SLOT = np.dtype([("key", "i8"), ("time", "i4"), ("value", "i4")])  # of a hash table that empties each frame
-MEMO = np.dtype([("key", "i8"), ("cost", "f4")])
-TOKENS, NODES, LINKS, FRAME_NODES, FRAME_LINKS, VISITED = range(6)  # entries of `Buffers.counts`
+MEMO = np.dtype([("key", "i8"), ("cost", "f4")])  # of the cache of look-ahead costs
+# Entries of `Buffers.counts`: how many are in use, and then the first node and link of the current frame.
+TOKENS, NODES, LINKS, FRAME_NODES, FRAME_LINKS = range(5)
 
 
 class SearchGraph(NamedTuple):
@@ -45,25 +46,25 @@ class Limits(NamedTuple):
     silence_cost: Scalar
     durations: Durations
     exit_share: Scalar
-    widest: Scalar = ZERO  # a narrower beam opens up to this while few tokens are within it
+    widest: Scalar = ZERO  # how far the beam may widen to hold `_LEAST_TOKENS`
 
 
 class Buffers(NamedTuple):
     tokens: np.ndarray  # TOKEN [capacity]; a frame also has at most ``capacity`` nodes and links
-    paths: np.ndarray  # PATH [capacity, 1 + parts]; column 0 waits to enter
-    held: np.ndarray  # int32, likewise: the frames that each path has spent there. No rows without durations
+    paths: np.ndarray  # PATH [capacity, 1 + parts]; column 0 is the non-emitting entry state
+    held: np.ndarray  # int32, likewise: frames spent in that state. No rows unless durations are limited
     nodes: np.ndarray
     links: np.ndarray
     token_slots: np.ndarray  # SLOT [a power of two, at least twice the capacity]
     node_slots: np.ndarray
-    memo: np.ndarray  # MEMO [a power of two]: recent look-aheads
+    memo: np.ndarray  # MEMO [a power of two]
     bins: np.ndarray  # int64 [BINS]
-    counts: np.ndarray  # int64 [6]
+    counts: np.ndarray  # int64 [5]
 
 
 @bare_kernel
 def search(graph: SearchGraph, limits: Limits, buffers: Buffers, costs: np.ndarray, start: int) -> int:
-    """Advance from time ``start`` until the end or until the lattice needs room; gives the next time.
+    """Search from time ``start`` until the end, or until the lattice's buffers are full; gives the next time.
 
     Time t lies before frame t. Node 0 must be the start.
     """
@@ -71,82 +72,61 @@ def search(graph: SearchGraph, limits: Limits, buffers: Buffers, costs: np.ndarr
     for time in range(start, len(costs) + 1):
         if counts[NODES] + room > len(buffers.nodes) or counts[LINKS] + room > len(buffers.links):
             return time
-        bound = next_bound = limits.beam
+        bound = next_bound = limits.beam if time else INFINITY
         if time:
             counts[FRAME_NODES], counts[FRAME_LINKS] = counts[NODES], counts[LINKS]
-            if len(buffers.held):
-                leader = _emit_timed(graph.lexical, limits.durations, buffers, costs[time - 1])
-            else:
-                leader = _emit(graph.lexical, buffers, costs[time - 1])
-            if leader == NONE:
+            best_token = _emit(graph.lexical, limits.durations, buffers, costs[time - 1])
+            if best_token == NONE:
                 break
-            best = buffers.tokens[leader].best
-            width = _width(limits, buffers, best)
+            best = buffers.tokens[best_token].best
+            width = _beam_width(limits, buffers, best)
             bound = best + width
             if time < len(costs):
-                next_bound = _next_cost(graph.lexical, buffers, leader, costs[time]) + width
+                next_bound = _next_cost(graph.lexical, buffers, best_token, costs[time]) + width
             thinned = time % _EXIT_PERIOD and time < len(costs)
             leaving = best + width * limits.exit_share if thinned else bound
             _prune_and_leave(graph.lexical, limits.durations, buffers, bound, leaving, time)
-        else:
-            bound = next_bound = INFINITY
         for level in range(LEVELS):
             _expand(graph, limits, buffers, level, time, costs, bound, next_bound)
     return len(costs) + 1
 
 
 @bare_kernel
-def _emit(lexical: LexicalGraph, buffers: Buffers, costs: np.ndarray) -> int:
-    """Take every token through one frame; gives the best token."""
-    paths, leader, best = buffers.paths, NONE, INFINITY
-    for i in range(buffers.counts[TOKENS]):
-        token, cheapest = buffers.tokens[i], INFINITY
-        for part in range(paths.shape[1] - 1, 0, -1):
-            here, before = paths[i, part], paths[i, part - 1]
-            moves = before.cost < here.cost
-            here.node = before.node if moves else here.node
-            here.cost = min(before.cost, here.cost) + costs[lexical.states[token.arc, part - 1]]
-            cheapest = min(cheapest, here.cost)
-        paths[i, 0].cost = INFINITY
-        token.best = cheapest + token.ahead
-        if token.best < best:
-            leader, best = i, token.best
-    buffers.counts[VISITED] += buffers.counts[TOKENS]
-    return leader
+def _emit(lexical: LexicalGraph, durations: Durations, buffers: Buffers, costs: np.ndarray) -> int:
+    """One Viterbi step of every token's HMM; gives the best token.
 
-
-@bare_kernel
-def _emit_timed(lexical: LexicalGraph, durations: Durations, buffers: Buffers, costs: np.ndarray) -> int:
-    """`_emit` with costs for leaving a state early and for staying long (Gemmeke et al. 2009, algorithm 1)."""
-    paths, held, leader, best = buffers.paths, buffers.held, NONE, INFINITY
+    Duration limits add costs for leaving a state early and for staying long (Gemmeke et al. 2009, algorithm 1).
+    """
+    paths, held, best_token, best = buffers.paths, buffers.held, NONE, INFINITY
     for i in range(buffers.counts[TOKENS]):
         token, cheapest = buffers.tokens[i], INFINITY
         for part in range(paths.shape[1] - 1, 0, -1):
             here, before, state = paths[i, part], paths[i, part - 1], lexical.states[token.arc, part - 1]
-            staying = here.cost + (durations.cost if held[i, part] >= durations.most[state] else ZERO)
-            moving = before.cost
-            if part > 1:
-                moving += _early(durations, lexical.states[token.arc, part - 2], held[i, part - 1])
+            staying, moving = here.cost, before.cost
+            if len(held):
+                staying += durations.cost if held[i, part] >= durations.most[state] else ZERO
+                if part > 1:
+                    moving += _too_short(durations, lexical.states[token.arc, part - 2], held[i, part - 1])
+                held[i, part] = 1 if moving < staying else held[i, part] + 1
             here.node = before.node if moving < staying else here.node
-            held[i, part] = 1 if moving < staying else held[i, part] + 1
             here.cost = min(moving, staying) + costs[state]
             cheapest = min(cheapest, here.cost)
         paths[i, 0].cost = INFINITY
         token.best = cheapest + token.ahead
         if token.best < best:
-            leader, best = i, token.best
-    buffers.counts[VISITED] += buffers.counts[TOKENS]
-    return leader
+            best_token, best = i, token.best
+    return best_token
 
 
 @inlined
-def _early(durations: Durations, state: int, held: int) -> Scalar:
-    return durations.cost * np.float32(durations.least[state] - held if held < durations.least[state] else 0)
+def _too_short(durations: Durations, state: int, held: int) -> Scalar:
+    """The penalty for leaving a state after ``held`` frames."""
+    return durations.cost * np.float32(max(durations.least[state] - held, 0))
 
 
 @inlined
 def _next_cost(lexical: LexicalGraph, buffers: Buffers, i: int, costs: np.ndarray) -> float:
-    """What token i will cost after the next frame: the best token can do no worse."""
+    """Token i's cost after the next frame: an upper bound on the best one, for pruning new tokens early."""
     token, cheapest = buffers.tokens[i], INFINITY
     for part in range(1, buffers.paths.shape[1]):
         cost = min(buffers.paths[i, part].cost, buffers.paths[i, part - 1].cost)
@@ -155,16 +135,16 @@ def _next_cost(lexical: LexicalGraph, buffers: Buffers, i: int, costs: np.ndarra
 
 
 @bare_kernel
-def _width(limits: Limits, buffers: Buffers, best: float) -> float:
+def _beam_width(limits: Limits, buffers: Buffers, best: float) -> float:
     width = limits.beam
     if limits.widest > width:
-        width = max(width, _holding(buffers, best, limits.widest, _LEAST_TOKENS))
-    return _holding(buffers, best, width, limits.most_tokens)
+        width = max(width, _beam_holding(buffers, best, limits.widest, _LEAST_TOKENS))
+    return _beam_holding(buffers, best, width, limits.most_tokens)
 
 
 @bare_kernel
-def _holding(buffers: Buffers, best: float, beam: Scalar, count: int) -> Scalar:
-    """The part of the beam that holds ``count`` tokens, or all of it."""
+def _beam_holding(buffers: Buffers, best: float, beam: Scalar, count: int) -> Scalar:
+    """Histogram pruning: the narrowest beam that holds ``count`` tokens, or else ``beam``."""
     if buffers.counts[TOKENS] <= count:
         return beam
     buffers.bins[:] = 0
@@ -184,7 +164,7 @@ def _holding(buffers: Buffers, best: float, beam: Scalar, count: int) -> Scalar:
 def _prune_and_leave(
     lexical: LexicalGraph, durations: Durations, buffers: Buffers, bound: float, leaving: float, time: int
 ) -> None:
-    """Keep the tokens within the bound, and let those that finish their phone within ``leaving`` reach its hub."""
+    """Drop the tokens that cost more than ``bound``. Those within ``leaving`` also exit their phone."""
     tokens, paths, kept = buffers.tokens, buffers.paths, 0
     for i in range(buffers.counts[TOKENS]):
         if tokens[i].best > bound:
@@ -193,16 +173,16 @@ def _prune_and_leave(
         for part in range(paths.shape[1]):
             paths[kept, part] = paths[i, part]
         token, last = tokens[kept], paths[kept, paths.shape[1] - 1]
-        _claim(buffers.token_slots, token.arc, token.history, time, kept)
+        _find_or_insert(buffers.token_slots, token.arc, token.history, time, kept)
         cost = last.cost
         if len(buffers.held):
             for part in range(paths.shape[1]):
                 buffers.held[kept, part] = buffers.held[i, part]
-            cost += _early(durations, lexical.states[token.arc, -1], buffers.held[kept, -1])
+            cost += _too_short(durations, lexical.states[token.arc, -1], buffers.held[kept, -1])
         kept += 1
         if cost + token.ahead <= leaving:
-            hub = lexical.target[token.arc]
-            _reach(buffers, last.node, token.arc, hub, token.history, time, cost, token.ahead)
+            vertex = lexical.target[token.arc]
+            _add_link(buffers, last.node, token.arc, vertex, token.history, time, cost, token.ahead)
     buffers.counts[TOKENS] = kept
 
 
@@ -217,32 +197,30 @@ def _expand(
     bound: float,
     next_bound: float,
 ) -> None:
-    """Follow the arcs out of this time's nodes of one level."""
+    """Follow the arcs out of this frame's nodes of one level: epsilon arcs to nodes, and phone arcs to tokens."""
     lexical = graph.lexical
     for index in range(buffers.counts[FRAME_NODES], buffers.counts[NODES]):
         node = buffers.nodes[index]
-        if lexical.level[node.hub] != level:
+        if lexical.level[node.vertex] != level:
             continue
-        first, last = lexical.first_arc[node.hub], lexical.first_arc[node.hub + 1]
+        first, last = lexical.first_arc[node.vertex], lexical.first_arc[node.vertex + 1]
         for arc in range(first, last):
-            hub, history, cost = lexical.target[arc], node.history, node.cost
+            vertex, history, cost = lexical.target[arc], node.history, node.cost
             if lexical.unit[arc] == NONE:
                 if lexical.word[arc] != NONE:
                     step, history = word_step(graph.automaton, history, lexical.word[arc])
                     cost += step + limits.word_cost
-                ahead = look_ahead(graph, limits, buffers.memo, history, hub)
+                ahead = look_ahead(graph, limits, buffers.memo, history, vertex)
                 if cost + ahead < bound:
-                    _reach(buffers, index, arc, hub, history, time, cost, ahead)
+                    _add_link(buffers, index, arc, vertex, history, time, cost, ahead)
             elif time < len(costs):
                 cost += limits.silence_cost if lexical.unit[arc] == SILENCE else ZERO
-                heard = cost + costs[time, lexical.states[arc, 0]]
-                if heard + node.ahead < next_bound:  # the words ahead only get fewer
-                    ahead = (
-                        node.ahead
-                        if last - first == 1
-                        else look_ahead(graph, limits, buffers.memo, history, hub)
-                    )
-                    if heard + ahead < next_bound:
+                emitted = cost + costs[time, lexical.states[arc, 0]]
+                if emitted + node.ahead < next_bound:  # look-ahead costs only rise down the tree
+                    ahead = node.ahead
+                    if last - first > 1:
+                        ahead = look_ahead(graph, limits, buffers.memo, history, vertex)
+                    if emitted + ahead < next_bound:
                         _enter(buffers, index, arc, history, time, cost, ahead)
 
 
@@ -251,7 +229,7 @@ def _enter(buffers: Buffers, node: int, arc: int, history: int, time: int, cost:
     count = buffers.counts[TOKENS]
     if count == len(buffers.tokens):
         return
-    i = _claim(buffers.token_slots, arc, history, time, count)
+    i = _find_or_insert(buffers.token_slots, arc, history, time, count)
     if i == count:
         buffers.counts[TOKENS] += 1
         token = buffers.tokens[i]
@@ -262,17 +240,17 @@ def _enter(buffers: Buffers, node: int, arc: int, history: int, time: int, cost:
 
 
 @inlined
-def _reach(
-    buffers: Buffers, source: int, arc: int, hub: int, history: int, time: int, cost: float, ahead: float
+def _add_link(
+    buffers: Buffers, source: int, arc: int, vertex: int, history: int, time: int, cost: float, ahead: float
 ) -> None:
     counts = buffers.counts
     if counts[LINKS] - counts[FRAME_LINKS] == len(buffers.tokens):
         return
-    index = _claim(buffers.node_slots, hub, history, time, counts[NODES])
+    index = _find_or_insert(buffers.node_slots, vertex, history, time, counts[NODES])
     node, link = buffers.nodes[index], buffers.links[counts[LINKS]]
     if index == counts[NODES]:
         counts[NODES] += 1
-        node.hub, node.history, node.time, node.cost, node.ahead = hub, history, time, cost, ahead
+        node.vertex, node.history, node.time, node.cost, node.ahead = vertex, history, time, cost, ahead
     node.cost = min(node.cost, cost)
     link.source, link.target, link.arc, link.cost = source, index, arc, cost - buffers.nodes[source].cost
     counts[LINKS] += 1
@@ -284,8 +262,8 @@ def _hash(key: Scalar, size: int) -> int:
 
 
 @inlined
-def _claim(slots: np.ndarray, place: int, history: int, time: int, value: int) -> int:
-    """The value that (place, history) has at this time; it gets ``value`` if it has none."""
+def _find_or_insert(slots: np.ndarray, place: int, history: int, time: int, value: int) -> int:
+    """Hash table look-up: the value of (place, history) at this time, which is set to ``value`` if it is new."""
     key = np.int64(history) << 32 | place
     i = _hash(key, len(slots))
     while slots[i].time == time:
@@ -297,20 +275,12 @@ def _claim(slots: np.ndarray, place: int, history: int, time: int, value: int) -
 
 
 @inlined
-def _lower_bound(values: np.ndarray, low: int, high: int, value: int) -> int:
-    while low < high:
-        middle = (low + high) >> 1
-        low, high = (middle + 1, high) if values[middle] < value else (low, middle)
-    return low
-
-
-@inlined
 def word_step(automaton: Automaton, history: int, word: int) -> tuple[Scalar, Scalar]:
-    """The cost of a word after a history, and the history that follows."""
+    """The language model's cost of a word, and the next history: `automaton.follow` in float32."""
     cost = ZERO
     while history != NONE:
         end = automaton.first_arc[history + 1]
-        arc = _lower_bound(automaton.word, automaton.first_arc[history], end, word)
+        arc = first_arc_from(automaton.word, automaton.first_arc[history], end, word)
         if arc < end and automaton.word[arc] == word:
             return cost + automaton.cost[arc], automaton.target[arc]
         cost += automaton.backoff_cost[history]
@@ -319,9 +289,9 @@ def word_step(automaton: Automaton, history: int, word: int) -> tuple[Scalar, Sc
 
 
 @inlined
-def look_ahead(graph: SearchGraph, limits: Limits, memos: np.ndarray, history: int, hub: int) -> float:
-    """A lower bound on the cost of the word that a path through this hub is in the middle of."""
-    branch = graph.lexical.branch[hub]
+def look_ahead(graph: SearchGraph, limits: Limits, memos: np.ndarray, history: int, vertex: int) -> float:
+    """The least language model cost of the words that lie below this vertex of the prefix tree."""
+    branch = graph.lexical.branch[vertex]
     if branch == NONE:
         return ZERO
     if branch == ENDING:
@@ -333,7 +303,7 @@ def look_ahead(graph: SearchGraph, limits: Limits, memos: np.ndarray, history: i
         table, cheapest, backed_off = graph.lookahead, INFINITY, ZERO
         while history > 0:
             end = table.first[history + 1]
-            i = _lower_bound(table.place, table.first[history], end, low)
+            i = first_arc_from(table.place, table.first[history], end, low)
             while i < end and table.place[i] < high:
                 cheapest = min(cheapest, backed_off + table.cost[i])
                 i += 1

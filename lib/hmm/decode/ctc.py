@@ -1,4 +1,4 @@
-"""An encoder's CTC output as a proposer: its greedy words, and how well other words fit it."""
+"""An encoder's CTC output: its greedy transcript, and the alignment cost of any other."""
 
 import unicodedata
 from collections.abc import Sequence
@@ -19,11 +19,11 @@ class TimedWord(NamedTuple):
 class CtcPosteriors(NamedTuple):
     """The output of a model that was trained by connectionist temporal classification (Graves et al. 2006)."""
 
-    names: tuple[str, ...]  # "" is the blank, " " parts words, and "\0" spells nothing
+    names: tuple[str, ...]  # of the labels: "" is the blank, " " the word separator, and "\0" a special token
     log_probabilities: np.ndarray  # float16 [frames, names]
 
     def propose(self) -> list[TimedWord]:
-        """By each frame's likeliest letter."""
+        """The greedy transcript."""
         best = self.log_probabilities.argmax(axis=1)
         begins = np.flatnonzero(np.diff(best, prepend=-1))
         runs = [
@@ -35,15 +35,15 @@ class CtcPosteriors(NamedTuple):
         return [TimedWord("".join(run[0] for run in word), word[0][1], word[-1][2]) for word in words]
 
     def cost(self, words: Sequence[str], start: int, end: int | None) -> float:
-        """Of the best way to spell ``words`` in these frames, above that of the likeliest letters."""
+        """The cost of the best alignment of ``words`` to these frames, less that of the greedy path."""
         frames = self.log_probabilities[start:end].astype(np.float32)
         costs = frames.max(axis=1, keepdims=True) - frames
-        labels = [self.names.index(letter) for word in words for letter in " " + self._plain(word)]
+        labels = [self.names.index(letter) for word in words for letter in " " + self._in_alphabet(word)]
         gap, blank = self.names.index(" "), self.names.index("")
         return alignment_cost(costs, np.array([*labels, gap], np.int64), blank)
 
-    def _plain(self, word: str) -> str:
-        """With the letters that the model has: an accent that it lacks is dropped."""
+    def _in_alphabet(self, word: str) -> str:
+        """The word without the accents and letters that the model lacks."""
         parts = (letter if letter in self.names else unicodedata.normalize("NFKD", letter) for letter in word)
         return "".join(letter for letter in "".join(parts) if letter in self.names)
 

@@ -1,4 +1,4 @@
-"""The first pass: from a frames x states matrix, under a lexicon and a language model, to a lattice."""
+"""The first pass: from [frames, states] scores, a lexicon and a language model to a lattice."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -15,7 +15,8 @@ from soundalike.hmm.decode.graph_cache import Tables
 from soundalike.hmm.decode.lattice import Lattice
 from soundalike.hmm.decode.lookahead import build_lookahead
 from soundalike.hmm.decode.prune import prune
-from soundalike.hmm.language.model import END, LanguageModel
+from soundalike.hmm.language.automaton import END
+from soundalike.hmm.language.model import LanguageModel
 from soundalike.hmm.language.new_words import is_letter, position_of, unit_of
 
 
@@ -25,16 +26,16 @@ class SearchSettings:
 
     beam: float = 14.0  # wider is slower, and loses the best path less often
     most_tokens: int = 3000  # bounds the time spent on a frame where everything sounds alike
-    lattice_beam: float = 6.0  # wider leaves more rivals to the second pass
+    lattice_beam: float = 6.0  # wider leaves more alternatives to the second pass
     word_cost: float = 0.0  # higher gives fewer insertions and more deletions
     silence_cost: float = 0.0
     durations: Durations = UNLIMITED
-    exit_share: float = 1.0  # of the beam, within which a phone may end at two frames in three
-    widest: float = 0.0  # that a narrower beam becomes while few tokens are within it
+    exit_share: float = 1.0  # the share of the beam that phone exits have, on two frames in three
+    widest: float = 0.0  # how far the beam may widen while it holds few tokens
 
 
 class HmmDecoder:
-    """Knows nothing of where scores come from. Safe to share between threads."""
+    """A beam search over a lexical prefix tree, for scores from any source. Safe to share between threads."""
 
     def __init__(
         self,
@@ -44,17 +45,15 @@ class HmmDecoder:
         garbage: str = "off",
         tables: Tables | None = None,
     ) -> None:
-        """With the ``tables`` that `build_tables` gave for the others, it needs no pronunciations."""
+        """``tables`` are an earlier result of `build_tables`. With them, ``pronunciations`` is not read."""
         self.language, self.states = language, states
         lexical, lookahead = tables or build_tables(pronunciations, language, states, garbage)
-        self.graph = beam.SearchGraph(
-            _read_only(lexical), _read_only(language.automaton), _read_only(lookahead)
-        )
+        self.graph = beam.SearchGraph(*map(_read_only, (lexical, language.automaton, lookahead)))
 
     def decode(self, scores: np.ndarray, settings: SearchSettings) -> Lattice:
         """``scores`` [frames, states] are log likelihoods, already weighted against the language model.
 
-        A decoder that allows garbage needs the further column of `with_garbage`.
+        A decoder that allows garbage needs the extra column that `with_garbage` adds.
         """
         buffers = self.search(scores, settings)
         nodes, links = buffers.counts[[beam.NODES, beam.LINKS]]
@@ -83,7 +82,7 @@ class HmmDecoder:
         room = 2 * capacity + min(frames * settings.most_tokens // 2, 1 << 23)  # untouched pages cost nothing
         nodes = np.empty(room, beam.NODE)
         nodes[0] = (lexical.start, self.language.start, 0, 0, 0)
-        counts = np.zeros(6, np.int64)
+        counts = np.zeros(5, np.int64)
         counts[beam.NODES] = 1
         width = 1 + lexical.states.shape[1]
         return beam.Buffers(
@@ -101,11 +100,11 @@ class HmmDecoder:
 
     def _lattice(self, nodes: np.ndarray, links: np.ndarray, settings: SearchSettings) -> Lattice:
         lexical = self.graph.lexical
-        # Audio that stops in the middle of a word ends at the last time that a word did.
-        between_words = np.flatnonzero(lexical.level[nodes["hub"]] == JUNCTION)
+        # If the audio stops in the middle of a word, the lattice ends at the last word boundary.
+        between_words = np.flatnonzero(lexical.level[nodes["vertex"]] == JUNCTION)
         ends = between_words[nodes["time"][between_words] == nodes["time"][between_words[-1]]]
-        if lexical.closes[nodes["hub"][ends]].any():
-            ends = ends[lexical.closes[nodes["hub"][ends]]]
+        if lexical.closes[nodes["vertex"][ends]].any():
+            ends = ends[lexical.closes[nodes["vertex"][ends]]]
         closing = np.full(len(nodes), np.inf, np.float32)
         closing[ends] = [beam.word_step(self.graph.automaton, h, END)[0] for h in nodes["history"][ends]]
         if np.isinf(closing).all():
@@ -146,11 +145,11 @@ def build_tables(
     if not entries:
         raise InputError("no word of the language model has a pronunciation")
     lexical = build_graph(entries, states, garbage, np.array(list(map(position_of, language.words))))
-    return lexical, build_lookahead(lexical, _read_only(language.automaton))
+    return lexical, build_lookahead(lexical, language.automaton)
 
 
 def _read_only(table: Any) -> Any:
-    """Numba compiles a kernel again for each mix of writable and read-only arrays."""
+    """A named tuple with read-only views: numba compiles a kernel again for each mix of writable arrays."""
     views = [np.asarray(value).view() if isinstance(value, np.ndarray) else int(value) for value in table]
     for view in views:
         if isinstance(view, np.ndarray):

@@ -1,4 +1,4 @@
-"""The garbage word: whatever fits a frame's Nth best state (Hosom et al. 1998, sections 5 and 6.3)."""
+"""The garbage model: it scores as each frame's Nth best state (Hosom et al. 1998, sections 5 and 6.3)."""
 
 import numpy as np
 
@@ -11,13 +11,13 @@ def nth_best(scores: np.ndarray, rank: int) -> np.ndarray:
 
 
 def with_garbage(scores: np.ndarray, states: States, rank: int) -> np.ndarray:
-    """One more column, for a pause that may pass between silence and garbage at any frame."""
+    """The scores with one more column: the better of silence and garbage, which a pause may switch between."""
     silence = scores[:, states.unit_of == SILENCE].max(axis=1)
     return np.column_stack([scores, np.maximum(silence, nth_best(scores, rank))])
 
 
 def share_of_garbage(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
-    """One term of a weighted sum of scores, with the column that `with_garbage` may have given the ``whole``."""
+    """One scorer's ``part`` of the weighted sum ``whole``, with its score of the state that garbage took there."""
     if part.shape == whole.shape:
         return part
     chosen = (whole[:, :-1] == whole[:, -1:]).argmax(axis=1)

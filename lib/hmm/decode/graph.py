@@ -1,15 +1,15 @@
-"""The search network: a prefix tree of the lexicon whose phones know their neighbours, across words too.
+"""The decoding graph: a lexical prefix tree of context-dependent phones, with cross-word contexts.
 
-Hubs take no time; they are joined by phone arcs, word arcs and free arcs:
+Its vertices are non-emitting. They are joined by phone arcs, word arcs and epsilon arcs:
 
-    junction --first phone--> tree --phones--> tree --WORD--> fan --last phone--> exit --free--> junction
+    junction --first phone--> tree --phones--> tree --WORD--> fan --last phone--> exit --epsilon--> junction
 
-A junction stands between two words and fixes the context on both sides. A word is named before its
-last phone, so that all words that end alike share the copies of that phone for each following context.
+A junction is a word boundary with a given left and right context. A word's arc comes before its last phone, so
+that all words that end alike share one fan-out of that phone over the right contexts.
 
 The letters of a new word are words of one phone. Between them stand inner junctions, which allow no pause.
 
-Where garbage is allowed, a pause is scored by one further column: the better of silence and garbage.
+Where garbage is allowed, a pause is scored by an extra column: the better of silence and garbage.
 """
 
 from collections.abc import Iterable, Sequence
@@ -22,23 +22,23 @@ from soundalike.hmm.acoustics.states import FINAL, INITIAL, SILENCE, States
 
 NONE = -1
 ENDING = -2  # in place of a branch: no word lies ahead, only the end of the sentence
-LEVELS = 3  # arcs that take no time lead to a hub of a higher level
+LEVELS = 3  # word and epsilon arcs lead to a higher level, so a frame's nodes are expanded level by level
 _AFTER_PHONE, JUNCTION, _FAN = range(LEVELS)
 
 
 class LexicalGraph(NamedTuple):
-    first_arc: np.ndarray  # int64 [hubs + 1]
-    level: np.ndarray  # int32 [hubs]
-    branch: np.ndarray  # int32 [hubs]: the row of ``branches`` with the words ahead, NONE or ENDING
-    closes: np.ndarray  # bool [hubs]: the utterance may end here
+    first_arc: np.ndarray  # int64 [vertices + 1]
+    level: np.ndarray  # int32 [vertices]
+    branch: np.ndarray  # int32 [vertices]: the row of ``branches`` with the words below it, NONE or ENDING
+    closes: np.ndarray  # bool [vertices]: the utterance may end here
     target: np.ndarray  # int32 [arcs]
     word: np.ndarray  # int32 [arcs], or NONE
     unit: np.ndarray  # int32 [arcs], or NONE
     states: np.ndarray  # int32 [arcs, parts]
     branches: np.ndarray  # int32 [branches, 2]: a range of pronunciations
-    pronounced: np.ndarray  # int32 [pronunciations]: the word, in the tree's order
+    pronounced: np.ndarray  # int32 [pronunciations]: the word of each, in the tree's order
     start: int
-    garbage: int  # the column of the pauses that may hold garbage: the one after the states'
+    garbage: int  # the column of the scores for pauses that may hold garbage: one past the last state
 
 
 def build_graph(
@@ -46,14 +46,14 @@ def build_graph(
 ) -> LexicalGraph:
     """``pronunciations`` are pairs of unit ids and a word id. ``garbage`` is off, ends or between.
 
-    ``positions`` [word ids] is `INITIAL` and `FINAL`, but for the letters of new words.
+    ``positions`` [word ids] is ``INITIAL | FINAL``, except for the letters of new words.
     """
     entries = sorted((tuple(units), word) for units, word in pronunciations)
     return _Builder(entries, states, positions).build(garbage)
 
 
 class _Builder:
-    """Works on whole columns of pronunciations at once, so that 100,000 take a fraction of a second."""
+    """Works on arrays of all pronunciations at once, so that 100,000 take a fraction of a second."""
 
     def __init__(
         self, entries: list[tuple[tuple[int, ...], int]], states: States, positions: np.ndarray
@@ -63,31 +63,25 @@ class _Builder:
         self.positions = positions[self.words]
         self.lengths = np.array([len(units) for units, _ in entries])
         self.units = np.full((len(entries), max(2, self.lengths.max())), NONE, np.int32)
-        self.units[np.arange(self.units.shape[1]) < self.lengths[:, None]] = [
-            unit for units, _ in entries for unit in units
-        ]
-        self.hubs: list[np.ndarray] = []  # rows of level, branch
+        filled = np.arange(self.units.shape[1]) < self.lengths[:, None]
+        self.units[filled] = [unit for units, _ in entries for unit in units]
+        self.vertices: list[np.ndarray] = []  # rows of level, branch
         self.arcs: list[np.ndarray] = []  # rows of source, target, word, unit, states...
         self.branches: list[np.ndarray] = []
-        self.endings: list[np.ndarray] = []  # rows of source hub, word, unit, position, left class
+        self.endings: list[np.ndarray] = []  # rows of source vertex, word, unit, position, left class
         self.exits: dict[tuple[int, bytes, bool], int] = {}
-        self.hub_count = self.branch_count = 0
+        self.vertex_count = self.branch_count = 0
 
     def build(self, garbage: str) -> LexicalGraph:
         self.add_junctions()
         self.add_tree()
         self.add_fans()
-        (start,) = self.add_exits(SILENCE, [np.ones(self.classes, bool)])
-        ends, noisy = self.junctions[:, SILENCE], np.full(self.states.parts, self.states.count)
-        pause = noisy if garbage == "between" else self.states.table[0, 0, 0, 0]
-        self.add_arcs(ends, start, unit=SILENCE, states=pause)
-        if garbage == "ends":
-            start, ends = self.add_noisy_ends(ends, noisy)
-        level, branch = np.concatenate(self.hubs).T.copy()
+        start, ends = self.add_pauses(garbage)
+        level, branch = np.concatenate(self.vertices).T.copy()
         arcs = np.concatenate(self.arcs)
-        order, first_arc = group_by(arcs[:, 0], self.hub_count)
+        order, first_arc = group_by(arcs[:, 0], self.vertex_count)
         target, word, unit = arcs[order, 1:4].T.copy()
-        closes = np.isin(np.arange(self.hub_count), ends)
+        closes = np.isin(np.arange(self.vertex_count), ends)
         branches = np.concatenate(self.branches).astype(np.int32)
         states = np.ascontiguousarray(arcs[order, 4:])
         words, count = self.words, self.states.count
@@ -95,28 +89,41 @@ class _Builder:
             first_arc, level, branch, closes, target, word, unit, states, branches, words, start, count
         )
 
-    def add_noisy_ends(self, ends: np.ndarray, noisy: np.ndarray) -> tuple[int, np.ndarray]:
-        """A pause with garbage before the first word and one after the last; gives the new start and ends."""
-        start, after = self.add_hubs(_AFTER_PHONE, np.array([NONE, ENDING]))
-        opening, closing = self.add_hubs(JUNCTION, np.array([NONE, ENDING]))
-        self.add_arcs(start, np.append(self.junctions[SILENCE], opening))
-        self.add_arcs(opening, start, unit=SILENCE, states=noisy)
+    def add_pauses(self, garbage: str) -> tuple[int, np.ndarray]:
+        """Gives the start of the utterance, and the junctions at which it may end."""
+        (start,) = self.add_exits(SILENCE, [np.ones(self.classes, bool)])
+        ends, noisy = self.junctions[:, SILENCE], np.full(self.states.parts, self.states.count)
+        pause = noisy if garbage == "between" else self.states.table[0, 0, 0, 0]
+        # A pause of one state may not follow a pause: it would earn a negative silence cost on every frame.
+        repeats, after_pause = self.states.parts > 1, start
+        if not repeats:
+            (after_pause,) = self.add_vertices(_AFTER_PHONE, np.array([NONE]))
+            (last,) = self.add_vertices(JUNCTION, np.array([NONE]))
+            self.add_arcs(after_pause, np.append(last, self.junctions[SILENCE, 1:]))
+        self.add_arcs(ends, after_pause, unit=SILENCE, states=pause)
+        ends = ends if repeats else np.append(ends, last)
+        if garbage != "ends":
+            return start, ends
+        before, after = self.add_vertices(_AFTER_PHONE, np.array([NONE, ENDING]))
+        opening, closing = self.add_vertices(JUNCTION, np.array([NONE, ENDING]))
+        self.add_arcs(before, np.append(self.junctions[SILENCE], opening))
+        self.add_arcs(opening, before if repeats else start, unit=SILENCE, states=noisy)
         self.add_arcs(ends, after, unit=SILENCE, states=noisy)
         self.add_arcs(after, closing)
-        return int(start), np.append(ends, closing)
+        return int(before), np.append(ends, closing)
 
     def add_junctions(self) -> None:
-        """``junctions[left class, right class]``; the words ahead are those that start in the right class."""
+        """``junctions[left class, right class]``, below which are the words that start with the right class."""
         starts_in, classes = self.states.context[self.units[:, 0]], np.arange(self.classes)
         branch = self.add_branches(*(np.searchsorted(starts_in, classes, side) for side in ("left", "right")))
         branch[SILENCE] = NONE
-        self.junctions = self.add_hubs(JUNCTION, np.tile(branch, self.classes)).reshape(self.classes, -1)
+        self.junctions = self.add_vertices(JUNCTION, np.tile(branch, self.classes)).reshape(self.classes, -1)
         self.inner = self.junctions
         if (self.positions != INITIAL | FINAL).any():
-            self.inner = self.add_hubs(JUNCTION, np.tile(branch, self.classes)).reshape(self.classes, -1)
+            self.inner = self.add_vertices(JUNCTION, np.tile(branch, self.classes)).reshape(self.classes, -1)
 
     def add_tree(self) -> None:
-        """The hub of a prefix stands before the prefix's last phone, which needs the next as its context."""
+        """A prefix's vertex stands before the prefix's last phone, whose states depend on the phone after it."""
         units, table, context = self.units, self.states.table, self.states.context
         lefts = np.arange(self.classes)[:, None]
         alone = np.flatnonzero(self.lengths == 1)
@@ -124,26 +131,26 @@ class _Builder:
         sources = np.where(positions & INITIAL, self.junctions[between], self.inner[between])
         self.endings.append(_rows(sources, self.words[alone], units[alone, 0], positions, lefts))
         differs = np.diff(units[:, 0], prepend=NONE) != 0
-        hub_of = np.zeros(len(units), np.int32)
+        vertex_of = np.zeros(len(units), np.int32)
         for depth in range(1, units.shape[1]):
             differs |= np.diff(units[:, depth], prepend=NONE) != 0
             edges = np.append(np.flatnonzero(differs), len(units))
             grown = self.lengths[edges[:-1]] > depth
             low, high = edges[:-1][grown], edges[1:][grown]
-            hubs = self.add_hubs(_AFTER_PHONE, self.add_branches(low, high))
+            vertices = self.add_vertices(_AFTER_PHONE, self.add_branches(low, high))
             unit, right = units[low, depth - 1], context[units[low, depth]]
             if depth == 1:
                 sources, states = self.junctions[lefts, context[unit]], table[unit, INITIAL, lefts, right]
             else:
-                sources, states = hub_of[low], table[unit, 0, context[units[low, depth - 2]], right]
-            self.add_arcs(sources, hubs, unit=unit, states=states)
-            hub_of[self.lengths > depth] = np.repeat(hubs, high - low)
+                sources, states = vertex_of[low], table[unit, 0, context[units[low, depth - 2]], right]
+            self.add_arcs(sources, vertices, unit=unit, states=states)
+            vertex_of[self.lengths > depth] = np.repeat(vertices, high - low)
             ended = np.flatnonzero(self.lengths == depth + 1)
             left = context[units[ended, depth - 1]]
-            self.endings.append(_rows(hub_of[ended], self.words[ended], units[ended, depth], FINAL, left))
+            self.endings.append(_rows(vertex_of[ended], self.words[ended], units[ended, depth], FINAL, left))
 
     def add_fans(self) -> None:
-        """One copy of a last phone for each set of right contexts that share their states."""
+        """Fan each last phone out: one copy for each set of right contexts that give it the same states."""
         endings = np.concatenate(self.endings)
         shape = self.states.table.shape[:3]
         kinds, kind_of = np.unique(np.ravel_multi_index(tuple(endings[:, 2:].T), shape), return_inverse=True)
@@ -153,7 +160,7 @@ class _Builder:
             by_right = self.states.table[unit, position, left]
             key = (int(unit), by_right.tobytes(), inner := not position & FINAL)
             if key not in fans:
-                (fans[key],) = self.add_hubs(_FAN, np.array([NONE]))
+                (fans[key],) = self.add_vertices(_FAN, np.array([NONE]))
                 same = (by_right[:, None] == by_right).all(axis=2)
                 copies = np.flatnonzero(same.argmax(axis=1) == np.arange(self.classes))
                 exits = self.add_exits(self.states.context[unit], list(same[copies]), inner)
@@ -162,14 +169,13 @@ class _Builder:
         self.add_arcs(endings[:, 0], np.array(fan_of)[kind_of], word=endings[:, 1])
 
     def add_exits(self, left: int, right_sets: list[np.ndarray], inner: bool = False) -> list[int]:
-        spoken = np.arange(self.classes) != SILENCE
+        """A vertex for each set of right contexts, with epsilon arcs to their junctions. Equal ones are shared."""
+        targets = self.inner[left] if inner else self.junctions[left]
+        allowed = (np.arange(self.classes) != SILENCE) | (not inner)
         for rights in right_sets:
             if (key := (int(left), rights.tobytes(), inner)) not in self.exits:
-                self.exits[key] = int(self.add_hubs(_AFTER_PHONE, np.array([NONE]))[0])
-                self.add_arcs(
-                    self.exits[key],
-                    self.inner[left, rights & spoken] if inner else self.junctions[left, rights],
-                )
+                self.exits[key] = int(self.add_vertices(_AFTER_PHONE, np.array([NONE]))[0])
+                self.add_arcs(self.exits[key], targets[rights & allowed])
         return [self.exits[int(left), rights.tobytes(), inner] for rights in right_sets]
 
     def add_branches(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
@@ -177,10 +183,10 @@ class _Builder:
         self.branch_count += len(low)
         return np.arange(self.branch_count - len(low), self.branch_count)
 
-    def add_hubs(self, level: int, branch: np.ndarray) -> np.ndarray:
-        self.hubs.append(_rows(level, branch))
-        self.hub_count += len(branch)
-        return np.arange(self.hub_count - len(branch), self.hub_count)
+    def add_vertices(self, level: int, branch: np.ndarray) -> np.ndarray:
+        self.vertices.append(_rows(level, branch))
+        self.vertex_count += len(branch)
+        return np.arange(self.vertex_count - len(branch), self.vertex_count)
 
     def add_arcs(
         self,

@@ -1,4 +1,4 @@
-"""A large vocabulary's search graph in the cache. It is built once on a machine, and its workers map the one copy."""
+"""A disk cache of large decoding graphs. One is built once on a machine, and its workers map the same copy."""
 
 import hashlib
 import shutil
@@ -15,11 +15,12 @@ from soundalike.hmm.decode.lookahead import LookAhead
 
 Tables = tuple[LexicalGraph, LookAhead]
 _VERSION = 1  # rises when a graph is built or laid out differently
-_ALIGNED, _DIGEST = 64, 32  # bytes
+_ALIGNED = 64  # bytes to which each array is aligned
+_DIGEST = 32  # bytes of the SHA-256 that ends the file
 
 
 def cached_tables(family: str, name: str, build: Callable[[], Tables]) -> Tables:
-    """``family`` and ``name`` say all that they are built from. The kernels check no bounds, so a copy is verified."""
+    """``family`` and ``name`` must identify all inputs of ``build``. Kernels check no bounds, so a copy is verified."""
     cache, path = CappedFolder("graphs"), f"{family}/{_VERSION}-{name}"
     if found := _mapped(cache.find(path)):
         return found
@@ -42,6 +43,7 @@ def _write(file: BinaryIO, arrays: list[np.ndarray]) -> None:
 
 
 def _mapped(path: Path | None) -> Tables | None:
+    """The tables as views of the file; None if it is missing or damaged."""
     with suppress(OSError, ValueError, TypeError), open(path or "", "rb") as file:
         data, values = np.memmap(file, mode="r").view(np.ndarray), list[Any]()
         if hashlib.sha256(data[:-_DIGEST].data).digest() != data[-_DIGEST:].tobytes():

@@ -1,4 +1,4 @@
-"""A timed graph of phones whose every path spells words, and the searches over it."""
+"""Phone lattices with word labels, and the searches over them."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -21,8 +21,10 @@ class Lattice(NamedTuple):
     unit: np.ndarray
     states: np.ndarray  # int32 [arcs, parts]
     word: np.ndarray  # int32 [arcs]: the word that this phone ends, or NONE
-    acoustic: np.ndarray  # float32 [arcs]: the first pass's cost, above each frame's best state
-    language: np.ndarray  # float32 [arcs]: the word's cost
+    acoustic: (
+        np.ndarray
+    )  # float32 [arcs]: the first pass's acoustic cost, relative to each frame's best state
+    language: np.ndarray  # float32 [arcs]: the language model's cost of the word
 
     def word_spans(self, path: np.ndarray) -> list[np.ndarray]:
         """The arcs of each word on a path."""
@@ -39,9 +41,9 @@ class Lattice(NamedTuple):
 def nbest_lattice(
     texts: Sequence[Sequence[int]], costs: np.ndarray, frames: int
 ) -> tuple[Lattice, np.ndarray]:
-    """A path for each text, with an arc for each word; and each arc's place among the texts' words.
+    """An N-best list as a lattice with an arc for each word; and each arc's index in the concatenated texts.
 
-    The words share their text's frames and cost equally.
+    A text's frames and cost are divided equally among its words.
     """
     sizes = np.array([len(text) for text in texts])
     end = np.concatenate([np.arange(1, size + 1) / size for size in sizes])  # of each word, from 0 to 1
@@ -63,21 +65,21 @@ def best_path(lattice: Lattice, costs: np.ndarray) -> np.ndarray:
     """The arcs of the cheapest path, under a cost for each arc."""
     reached = np.full(len(lattice.time), np.inf)
     reached[0] = 0
-    way_in = np.full(len(lattice.time), NONE)
+    backpointer = np.full(len(lattice.time), NONE)
     for arc in range(len(costs)):
         cost = reached[lattice.source[arc]] + costs[arc]
         if cost < reached[lattice.target[arc]]:
-            reached[lattice.target[arc]], way_in[lattice.target[arc]] = cost, arc
-    path, arc = [0][:0], way_in[np.argmin(reached + lattice.final)]
+            reached[lattice.target[arc]], backpointer[lattice.target[arc]] = cost, arc
+    path, arc = [0][:0], backpointer[np.argmin(reached + lattice.final)]  # the slice types the empty list
     while arc != NONE:
         path.append(arc)
-        arc = way_in[lattice.source[arc]]
+        arc = backpointer[lattice.source[arc]]
     return np.array(path[::-1])
 
 
 @kernel
 def word_sums(lattice: Lattice, costs: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """The sum of ``values`` from the start of each arc's word to its own end, by the cheapest way there."""
+    """For each arc, the sum of ``values`` from the start of its word up to it, along the cheapest path there."""
     reached, so_far = np.full(len(lattice.time), np.inf), np.zeros(len(lattice.time))
     reached[0] = 0
     sums = np.empty(len(costs))
@@ -105,7 +107,7 @@ def arc_posteriors(lattice: Lattice, costs: np.ndarray, scale: float) -> np.ndar
 
 @kernel
 def arc_costs(lattice: Lattice, guide: np.ndarray, scores: np.ndarray) -> np.ndarray:
-    """Each arc's cost under ``scores`` [frames, states], with its parts placed where ``guide`` likes best."""
+    """Each arc's cost under ``scores`` [frames, states], along its Viterbi alignment under ``guide``."""
     parts = lattice.states.shape[1]
     costs = np.empty(len(lattice.source), np.float32)
     guided, total = np.empty(parts + 1), np.empty(parts + 1)
@@ -114,9 +116,12 @@ def arc_costs(lattice: Lattice, guide: np.ndarray, scores: np.ndarray) -> np.nda
         guided[0] = 0
         for t in range(lattice.time[lattice.source[arc]], lattice.time[lattice.target[arc]]):
             for part in range(parts, 0, -1):
-                way = part - 1 if guided[part - 1] > guided[part] else part
+                previous = part - 1 if guided[part - 1] > guided[part] else part
                 state = lattice.states[arc, part - 1]
-                guided[part], total[part] = guided[way] + guide[t, state], total[way] + scores[t, state]
+                guided[part], total[part] = (
+                    guided[previous] + guide[t, state],
+                    total[previous] + scores[t, state],
+                )
             guided[0] = -np.inf
         costs[arc] = -total[parts]
     return costs
@@ -126,7 +131,7 @@ def arc_costs(lattice: Lattice, guide: np.ndarray, scores: np.ndarray) -> np.nda
 def oracle_errors(lattice: Lattice, before: np.ndarray, reference: np.ndarray) -> np.ndarray:
     """The fewest word errors of any path against each prefix of ``reference``.
 
-    ``before`` holds the same for the audio before this lattice: 0, 1, 2... where there is none.
+    ``before`` is the result for the utterance's previous lattice, or 0, 1, 2... for its first.
     """
     errors = np.full((len(lattice.time), len(reference) + 1), 1 << 30)
     errors[0] = before

@@ -1,4 +1,4 @@
-"""From the search's raw nodes and links to a lattice of phones: prune, then fold in the timeless links."""
+"""From the search's raw nodes and links to a phone lattice: beam pruning, then epsilon removal."""
 
 import numpy as np
 
@@ -13,11 +13,11 @@ ARC = np.dtype(
 def prune(
     nodes: np.ndarray, links: np.ndarray, closing: np.ndarray, word: np.ndarray, unit: np.ndarray, beam: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """(each node's time, its closing cost, ARC records by source), keeping what is within ``beam`` of the best."""
+    """(each node's time, its final cost, ARC records sorted by source) of all within ``beam`` of the best path."""
     links = links[_near_best(nodes, links, closing, beam + 1e-2)]
     kept, renumbered = np.unique(np.r_[0, links["source"], links["target"]], return_inverse=True)
     links["source"], links["target"] = np.split(renumbered[1:], 2)
-    rows, costs, final = _fold(links, closing[kept], word, unit)
+    rows, costs, final = _remove_epsilons(links, closing[kept], word, unit)
     used, renumbered = np.unique(np.r_[0, rows[:, 0], rows[:, 1]], return_inverse=True)
     arcs = np.empty(len(rows), ARC)
     arcs["source"], arcs["target"] = np.split(renumbered[1:], 2)
@@ -28,51 +28,51 @@ def prune(
 
 @kernel
 def _near_best(nodes: np.ndarray, links: np.ndarray, closing: np.ndarray, beam: float) -> np.ndarray:
-    """Works on how much worse than the best path each node is, which float32 holds at any length."""
+    """Which links to keep. It works on costs relative to the best path, so float32 is enough at any length."""
     best = np.inf
     for i in range(len(nodes)):
         best = min(best, nodes[i].cost + closing[i])
-    regret = np.empty(len(nodes), np.float32)
+    extra_cost = np.empty(len(nodes), np.float32)
     for i in range(len(nodes)):
-        regret[i] = nodes[i].cost + closing[i] - best
+        extra_cost[i] = nodes[i].cost + closing[i] - best
     keep = np.zeros(len(links), np.bool_)
     for i in range(len(links) - 1, -1, -1):
         link = links[i]
-        if regret[link.target] <= beam:
-            here = regret[link.target] + (link.cost - (nodes[link.target].cost - nodes[link.source].cost))
+        if extra_cost[link.target] <= beam:
+            here = extra_cost[link.target] + (link.cost - (nodes[link.target].cost - nodes[link.source].cost))
             keep[i] = here <= beam
-            regret[link.source] = min(regret[link.source], here)
+            extra_cost[link.source] = min(extra_cost[link.source], here)
     return keep
 
 
 @kernel
-def _fold(
+def _remove_epsilons(
     links: np.ndarray, closing: np.ndarray, word: np.ndarray, unit: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Start each phone link from the end of the previous phone, carrying the word that lay between."""
-    # For each node, a linked list of its ways in: (node at a phone's end, word, cost, next way).
-    ways: list[Scalar] = [(0, NONE, 0.0, NONE)]
+    """Make each phone link start where the previous phone ended, and give it the word label from between."""
+    # Each node has a linked list of the epsilon paths into it: (node at a phone's end, word, cost, next entry).
+    entries: list[Scalar] = [(0, NONE, 0.0, NONE)]
     head = np.full(len(closing), NONE)
     head[0] = 0
     rows: list[Scalar] = [(0, 0, 0, 0)]  # the first entries only give the compiler the lists' types
     costs = [(0.0, 0.0)]
     for link in links:
-        way = head[link.source]
-        while way != NONE:
-            origin, named, cost, way = ways[way]
+        entry = head[link.source]
+        while entry != NONE:
+            origin, label, cost, entry = entries[entry]
             if unit[link.arc] == NONE:
-                ways.append((origin, max(named, word[link.arc]), cost + link.cost, head[link.target]))
-                head[link.target] = len(ways) - 1
+                entries.append((origin, max(label, word[link.arc]), cost + link.cost, head[link.target]))
+                head[link.target] = len(entries) - 1
                 continue
-            rows.append((origin, np.int64(link.target), np.int64(link.arc), named))
+            rows.append((origin, np.int64(link.target), np.int64(link.arc), label))
             costs.append((np.float64(link.cost), cost))
             if head[link.target] == NONE:
-                ways.append((np.int64(link.target), NONE, 0.0, NONE))
-                head[link.target] = len(ways) - 1
+                entries.append((np.int64(link.target), NONE, 0.0, NONE))
+                head[link.target] = len(entries) - 1
     final = np.full(len(closing), np.inf, np.float32)
     for node in np.flatnonzero(closing < np.inf):
-        way = head[node]
-        while way != NONE:
-            origin, _, cost, way = ways[way]
+        entry = head[node]
+        while entry != NONE:
+            origin, _, cost, entry = entries[entry]
             final[origin] = min(final[origin], cost + closing[node])
     return np.array(rows)[1:], np.array(costs)[1:], final

@@ -15,7 +15,7 @@ def mfcc(log_energies: np.ndarray, order: int) -> np.ndarray:
 
 
 def plp(log_energies: np.ndarray, order: int) -> np.ndarray:
-    """Perceptual linear prediction with ``order - 1`` poles; the zeroth cepstrum is the log of its error."""
+    """Perceptual linear prediction with ``order - 1`` poles. The zeroth cepstrum is the log prediction error."""
     bands = log_energies.shape[1]
     loudness = np.cbrt(np.exp(log_energies, dtype=np.float64) * _equal_loudness(bands))
     spectrum = np.pad(loudness, ((0, 0), (1, 1)), mode="edge")  # out to 0 Hz and the Nyquist frequency

@@ -1,4 +1,4 @@
-"""From samples to features through the noise model."""
+"""Feature extraction with exemplar-based noise compensation."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,9 +13,9 @@ from soundalike.hmm.features.spectral import Spectral
 from soundalike.settings import choice
 from soundalike.sparse.noise import Spectra, contrast, imputed, separated
 
-NOISE = "noise"  # the part with the mel energies of the user's noise
-SPECTRA = "spectra"  # the part with the clean speech that is coded against
-REFINER = "refiner"  # the part whose network makes clean speech of the separation
+NOISE = "noise"  # the store's part with the mel energies of the user's noise recordings
+SPECTRA = "spectra"  # the store's part with exemplars of clean speech
+REFINER = "refiner"  # the store's part with the network that maps a separation to clean speech
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Denoising:
 class Denoiser(NamedTuple):
     front_end: Spectral
     speech: Spectra
-    noise: np.ndarray | None  # its windows. With none, the noisy bands are masked and filled in
+    noise: np.ndarray | None  # exemplars of noise. With None, noisy bands are masked and imputed instead
     refiner: Mlp | None
 
     def extract(self, samples: np.ndarray) -> Features:

@@ -1,4 +1,4 @@
-"""What a front end is."""
+"""The interface of front ends, which turn samples into features."""
 
 from typing import ClassVar, NamedTuple, Protocol
 
@@ -9,16 +9,16 @@ from soundalike.hmm.decode.ctc import CtcPosteriors
 
 class Features(NamedTuple):
     values: np.ndarray  # float16 [frames, features]
-    ctc: CtcPosteriors | None = None  # of an encoder that was trained to spell
-    states: np.ndarray | None = None  # float16: what the encoder's own decoder reads
+    ctc: CtcPosteriors | None = None  # if the encoder has a CTC head
+    states: np.ndarray | None = None  # float16: the encoder's output, for its own decoder
 
 
 class FrontEnd(Protocol):
-    """It works in two steps. What `extract` gives is compact, and is cached under its `key`."""
+    """Features come in two steps: `extract` gives compact ones, which are cached under `key`, and `expand` splices them."""
 
     states_per_unit: ClassVar[int]
     dimensions: ClassVar[int]  # of the projected frames
-    unit_length: ClassVar[bool]  # whether those are scaled to one length
+    unit_length: ClassVar[bool]  # whether the projected frames are length-normalised
 
     @property
     def key(self) -> str: ...
@@ -27,7 +27,7 @@ class FrontEnd(Protocol):
     def frame_seconds(self) -> float: ...
 
     @property
-    def letters(self) -> tuple[str, ...]: ...  # the names of its CTC outputs, if it has any
+    def letters(self) -> tuple[str, ...]: ...  # the labels of its CTC head, if it has one
 
     def extract(self, samples: np.ndarray, threads: int = 1) -> Features: ...
 

@@ -6,8 +6,10 @@ import numpy as np
 
 from soundalike.audio.read import RATE
 
-WINDOW, HOP, _FFT = 400, 160, 512  # samples
-_LOWEST, _HIGHEST = 20.0, 7600.0  # Hz; resamplers and codecs differ above
+WINDOW = 400  # samples
+HOP = 160  # samples
+_FFT = 512  # samples
+_RANGE = (20.0, 7600.0)  # Hz; resamplers and codecs differ above it
 
 
 def power_spectrum(samples: np.ndarray) -> np.ndarray:
@@ -36,7 +38,7 @@ def _mel(hertz: np.ndarray | float) -> np.ndarray:
 
 
 def _edges(bands: int) -> np.ndarray:
-    return np.linspace(_mel(_LOWEST), _mel(_HIGHEST), bands + 2)
+    return np.linspace(*map(_mel, _RANGE), bands + 2)
 
 
 @cache

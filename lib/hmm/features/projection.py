@@ -18,7 +18,7 @@ class Projection:
     length: float = 0.0  # if not 0, every frame is scaled to this length
 
     def __call__(self, features: np.ndarray) -> np.ndarray:
-        """float32 [frames, dimensions], holding only values that a store's float16 can."""
+        """float32 [frames, dimensions], rounded to the float16 precision of stored frames."""
         frames = features @ self.matrix - self.mean @ self.matrix
         if self.length:
             frames *= self.length / np.maximum(np.linalg.norm(frames, axis=1, keepdims=True), 1e-6)
@@ -36,7 +36,7 @@ class Projection:
 
 
 class Scatter(NamedTuple):
-    """The first and second moments of features. It needs no labels, so it is gathered once."""
+    """The first and second moments of features. They need no labels, so they are gathered once."""
 
     frames: int
     total: np.ndarray
@@ -49,17 +49,22 @@ class Scatter(NamedTuple):
     def plus(self, other: "Scatter") -> "Scatter":
         return Scatter(self.frames + other.frames, self.total + other.total, self.products + other.products)
 
+    def mean_and_covariance(self) -> tuple[np.ndarray, np.ndarray]:
+        mean = self.total / self.frames
+        return mean, self.products / self.frames - np.outer(mean, mean)
+
 
 class Discriminant:
-    """Solves LDA again and again for one scatter, as the labels improve."""
+    """LDA with the total covariance factorised once, so that each new alignment costs little."""
 
     def __init__(self, scatter: Scatter) -> None:
         from scipy.linalg import cholesky
 
-        self._mean = scatter.total / scatter.frames
-        covariance = scatter.products / scatter.frames - np.outer(self._mean, self._mean)
+        self._mean, covariance = scatter.mean_and_covariance()
         variances = np.maximum(np.diag(covariance), 1e-6)
-        ridge = max(3 * len(covariance) / scatter.frames, 1e-3)  # grows as frames get few beside features
+        ridge = max(
+            3 * len(covariance) / scatter.frames, 1e-3
+        )  # larger where frames are few for the features
         covariance[np.diag_indices_from(covariance)] = variances * (1 + ridge)
         self._factor = cholesky(covariance, lower=True, check_finite=False).astype(np.float32)
 
@@ -87,18 +92,16 @@ def whitening(scatter: Scatter, dimensions: int) -> Projection:
     """The leading principal components of the standardised features, each with a variance of 1."""
     from scipy.linalg import eigh
 
-    mean = scatter.total / scatter.frames
-    covariance = scatter.products / scatter.frames - np.outer(mean, mean)
+    mean, covariance = scatter.mean_and_covariance()
     spread, width = np.sqrt(np.maximum(np.diag(covariance), 1e-6)), len(mean)
-    variances, axes = eigh(
-        covariance / np.outer(spread, spread), subset_by_index=(max(width - dimensions, 0), width - 1)
-    )
+    leading = max(width - dimensions, 0), width - 1
+    variances, axes = eigh(covariance / np.outer(spread, spread), subset_by_index=leading)
     matrix = axes / spread[:, None] / np.sqrt(np.maximum(variances, 0) + width / scatter.frames)
     return Projection(mean.astype(np.float32), matrix.astype(np.float32))
 
 
 def decorrelating_transform(frames: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """The square matrix under which diagonal covariances fit the states best (Gales's semi-tied estimate)."""
+    """MLLT: the square matrix under which diagonal covariances fit the states best (Gales's semi-tied estimate)."""
     size = frames.shape[1]
     order, first = group_by(labels, 0)
     counts = np.diff(first)

@@ -16,7 +16,7 @@ _CEPSTRA = {"mfcc": (mfcc,), "fbank": (), "plp": (plp,), "mfcc+plp": (mfcc, plp)
 KINDS = tuple(_CEPSTRA)
 
 _FLOOR = 1e-6  # of the recording's mean energy, for bands that a codec or a low sample rate has emptied
-_DEAD = 1e-9  # likewise: a frame this quiet is digital silence
+_DEAD = 1e-9  # of the recording's mean energy: a quieter frame is digital silence
 _SLOPE = np.arange(-2, 3, dtype=np.float32) / 10  # the least-squares slope of five frames
 _RASTA_POLE = 0.98  # forgets a level in about half a second
 
@@ -55,7 +55,7 @@ class Spectral:
 
     def from_energies(self, energies: np.ndarray) -> Features:
         """The features of float32 [frames, bands] mel ``energies``, which are left unchanged."""
-        energies = _without_dead_air(energies)
+        energies = _fill_digital_silence(energies)
         features = np.log(energies + max(_FLOOR * energies.mean(), 1e-20))
         if self.rasta:
             features = _rasta(features)
@@ -70,8 +70,8 @@ class Spectral:
         return stack(frames, np.arange(-self.context, self.context + 1))
 
 
-def _without_dead_air(energies: np.ndarray) -> np.ndarray:
-    """Padding with zeros is unlike any stored pause, so it is given the recording's own quietest sound."""
+def _fill_digital_silence(energies: np.ndarray) -> np.ndarray:
+    """Digital silence is unlike any stored pause, so it is replaced by the recording's own quietest sound."""
     loudness = energies.sum(axis=1)
     dead = loudness < _DEAD * loudness.mean()
     if dead.any():

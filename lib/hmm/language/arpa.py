@@ -53,7 +53,7 @@ def read_arpa(location: str, orthography: Orthography = ENGLISH) -> LanguageMode
 
 
 def _parse(location: str) -> tuple[list[str], list[_Section]]:
-    """The file's spellings, and its n-grams by order as indices of them."""
+    """The file's spellings of words, and its n-grams by order, as indices into those spellings."""
     lines = enumerate(read_lines(location), start=1)
     if not any(line.strip().lower() == "\\data\\" for _, line in lines):
         raise InputError(f"{location}: not an ARPA language model: it has no \\data\\ line")
@@ -88,15 +88,14 @@ def _parse(location: str) -> tuple[list[str], list[_Section]]:
     for n in range(1, max(columns, default=1) + 1):
         ids, logs = columns.get(n, (array("i"), array("d")))
         costs = -math.log(10) * np.clip(np.frombuffer(logs), LOG_ZERO, -LOG_ZERO)
-        sections.append(
-            _Section(np.frombuffer(ids, np.int32).reshape(-1, n), costs[::2].clip(0), costs[1::2])
-        )
+        ngrams = np.frombuffer(ids, np.int32).reshape(-1, n)
+        sections.append(_Section(ngrams, costs[::2].clip(0), costs[1::2]))
     return list(numbers), sections
 
 
 def _records(lines: Iterator[tuple[int, str]]) -> Iterator[tuple[int, list[str]]]:
     for number, line in lines:
-        # Only ASCII white space parts the fields: "10 000" with a no-break space is one word.
+        # Only ASCII white space separates fields: "10 000" with a no-break space is one word.
         fields = line.split() if line.isascii() else _FIELD.findall(line)
         if line.strip() and fields[0][0] != "#":
             yield number, fields
@@ -141,7 +140,7 @@ def _main_spellings(renumber: np.ndarray, unigrams: _Section) -> np.ndarray:
 
 
 def _renumbered(section: _Section, renumber: np.ndarray, is_main: np.ndarray, begin: int) -> _Section:
-    """The n-grams that can occur, in the model's ids. As a history, a word is its main spelling."""
+    """The n-grams that can occur, in the model's ids. Only a word's likeliest spelling counts as a history."""
     ids = renumber[section.ids]
     kept = (ids != UNKNOWN).all(axis=1) & is_main[section.ids[:, :-1]].all(axis=1)
     kept &= (ids[:, 1:] != begin).all(axis=1) & (ids[:, :-1] != END).all(axis=1)
@@ -150,7 +149,7 @@ def _renumbered(section: _Section, renumber: np.ndarray, is_main: np.ndarray, be
 
 
 def _levels(sections: list[_Section], begin: int) -> list[Level]:
-    """The tree of the listed n-grams and all their histories. Spellings of one word add up."""
+    """The trie of the listed n-grams and all their histories. The probabilities of one word's spellings are summed."""
     size = begin + 1
     levels: list[Level] = []
     reached = [np.zeros(len(section.ids), np.int64) for section in sections]

@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+
+from soundalike.kernels import inlined, kernel
 
 END = 0  # id of the end of a sentence, "</s>"
 UNKNOWN = -1  # id of a word that the model lacks
@@ -25,9 +26,9 @@ class Automaton(NamedTuple):
     backoff_cost: np.ndarray  # float32 [states]
 
 
-@njit(cache=True, nogil=True, inline="always")
+@inlined
 def first_arc_from(words: np.ndarray, low: int, high: int, word: int) -> int:
-    """The first arc in [low, high) whose word is not below ``word``, or ``high``."""
+    """Binary search: the first arc in [low, high) whose word is not below ``word``, or ``high``."""
     if word < high - low and words[low + word] == word:  # the empty history lists every word
         return low + word
     while low < high:
@@ -39,7 +40,7 @@ def first_arc_from(words: np.ndarray, low: int, high: int, word: int) -> int:
     return low
 
 
-@njit(cache=True, nogil=True, inline="always")
+@inlined
 def follow(automaton: Automaton, state: int, word: int) -> tuple[float, int]:
     """The cost of a word and the state after it. An unknown word costs infinity and empties the history."""
     cost = 0.0
@@ -47,18 +48,14 @@ def follow(automaton: Automaton, state: int, word: int) -> tuple[float, int]:
         end = automaton.first_arc[state + 1]
         arc = first_arc_from(automaton.word, automaton.first_arc[state], end, word)
         if arc < end and automaton.word[arc] == word:
-            cost += automaton.cost[arc]
-            state = automaton.target[arc]
-            break
+            return cost + automaton.cost[arc], automaton.target[arc]
         if automaton.backoff[state] == NO_STATE:
-            cost = np.inf
-            break
+            return np.inf, state
         cost += automaton.backoff_cost[state]
         state = automaton.backoff[state]
-    return cost, state
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def walk(automaton: Automaton, start: int, ids: np.ndarray) -> np.ndarray:
     """The cost of each word of sentences that are laid end to end, each closed by END."""
     costs = np.empty(len(ids))

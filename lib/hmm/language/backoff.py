@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from soundalike.hmm.language.automaton import END, NO_STATE, Automaton, follow
 from soundalike.hmm.language.model import LanguageModel
+from soundalike.kernels import kernel
 
 LEAST_MASS = 1e-7  # float32 costs cannot tell less left-over probability than this from none
 
@@ -20,7 +20,7 @@ class Level(NamedTuple):
 
     history: np.ndarray  # [n-grams] index of the first n - 1 words in the level below; 0 for unigrams
     word: np.ndarray  # [n-grams]
-    cost: np.ndarray  # [n-grams] not a number where the n-gram is listed only as a history
+    cost: np.ndarray  # [n-grams] NaN where the n-gram is listed only as a history
     backoff_cost: np.ndarray  # [n-grams] as a history
 
 
@@ -57,7 +57,7 @@ def assemble(words: Sequence[str], levels: Sequence[Level]) -> LanguageModel:
     return LanguageModel(tuple(words), automaton, start=max(int(children[0][begin]), 0), order=len(levels))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def link(automaton: Automaton, renormalise: bool) -> None:
     """Turn a tree of n-grams into an automaton, in place, as Aho and Corasick find failure links.
 

@@ -12,7 +12,6 @@ from contextlib import suppress
 from typing import NamedTuple, Self
 
 import numpy as np
-from numba import njit
 
 from soundalike.caches import cache_folder
 from soundalike.errors import InputError
@@ -21,6 +20,7 @@ from soundalike.hmm.language import kneser_ney
 from soundalike.hmm.language.automaton import END, NO_STATE, Automaton, first_arc_from, follow
 from soundalike.hmm.language.graphones import align
 from soundalike.hmm.language.model import LanguageModel
+from soundalike.kernels import inlined, kernel
 from soundalike.text.lexicon import Lexicon, Pronunciation
 from soundalike.text.spelling import letters_of, without_accents
 
@@ -33,12 +33,12 @@ WORTH_CACHING = 2000  # words in the lexicon; a smaller one trains in a moment
 
 
 class _Hypotheses(NamedTuple):
-    """The paths that are kept after one letter, in no order."""
+    """The beam's paths after one letter, in no order."""
 
     cost: np.ndarray  # float64, infinite in a free slot
     state: np.ndarray
     graphone: np.ndarray
-    source: np.ndarray  # slot after the letter before
+    source: np.ndarray  # the backpointer: the path's slot after the previous letter
 
 
 class G2P:
@@ -94,9 +94,9 @@ class G2P:
                 yield without_accents(letter)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _search(automaton: Automaton, start: int, spans: np.ndarray) -> np.ndarray:
-    """Paths of one graphone from each span, best first, each from the last span to the first."""
+    """Beam search. ``spans`` [letters, 2] are ranges of graphones. Gives the paths, best first, each reversed."""
     shape = (len(spans) + 1, HYPOTHESES)
     cost, state = np.full(shape, np.inf), np.zeros(shape, np.int32)
     graphone, source = np.zeros(shape, np.int32), np.zeros(shape, np.int32)
@@ -116,7 +116,7 @@ def _search(automaton: Automaton, start: int, spans: np.ndarray) -> np.ndarray:
     return paths
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _advance(
     automaton: Automaton, costs: np.ndarray, states: np.ndarray, span: np.ndarray, after: _Hypotheses
 ) -> None:
@@ -143,14 +143,13 @@ def _advance(
             state = automaton.backoff[state]
 
 
-@njit(cache=True, nogil=True, inline="always")
+@inlined
 def _slot_for(hypotheses: _Hypotheses, state: int) -> int:
-    """The slot that a new path must win: its state's, or else the worst."""
+    """The slot that a new path competes for: the one with its state, a free one, or else the worst."""
     worst = 0
     for slot in range(HYPOTHESES):
         if hypotheses.state[slot] == state or hypotheses.cost[slot] == np.inf:
-            worst = slot
-            break
+            return slot
         if hypotheses.cost[slot] > hypotheses.cost[worst]:
             worst = slot
     return worst

@@ -6,8 +6,9 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 
 from soundalike.errors import InputError, unknown
+from soundalike.hmm.language.automaton import Automaton
 from soundalike.hmm.language.jsgf import NULL, Choice, Expression, Reference, Repeat, Rule, Series, parse
-from soundalike.hmm.language.model import END_WORD, Automaton, LanguageModel
+from soundalike.hmm.language.model import END_WORD, LanguageModel
 from soundalike.text.orthography import ENGLISH, Orthography
 
 MOST_LINKS = 500_000  # with every rule written out where it is used
@@ -17,7 +18,7 @@ LEAST_PROBABILITY = 1e-30  # whatever the grammar allows keeps a finite cost
 MOST_SUGGESTIONS = 20
 
 _START, _LAST, _ENDED = range(3)  # nodes: before a sentence, after its words, and after its end
-_SILENT = ""  # the word of a link that says nothing
+_EPSILON = ""  # the word of a link that has none
 
 _Links = list[list[tuple[str, float, int]]]  # of each node: word, weight, target node
 _Arcs = list[list[tuple[str, float, int]]]  # of each state: word, probability, target state
@@ -47,7 +48,7 @@ def compile_grammar(text: str, name: str, orthography: Orthography = ENGLISH) ->
 
 
 def _references(expression: Expression, last: bool = True) -> Iterator[tuple[Reference, bool]]:
-    """Each reference, and whether nothing can follow it in the expression."""
+    """Each reference to a rule, and whether it is in tail position."""
     match expression:
         case Reference():
             yield expression, last
@@ -62,7 +63,7 @@ def _references(expression: Expression, last: bool = True) -> Iterator[tuple[Ref
 
 
 def _check_references(rules: Mapping[str, Rule], name: str) -> None:
-    """Every rule must exist, and may lead back to itself only from its end, or no automaton may fit."""
+    """Every rule must exist, and only right recursion is allowed: any other may have no finite automaton."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
@@ -91,7 +92,7 @@ def _undefined(rule: str, rules: Iterable[str]) -> str:
 
 
 def _expanded(public: list[Reference], rules: Mapping[str, Rule], name: str) -> _Links:
-    """A network with a path for each way to say a sentence. Weights compare the links of one node.
+    """A non-deterministic automaton of the grammar, with epsilon links. Weights compare the links of one node.
 
     A rule is written out once for each node that it ends at. A reference at the end of a rule ends where
     the rule does, so right recursion finds that copy and closes a loop.
@@ -107,7 +108,7 @@ def _expanded(public: list[Reference], rules: Mapping[str, Rule], name: str) -> 
     count = 0
     while work:
         expression, weight, source, target = work.pop()
-        word = _SILENT
+        word = _EPSILON
         match expression:
             case str():
                 word = expression
@@ -165,17 +166,17 @@ def _determinised(links: _Links, name: str) -> _Arcs:
     Telling states apart by their shares too would be exact, but need not end on an ambiguous loop. The
     sentences allowed are exact either way, and each state's probabilities sum to one.
     """
-    silent = [[(weight, target) for word, weight, target in out if word == _SILENT] for out in links]
+    epsilons = [[(weight, target) for word, weight, target in out if word == _EPSILON] for out in links]
     states: dict[tuple[int, ...], int] = {(_ENDED,): 0, (_START,): 1}
     shares = [{_ENDED: 1.0}, {_START: 1.0}]
     arcs: _Arcs = []
     steps = 0
     while len(arcs) < len(shares):
         after: defaultdict[str, dict[int, float]] = defaultdict(dict)
-        for node, share in _through_silent_links(silent, shares[len(arcs)]).items():
+        for node, share in _epsilon_closure(epsilons, shares[len(arcs)]).items():
             steps += len(links[node])
             for word, weight, target in links[node]:
-                if word != _SILENT:
+                if word != _EPSILON:
                     reached = after[word]
                     reached[target] = reached.get(target, 0.0) + max(share * weight, LEAST_PROBABILITY)
         total = sum(sum(reached.values()) for reached in after.values())
@@ -194,10 +195,8 @@ def _determinised(links: _Links, name: str) -> _Arcs:
     return arcs
 
 
-def _through_silent_links(
-    silent: list[list[tuple[float, int]]], shares: dict[int, float]
-) -> dict[int, float]:
-    """The probability of passing each node before the next word. A loop with no word is not gone round."""
+def _epsilon_closure(epsilons: list[list[tuple[float, int]]], shares: dict[int, float]) -> dict[int, float]:
+    """The probability of passing each node before the next word. An epsilon loop is not gone round."""
     finished, seen = [], set()
     stack = [(node, False) for node in shares]
     while stack:
@@ -207,11 +206,11 @@ def _through_silent_links(
         elif node not in seen:
             seen.add(node)
             stack.append((node, True))
-            stack += [(target, False) for _, target in silent[node]]
+            stack += [(target, False) for _, target in epsilons[node]]
     waiting, passed = defaultdict(float, shares), {}
     for node in reversed(finished):  # each node comes before those that it leads to, loops aside
         passed[node] = waiting[node]
-        for weight, target in silent[node]:
+        for weight, target in epsilons[node]:
             waiting[target] += passed[node] * weight
     return passed
 

@@ -3,23 +3,24 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from soundalike.arrays import offsets_of
 from soundalike.hmm.language.kneser_ney import BREAK, EncodedText
+from soundalike.kernels import kernel
 from soundalike.text.lexicon import Lexicon
 from soundalike.text.spelling import letters_of
 
-ROUNDS = 8
+ROUNDS = 8  # of EM
 LONGEST_ENTRY = 48  # letters, or phones; longer entries are phrases and teach nothing
 MOST_PHONES = 5  # for one letter
-UNUSUAL = 0.1  # handicap of each phone more or less than one, or EM prefers few long graphones
+UNUSUAL = 0.1  # a factor for each phone more or fewer than one; without it, EM prefers few long graphones
 
 
 class _Grid(NamedTuple):
-    """Every way to align each entry: cell [letter, first phone, phones] holds a graphone's number."""
+    """Every alignment of each entry: cell [letter, first phone, number of phones] holds a graphone's id."""
 
-    letters: np.ndarray  # [entries] how many
-    phones: np.ndarray  # [entries] how many
+    letters: np.ndarray  # [entries]: the number of letters
+    phones: np.ndarray  # [entries]: the number of phones
     first_cell: np.ndarray  # [entries + 1]
     graphone: np.ndarray  # int32 [cells], -1 where no alignment passes
     widest: int  # most phones for one letter
@@ -31,22 +32,24 @@ def align(lexicon: Lexicon) -> EncodedText:
     An entry with far more phones than letters, such as an abbreviation, is left out.
     """
     entries = [
-        (letters, way)
-        for word, ways in sorted(lexicon.pronunciations.items())
+        (letters, phones)
+        for word, pronunciations in sorted(lexicon.pronunciations.items())
         for letters in [letters_of(word)]
-        for way in ways
-        if 0 < len(letters) <= LONGEST_ENTRY and 0 < len(way) <= LONGEST_ENTRY
+        for phones in pronunciations
+        if 0 < len(letters) <= LONGEST_ENTRY and 0 < len(phones) <= LONGEST_ENTRY
     ]
     if not entries:
         return EncodedText((), np.zeros(0, np.int64), np.zeros(0, np.int32))
     letter_counts = np.array([len(letters) for letters, _ in entries])
-    phone_counts = np.array([len(way) for _, way in entries])
+    phone_counts = np.array([len(phones) for _, phones in entries])
     widest = int(np.clip(np.ceil(np.quantile(phone_counts / letter_counts, 0.95)), 2, MOST_PHONES))
     code_points = np.frombuffer("".join(letters for letters, _ in entries).encode("utf-32-le"), np.uint32)
     alphabet, letters = np.unique(code_points, return_inverse=True)
-    runs, run_at = _phone_runs([phone for _, way in entries for phone in way], widest)
+    runs, run_at = _phone_runs([phone for _, phones in entries for phone in phones], widest)
 
-    grid, keys = _lay_out(letter_counts, phone_counts, letters, run_at, len(runs))
+    first_cell = offsets_of(letter_counts * (phone_counts + 1) * (widest + 1))
+    grid = _Grid(letter_counts, phone_counts, first_cell, np.full(first_cell[-1], -1, np.int32), widest)
+    keys = _number_graphones(grid, letters * len(runs), run_at)
     letter_of, run_of = np.divmod(keys, len(runs))
     handicap = UNUSUAL ** np.abs(np.array([len(run) for run in runs])[run_of] - 1.0)
     weights = handicap
@@ -75,24 +78,15 @@ def _phone_runs(phones: list[str], widest: int) -> tuple[list[tuple[str, ...]], 
     return runs, run_at
 
 
-def _lay_out(
-    letter_counts: np.ndarray, phone_counts: np.ndarray, letters: np.ndarray, run_at: np.ndarray, runs: int
-) -> tuple[_Grid, np.ndarray]:
-    """The grid, and each graphone as letter * runs + run."""
-    first_cell = np.concatenate([[0], np.cumsum(letter_counts * (phone_counts + 1) * run_at.shape[1])])
-    cells = np.full(first_cell[-1], -1, np.int32)
-    grid = _Grid(letter_counts, phone_counts, first_cell, cells, run_at.shape[1] - 1)
-    return grid, _number_graphones(grid, letters * runs, run_at)
-
-
-@njit(cache=True, nogil=True, inline="always")
+@kernel
 def _cells(grid: _Grid, entry: int) -> np.ndarray:
     cells = grid.graphone[grid.first_cell[entry] : grid.first_cell[entry + 1]]
     return cells.reshape(grid.letters[entry], grid.phones[entry] + 1, grid.widest + 1)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _number_graphones(grid: _Grid, letter_keys: np.ndarray, run_at: np.ndarray) -> np.ndarray:
+    """Fill the grid's cells with ids. Gives each id's graphone as its letter's key plus its run of phones."""
     numbers = {-1: -1}  # the entry gives the dictionary its type
     first_letter = first_phone = 0
     for entry in range(len(grid.letters)):
@@ -108,7 +102,7 @@ def _number_graphones(grid: _Grid, letter_keys: np.ndarray, run_at: np.ndarray) 
     return np.array(list(numbers.keys()))[1:]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _expected_counts(grid: _Grid, weights: np.ndarray) -> np.ndarray:
     """How often each graphone is used, summed over all alignments by the forward-backward algorithm."""
     counts = np.zeros(len(weights))
@@ -131,7 +125,7 @@ def _expected_counts(grid: _Grid, weights: np.ndarray) -> np.ndarray:
     return counts
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _best_alignments(grid: _Grid, weights: np.ndarray) -> np.ndarray:
     """The graphones of each entry from its last letter to its first, closed by BREAK."""
     ids = np.empty(grid.letters.sum() + len(grid.letters), np.int32)

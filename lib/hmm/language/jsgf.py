@@ -155,11 +155,10 @@ class _Parser:
                 raise self._error(self.ahead.line, "give a weight to every alternative, or to none")
             weight = self._weight() if weighted else 1.0
             first, option = self.ahead, self._sequence(depth)
-            # As one of several, a sign such as # was meant to be said; dropping it would allow silence.
+            # An alternative such as # has no word once normalised. Left in, it would let the user say nothing.
             if option is NULL and first.kind in ("word", "quoted") and (options or self.ahead.kind == "|"):
-                raise self._error(
-                    first.line, f"{first.text[:40]!r} has no word to say; spell it out, or write <NULL>"
-                )
+                cause = f"{first.text[:40]!r} has no word to say; spell it out, or write <NULL>"
+                raise self._error(first.line, cause)
             options.append((weight, option))
         most = max(weight for weight, _ in options)
         kept = tuple((weight / most, option) for weight, option in options if weight)
@@ -205,9 +204,8 @@ class _Parser:
     def _rule_name(self, token: _Token) -> str:
         grammar, dot, rule = token.text[1:-1].strip().rpartition(".")
         if dot and grammar not in self.own_names:
-            raise self._error(
-                token.line, f"{token.text} belongs to another grammar, and imports are not supported"
-            )
+            cause = f"{token.text} belongs to another grammar, and imports are not supported"
+            raise self._error(token.line, cause)
         return rule
 
     def _take(self) -> _Token:

@@ -54,36 +54,22 @@ def train(
     *,
     order: int = 3,
     vocabulary: Collection[str] | None = None,
-    max_words: int | None = None,
     min_counts: Sequence[int] = (),
 ) -> LanguageModel:
     """Estimate a model whose words, after "</s>", are in sorted order.
 
-    With ``vocabulary`` exactly those words exist, seen or not; ``max_words`` keeps the commonest.
-    No n-gram is counted across a word that is left out.
+    With ``vocabulary`` exactly those words exist, seen or not. No n-gram is counted across any other word.
 
     ``min_counts[i]`` is the least count that an (i + 1)-gram needs; the mass of the others goes to
     back-off. A threshold holds for the longer n-grams too. A rare word is never dropped by it.
     """
-    if order < 1:
-        raise InputError(f"a language model's order must be at least 1, not {order}")
-    if max_words is not None and max_words < 1:
-        raise InputError(f"a language model needs at least 1 word, not {max_words}")
     text = sentences if isinstance(sentences, EncodedText) else encode(sentences)
-    words = (END_WORD, *_choose_words(text, vocabulary, max_words))
+    words = (END_WORD, *sorted(set(text.words if vocabulary is None else vocabulary) - RESERVED))
     if len(words) == 1:
         raise InputError("there are no words to train a language model on")
     counts = _count(_tokens(text, words), len(words), order)
     thresholds = np.maximum.accumulate([*min_counts, *[0] * order])
     return assemble(words, _estimate(counts, thresholds))
-
-
-def _choose_words(text: EncodedText, vocabulary: Collection[str] | None, max_words: int | None) -> list[str]:
-    chosen = sorted(set(text.words if vocabulary is None else vocabulary) - RESERVED)
-    if max_words is None:
-        return chosen
-    seen = dict(zip(text.words, text.counts.tolist(), strict=True))
-    return sorted(sorted(chosen, key=lambda word: -seen.get(word, 0))[:max_words])
 
 
 def _tokens(text: EncodedText, words: Sequence[str]) -> np.ndarray:
@@ -126,7 +112,7 @@ def _continuation_counts(grams: _Counts, longer: _Counts) -> np.ndarray:
 
 
 def _discounts(counts: np.ndarray) -> np.ndarray:
-    """What is taken from each count."""
+    """The discount of each count."""
     having = np.bincount(np.minimum(counts, 5), minlength=6)[1:5]
     discounts = np.array(FALLBACK_DISCOUNTS)
     if having.all():
@@ -139,7 +125,7 @@ def _discounts(counts: np.ndarray) -> np.ndarray:
 
 def _estimate(counts: list[_Counts], thresholds: np.ndarray) -> list[Level]:
     levels: list[Level] = []
-    lower = np.array([1 / (len(counts[0].word) - 1)])  # below the unigrams, all words are alike
+    lower = np.array([1 / (len(counts[0].word) - 1)])  # below the unigrams lies the uniform distribution
     listed_below = np.ones(1, bool)
     for n, grams in enumerate(counts):
         adjusted = _continuation_counts(grams, counts[n + 1]) if n + 1 < len(counts) else grams.seen

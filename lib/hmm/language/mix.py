@@ -4,19 +4,19 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from soundalike.errors import InputError
+from soundalike.arrays import ranges
 from soundalike.hmm.language.automaton import END, NO_STATE, Automaton, follow
 from soundalike.hmm.language.backoff import link
 from soundalike.hmm.language.model import END_WORD, LanguageModel
+from soundalike.kernels import kernel
 
 LEAST_WEIGHT = 1e-4  # a model that held-out text has no use for still keeps its words within reach
 MOST_COST = 99 * np.log(10)  # ARPA's stand-in for a probability of zero
 
 
 class _Parts(NamedTuple):
-    """What tells the models apart once their automata are laid end to end."""
+    """Where each model lies in the joined automaton, and its weight."""
 
     roots: np.ndarray  # int32 [models], each model's empty history
     starts: np.ndarray  # int32 [models]
@@ -32,11 +32,6 @@ def interpolate(models: Sequence[LanguageModel], weights: Sequence[float]) -> La
     to one. ``weights`` are scaled to sum to one, and a model of weight zero is left out.
     """
     shares = np.array(weights, np.float64)
-    if len(shares) != len(models) or not (np.isfinite(shares).all() and shares.any()) or (shares < 0).any():
-        raise InputError(
-            f"mixing {len(models)} language models needs a weight for each, none negative "
-            f"and not all zero: got {shares.tolist()}"
-        )
     models = [model for model, share in zip(models, shares, strict=True) if share]
     if len(models) == 1:
         return models[0]
@@ -55,8 +50,6 @@ def best_weights(models: Sequence[LanguageModel], sentences: Iterable[Sequence[s
 
     Words that no model knows are ignored. With no sentences, the weights are equal.
     """
-    if not models:
-        raise InputError("there are no language models to weigh")
     held_out = list(sentences)
     likelihoods = np.exp(-np.stack([model.text_costs(held_out) for model in models], axis=1))
     likelihoods = likelihoods[likelihoods.any(axis=1)]
@@ -71,7 +64,10 @@ def best_weights(models: Sequence[LanguageModel], sentences: Iterable[Sequence[s
 
 
 def _end_to_end(models: Sequence[LanguageModel], words: Sequence[str]) -> tuple[Automaton, np.ndarray]:
-    """All automata in one set of arrays with shared word ids, and the first state of each."""
+    """All automata in one set of arrays with shared word ids, and the first state of each.
+
+    Every model's words are sorted, so its arcs stay in order under the new ids.
+    """
     ids = {word: index for index, word in enumerate(words)}
     pieces: list[Automaton] = []
     roots = []
@@ -79,50 +75,29 @@ def _end_to_end(models: Sequence[LanguageModel], words: Sequence[str]) -> tuple[
     for model in models:
         own = model.automaton
         renumber = np.array([ids[word] for word in model.words], np.int32)
-        word = renumber[own.word]
-        ascending: slice | np.ndarray = slice(None)
-        if (np.diff(renumber) < 0).any():
-            ascending = np.lexsort((word, np.repeat(np.arange(len(own.backoff)), np.diff(own.first_arc))))
-        pieces.append(
-            Automaton(
-                first_arc=own.first_arc[1 if pieces else 0 :] + arcs,
-                word=word[ascending],
-                cost=own.cost[ascending],
-                target=own.target[ascending] + states,
-                backoff=np.where(own.backoff == NO_STATE, NO_STATE, own.backoff + states),
-                backoff_cost=own.backoff_cost,
-            )
-        )
+        first_arc = own.first_arc[1 if pieces else 0 :] + arcs
+        backoff = np.where(own.backoff == NO_STATE, NO_STATE, own.backoff + states)
+        target = own.target + states
+        pieces.append(Automaton(first_arc, renumber[own.word], own.cost, target, backoff, own.backoff_cost))
         roots.append(states)
         states += len(own.backoff)
         arcs += len(own.word)
     return Automaton(*map(np.concatenate, zip(*pieces, strict=True))), np.array(roots, np.int32)
 
 
-@njit(cache=True, nogil=True)
 def _history_lengths(joined: Automaton, roots: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """A history's length is its distance from the empty one, with "<s>" one step away."""
-    length = np.full(len(joined.backoff), -1, np.int32)
-    queue = np.empty(len(length), np.int32)
-    queued = 0
-    for distance, states in enumerate((roots, starts)):
-        for state in states:
-            if length[state] < 0:
-                length[state], queue[queued] = distance, state
-                queued += 1
-    done = 0
-    while done < queued:
-        state = queue[done]
-        done += 1
-        for arc in range(joined.first_arc[state], joined.first_arc[state + 1]):
-            target = joined.target[arc]
-            if length[target] < 0 and joined.word[arc] != END:
-                length[target], queue[queued] = length[state] + 1, target
-                queued += 1
+    """A history's length is its distance from the empty one, breadth first, with "<s>" one step away."""
+    length, distance = np.full(len(joined.backoff), -1, np.int32), 0
+    length[starts] = 1
+    length[roots] = 0
+    while len(states := np.flatnonzero(length == distance)):
+        arcs = ranges(joined.first_arc[states], joined.first_arc[states + 1] - joined.first_arc[states])
+        targets, distance = joined.target[arcs[joined.word[arcs] != END]], distance + 1
+        length[targets[length[targets] < 0]] = distance
     return length
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _union(joined: Automaton, parts: _Parts) -> Automaton:
     """The tree of all models' n-grams with mixed costs, breadth first, ready for ``link``."""
     models, most_states, most_arcs = len(parts.roots), len(joined.backoff), len(joined.word)
@@ -167,6 +142,5 @@ def _union(joined: Automaton, parts: _Parts) -> Automaton:
         state += 1
         first_arc[state] = arcs
     backoff, backoff_cost = np.zeros(states, np.int32), np.zeros(states, np.float32)
-    return Automaton(
-        first_arc[: states + 1], words[:arcs], costs[:arcs], targets[:arcs], backoff, backoff_cost
-    )
+    first_arc = first_arc[: states + 1]
+    return Automaton(first_arc, words[:arcs], costs[:arcs], targets[:arcs], backoff, backoff_cost)

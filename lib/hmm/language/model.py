@@ -7,9 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from soundalike.hmm.language.automaton import END, UNKNOWN, Automaton, walk
-
-__all__ = ["END", "END_WORD", "Automaton", "LanguageModel"]
+from soundalike.hmm.language.automaton import UNKNOWN, Automaton, walk
 
 END_WORD = "</s>"
 
@@ -25,7 +23,6 @@ class LanguageModel:
 
     @cached_property
     def ids(self) -> Mapping[str, int]:
-        """Each word's index in ``words``."""
         return {word: index for index, word in enumerate(self.words)}
 
     def to_arrays(self) -> dict[str, np.ndarray]:
@@ -58,8 +55,3 @@ class LanguageModel:
         """The ``word_costs`` of all sentences, end to end."""
         ids = [self.ids.get(word, UNKNOWN) for words in sentences for word in (*words, END_WORD)]
         return walk(self.automaton, self.start, np.array(ids, np.int32))
-
-    def perplexity(self, sentences: Iterable[Sequence[str]]) -> float:
-        """Perplexity over known words and sentence ends; not a number if there is no sentence."""
-        costs = self.text_costs(sentences)
-        return float(np.exp(costs[np.isfinite(costs)].mean())) if len(costs) else float("nan")

@@ -1,7 +1,7 @@
-"""An open vocabulary: a model of letters beside the word model, so that a search can spell a word that neither has seen.
+"""An open vocabulary: a letter n-gram model beside the word model, so that the decoder can spell a new word.
 
-A new word is a run of *letter tokens*: units that know whether they begin it and whether they end it. Its first
-is found by backing off to the word model's empty history, and its last leads back there.
+A new word is a run of *letter tokens*: units that are marked as word-initial, word-final or neither. The first is
+reached by backing off to the word model's empty history, and the last leads back there.
 """
 
 import unicodedata
@@ -13,9 +13,10 @@ from soundalike.hmm.language import kneser_ney
 from soundalike.hmm.language.automaton import NO_STATE, Automaton, follow
 from soundalike.hmm.language.model import LanguageModel
 
-BEGINS, ENDS = 1, 2  # bits of a token's position. A known word has both
-_MARK = "\0"  # starts a letter token's name, and no word's
-_ORDER = 6
+BEGINS = 1  # a bit of a token's position; a known word has both bits
+ENDS = 2
+_MARK = "\0"  # a letter token's name is this, its position's digit, and its unit
+_ORDER = 6  # of the letter model
 
 
 def is_letter(token: str) -> bool:
@@ -31,7 +32,7 @@ def unit_of(letter: str) -> str:
 
 
 def words_among(tokens: Sequence[str]) -> Iterator[tuple[str, slice]]:
-    """Each word, and its tokens. The audio may stop before the last one is finished."""
+    """Each word, and its slice of the tokens. The last word may be unfinished, if the audio stops in it."""
     first = 0
     for stop, token in enumerate(tokens, 1):
         if position_of(token) & ENDS or stop == len(tokens):
@@ -41,14 +42,17 @@ def words_among(tokens: Sequence[str]) -> Iterator[tuple[str, slice]]:
 
 
 def with_letters(language: LanguageModel, spellings: Sequence[Sequence[str]], cost: float) -> LanguageModel:
-    """The letters are modelled on ``spellings``, each known word once: new words look like rare ones.
+    """The word model with a letter model, trained on the ``spellings`` of the known words, each counted once.
 
     The known words keep their ids and costs. Starting a new one costs ``cost`` beyond its letters.
     """
     tokens = {_token(unit, position) for unit in set().union(*spellings) for position in range(4)}
     model = kneser_ney.train(map(_tokens, spellings), order=_ORDER, vocabulary=tokens)
     known, letters = language.automaton, model.automaton
-    ids, states = len(language.words) - 1, len(known.backoff)  # by which those of the letters are moved
+    ids, states = (
+        len(language.words) - 1,
+        len(known.backoff),
+    )  # offsets of the letter model's word ids and states
     positions = np.array(list(map(position_of, model.words)))
 
     def targets(words: np.ndarray, own: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ Pronunciations = tuple[Pronunciation, ...]
 
 SHORTEST_STEM = 3  # letters before a plural's s
 LONGEST_ACRONYM = 3  # letters; an unknown word this short may well be spelled out
-MOST_WAYS = 4  # of a word that is put together from others
+MOST_PRONUNCIATIONS = 4  # of a word that is put together from others
 
 _BOUNDARY = re.compile(f"[{re.escape(''.join(sorted(SILENT)))}]")
 _SIBILANTS = frozenset({"S", "Z", "SH", "ZH", "CH", "JH"})
@@ -43,19 +43,20 @@ def pronounce(words: Iterable[str], *, lexicon: Lexicon | None, orthography: Ort
         found = {word: (letters,) for word in wanted if (letters := orthography.units(word))}
     elif lexicon is None or lexicon.is_arpabet:
         sources = [lexicon, cmudict()] if lexicon else [cmudict()]
-        found = {word: ways for word in wanted if (ways := _look_up(word, sources))}
-        guessed = _guess(
-            [word for word in wanted if word not in found], cmudict(), orthography, acronyms=True
-        )
+        found = {word: variants for word in wanted if (variants := _look_up(word, sources))}
+        unknown = [word for word in wanted if word not in found]
+        guessed = _guess(unknown, cmudict(), orthography, acronyms=True)
     else:
-        found = {word: ways for word in wanted if (ways := _listed(word, lexicon))}
+        found = {word: variants for word in wanted if (variants := _listed(word, lexicon))}
         guessed = _guess([word for word in wanted if word not in found], lexicon, orthography, acronyms=False)
     entries = dict(sorted((found | guessed).items()))
     return Pronounced(Lexicon(entries), frozenset(guessed), frozenset(wanted).difference(entries))
 
 
 def _joined(parts: list[Pronunciations]) -> Pronunciations:
-    return tuple(way for way in islice((sum(ways, ()) for ways in product(*parts)), MOST_WAYS) if way)
+    """The first few concatenations of one pronunciation of each part."""
+    joined = (sum(choice, ()) for choice in product(*parts))
+    return tuple(filter(None, islice(joined, MOST_PRONUNCIATIONS)))
 
 
 def _listed(word: str, lexicon: Lexicon) -> Pronunciations:
@@ -66,18 +67,18 @@ def _listed(word: str, lexicon: Lexicon) -> Pronunciations:
 
 def _entry(word: str, sources: list[Lexicon]) -> Pronunciations:
     for source, spelling in product(sources, (word, without_accents(word))):
-        if ways := source.pronunciations.get(spelling):
-            return ways
+        if variants := source.pronunciations.get(spelling):
+            return variants
     return ()
 
 
 def _look_up(word: str, sources: list[Lexicon]) -> Pronunciations:
     """A word's entry, or what follows for certain from the entries of its stem or its parts."""
-    if ways := _entry(word, sources):
-        return ways
+    if variants := _entry(word, sources):
+        return variants
     for stem in _stems(word):
-        if ways := _entry(stem, sources):
-            return tuple(dict.fromkeys(way + _s_after(way[-1]) for way in ways))
+        if variants := _entry(stem, sources):
+            return tuple(dict.fromkeys(phones + _s_after(phones[-1]) for phones in variants))
     if not word.replace("'", "").isalpha():  # "well-known" in an ARPA file, or "b52"
         return _joined([_entry(part, sources) for part in normalise(word)])
     return ()
@@ -99,7 +100,10 @@ def _stems(word: str) -> list[str]:
 
 
 def _s_after(phone: str) -> Pronunciation:
-    return ("IH", "Z") if phone in _SIBILANTS else ("S",) if phone in _VOICELESS else ("Z",)
+    """The sound of a plural's or a possessive's s."""
+    if phone in _SIBILANTS:
+        return ("IH", "Z")
+    return ("S",) if phone in _VOICELESS else ("Z",)
 
 
 def _guess(
@@ -112,15 +116,15 @@ def _guess(
     g2p = G2P.cached(lexicon)
     guessed = {}
     for word in words:
-        ways = [g2p.guess(word)]
-        if not (ways[0] or orthography.english):
-            ways = [g2p.guess(_BOUNDARY.sub("", word))]
+        variants = [g2p.guess(word)]
+        if not (variants[0] or orthography.english):
+            variants = [g2p.guess(_BOUNDARY.sub("", word))]
         if acronyms and re.fullmatch("[b-df-hj-np-tv-xz]{1,8}", word):
-            ways = [_spelled_out(word)]
+            variants = [_spelled_out(word)]
         elif acronyms and re.fullmatch(f"[a-z]{{1,{LONGEST_ACRONYM}}}", word):
-            ways.append(_spelled_out(word))
-        if any(ways):
-            guessed[word] = tuple(dict.fromkeys(filter(None, ways)))
+            variants.append(_spelled_out(word))
+        if any(variants):
+            guessed[word] = tuple(dict.fromkeys(filter(None, variants)))
     return guessed
 
 

@@ -64,6 +64,17 @@ def test_garbage_takes_sounds_that_fit_many_states_alike(garbage, words):
     assert decoded("(a | b | c)+", wider, garbage)[0] == words
 
 
+@pytest.mark.parametrize("garbage", ["off", "ends", "between"])
+def test_a_pause_of_one_state_earns_a_negative_silence_cost_once(garbage):
+    states, language = States.without_context("abc"), compile_grammar("public <s> = (a | b)*;", "g", PLAIN)
+    scores = np.where(np.repeat([0, 1, 0, 2, 0], 12)[:, None] == np.arange(4), 0, -1).astype("f")
+    scores = scores if garbage == "off" else with_garbage(scores, states, 4)
+    settings = SearchSettings(silence_cost=-1.5, word_cost=1.5)
+    lattice = HmmDecoder(LEXICON, language, states, garbage).decode(scores, settings)
+    costs = lattice.acoustic + lattice.language + 1.5 * (lattice.word >= 0) - 1.5 * (lattice.unit == 0)
+    assert [language.words[word] for word in lattice.words(best_path(lattice, costs))] == ["a", "b"]
+
+
 def test_garbage_at_the_end_waits_for_the_grammar():
     scores = np.where(np.repeat([2, 3, 4, 5], 9)[:, None] == np.arange(8), 0, -9).astype("f")
     scores[18:] = [-9, -9, -9, -9, -1, -1, 0, 0]

@@ -100,7 +100,7 @@ def test_encoded_text_gives_counts_and_the_same_model():
     encoded = encode(iter(text))
     assert dict(zip(encoded.words, encoded.counts.tolist(), strict=True)) == {"a": 2, "b": 3, "c": 1}
     assert encoded.ids.dtype == np.int32
-    model = train(encoded, max_words=2)
+    model = train(encoded, vocabulary={"a", "b"})
     assert model.words == ("</s>", "a", "b")
     np.testing.assert_equal(model.to_arrays(), train(text, vocabulary={"a", "b"}).to_arrays())
 
@@ -110,12 +110,9 @@ def test_no_ngram_spans_a_left_out_word():
     assert model.word_costs(["a", "b"])[1] == pytest.approx(model.word_costs(["x", "b"])[1])
 
 
-@pytest.mark.parametrize(
-    ("text", "options"), [([], {}), ([["a"]], {"order": 0}), ([["a"]], {"max_words": 0})]
-)
-def test_refusals(text, options):
+def test_a_text_with_no_words_is_refused():
     with pytest.raises(InputError):
-        train(text, **options)
+        train([])
 
 
 def test_a_model_runs_on_memory_mapped_arrays(tmp_path):
@@ -128,9 +125,3 @@ def test_a_model_runs_on_memory_mapped_arrays(tmp_path):
     assert (loaded.words, loaded.start, loaded.order) == (model.words, model.start, model.order)
     assert all(np.shares_memory(array, mapped[name]) for name, array in loaded.automaton._asdict().items())
     assert loaded.word_costs(["a", "你"]).tolist() == model.word_costs(["a", "你"]).tolist()
-
-
-def test_perplexity_skips_unknown_words():
-    uniform = train([], vocabulary=["a", "b", "c"])
-    assert uniform.perplexity([["a", "unknown"], ["c"]]) == pytest.approx(4)
-    assert math.isnan(uniform.perplexity([]))

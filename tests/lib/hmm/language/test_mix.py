@@ -3,10 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from soundalike.errors import InputError
 from soundalike.hmm.language.kneser_ney import train
 from soundalike.hmm.language.mix import best_weights, interpolate
-from soundalike.hmm.language.model import Automaton, LanguageModel
 
 
 def mixed_probabilities(models, weights, sentence):
@@ -36,15 +34,6 @@ def test_a_mix_of_a_model_with_itself_is_that_model(random_text):
     assert mix.text_costs(random_text(2)) == pytest.approx(model.text_costs(random_text(2)), abs=1e-4)
 
 
-def test_words_need_not_be_sorted(state_sums):
-    cost = -np.log(np.array([0.5, 0.4, 0.1], np.float32))
-    integers = [np.array(each, np.int32) for each in ([0, 1, 2], [0, 0, 0], [-1])]
-    automaton = Automaton(np.array([0, 3]), integers[0], cost, *integers[1:], np.zeros(1, np.float32))
-    mix = interpolate([LanguageModel(("</s>", "z", "a"), automaton, 0, 1), train([], vocabulary="a")], [1, 1])
-    assert np.exp(-mix.word_costs(["z", "a"])) == pytest.approx([0.2, 0.3, 0.5])
-    assert state_sums(mix) == pytest.approx(1)
-
-
 tiny_models = st.builds(
     train,
     st.lists(st.lists(st.sampled_from("abcd"), min_size=1, max_size=5), min_size=1, max_size=6),
@@ -62,12 +51,6 @@ def test_mixes_of_mixes_are_proper(state_sums, first, second, third):
 def test_a_model_without_weight_is_left_out():
     first = train([["a"]])
     assert interpolate([first, train([["b"]])], [2, 0]) is first
-
-
-@pytest.mark.parametrize("weights", [[1], [0, 0], [2, -1], [1, float("nan")]])
-def test_bad_weights_are_refused(weights):
-    with pytest.raises(InputError, match="a weight for each"):
-        interpolate([train([["a"]])] * 2, weights)
 
 
 def test_best_weights_are_the_shares_of_the_held_out_text():
