@@ -16,7 +16,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from soundalike.cluster.in_process import thread_runner
-from soundalike.cluster.local_ray import loopback_environment
+from soundalike.cluster.local_ray import OOM_RETRIES, loopback_environment
 from soundalike.cluster.process import Shared, cores, environment, one_thread
 from soundalike.cluster.runner import Runner
 from soundalike.errors import ClusterError, InputError
@@ -112,8 +112,8 @@ _USERS_CHOICE = os.environ.get("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "")
 def _cluster(address: str) -> Iterator[None]:
     if address != "auto":
         _check_reachable(address)
-    keepalive = {name: os.environ.get(name, value) for name, value in _KEEPALIVE.items()}
-    with environment({"RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0", **keepalive}), _ray(address=address):
+    defaults = {name: os.environ.get(name, value) for name, value in (_KEEPALIVE | OOM_RETRIES).items()}
+    with environment({"RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0", **defaults}), _ray(address=address):
         yield
 
 

@@ -50,6 +50,9 @@ class ThreadRunner:
     def finished(self, handles: Sequence[Future[Any]]) -> list[Future[Any]]:
         return list(wait(handles, return_when=FIRST_COMPLETED).done)
 
+    def on_every_node(self, function: Callable[..., Any], *arguments: Any) -> None:
+        function(*arguments)
+
     @contextmanager
     def serve(self, store: Store) -> Iterator[Shards]:
         yield LocalShards(store)

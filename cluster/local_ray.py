@@ -9,6 +9,9 @@ import secrets
 from pathlib import Path
 
 HOME = "USERPROFILE" if os.name == "nt" else "HOME"
+OOM_RETRIES = {
+    "RAY_task_oom_retries": "4"
+}  # by default for ever. Ray reads it in the process that submits a task
 _TOKEN = secrets.token_hex(32)  # Ray reads a token once in a process's life
 
 
@@ -25,5 +28,5 @@ def loopback_environment(home: Path) -> dict[str, str]:
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
         "RAY_USAGE_STATS_ENABLED": "0",
         "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
-        "RAY_task_oom_retries": os.environ.get("RAY_task_oom_retries", "4"),  # noqa: SIM112 - by default, for ever
+        **{name: os.environ.get(name, value) for name, value in OOM_RETRIES.items()},
     }

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import ray
 from ray.exceptions import RayActorError, RayError, RayTaskError
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from soundalike import clock
 from soundalike.cluster.holder import ShardHolder, SharedOut
@@ -146,6 +147,18 @@ class RayRunner:
             if not _cpus():
                 _log.warning("waiting for a worker node: the cluster has no CPUs yet")
         return done
+
+    def on_every_node(self, function: Callable[..., Any], *arguments: Any) -> None:
+        """A node that dies meanwhile is passed over."""
+        nodes = (
+            NodeAffinitySchedulingStrategy(name, soft=True)
+            for name, own in _nodes().items()
+            if own.get("CPU")
+        )
+        for call in [
+            work.options(num_cpus=0, scheduling_strategy=node).remote(function, *arguments) for node in nodes
+        ]:
+            self.get(call)
 
     @contextmanager
     def serve(self, store: Store) -> Iterator[Shards]:

@@ -1,11 +1,13 @@
 """What a job changes in the calling program's process, and puts back however jobs overlap."""
 
+import math
 import os
 import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 # Each worker has one core. It also keeps sums in one order, so results do not depend on the machine's size.
@@ -37,8 +39,14 @@ _limits, _variables = Shared(), Shared()
 _chosen: dict[str, str] = {}  # the caller's own values of those variables
 
 
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def cores(cgroups: Path = Path("/sys/fs/cgroup")) -> int:
+    """Those that this process may use, within any CPU quota of its container."""
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    for names in ("cpu.max",), ("cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"):
+        with suppress(OSError, ValueError):  # no limit is "max" in version 2, and -1 in version 1
+            quota, period = map(int, " ".join((cgroups / name).read_text() for name in names).split())
+            count = min(count, math.ceil(quota / period)) if quota > 0 else count
+    return count
 
 
 @contextmanager

@@ -29,6 +29,10 @@ class Runner(Pool, Protocol):
         """For a function with two results, of which the driver may fetch one and not the other."""
         ...
 
+    def on_every_node(self, function: Callable[..., Any], *arguments: Any) -> None:
+        """Run it once on each live machine that has workers."""
+        ...
+
     def serve(self, store: Store) -> AbstractContextManager[Shards]:
         """Load the store's shards. What it gives can be passed to tasks."""
         ...

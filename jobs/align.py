@@ -1,42 +1,29 @@
 """Find when each word of a known text was said."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from textwrap import shorten
 
-from soundalike.anchors import Anchored
 from soundalike.cluster.connect import connect
 from soundalike.cluster.runner import Runner, stream
 from soundalike.corpus.ids import FileIds
+from soundalike.corpus.script import Script, read_script
 from soundalike.corpus.segment import Failure, Segment, in_batches
 from soundalike.corpus.utterance import Utterance
-from soundalike.engine import WordHypothesis
 from soundalike.errors import InputError
 from soundalike.files.locations import absolute, is_folder
-from soundalike.files.text import read_text
-from soundalike.hmm import engine as pipeline
-from soundalike.hmm.features.front_ends import front_end_of
-from soundalike.hmm.long_text import LONG
+from soundalike.jobs.recogniser import Recogniser
 from soundalike.jobs.steps import load
-from soundalike.jobs.steps.choose import Wanted, choosing
-from soundalike.jobs.steps.decode import transcript_of
-from soundalike.jobs.steps.features import caching, speech_of
-from soundalike.jobs.steps.load import Location
-from soundalike.jobs.steps.long_recordings import ENOUGH, aligned, in_pieces
-from soundalike.jobs.steps.outputs import Output, format_of
+from soundalike.jobs.steps.choose import Choice, choosing
+from soundalike.jobs.steps.cutting import long_recordings
+from soundalike.jobs.steps.load import Location, Locations
+from soundalike.jobs.steps.outputs import Outputs, Target, choose_targets
 from soundalike.jobs.steps.probe import DIED, is_small
 from soundalike.jobs.steps.progress import progress
-from soundalike.jobs.steps.vocabulary import pronounced
-from soundalike.jobs.steps.workers import model_of
-from soundalike.storage.store import Store
-from soundalike.text.lexicon import Lexicon
-from soundalike.transcripts.transcript import Transcript, Unspoken, written_text
-from soundalike.whisper.engine import PretrainedModel
-from soundalike.whisper.model import LONGEST
-from soundalike.writing import as_written
+from soundalike.jobs.steps.speech import speech_of
+from soundalike.text.orthography import Orthography
+from soundalike.transcripts.layout import with_layout
+from soundalike.transcripts.transcript import Transcript
 
 _BATCH_SECONDS = 60
-_WARNED = 20  # passages
 
 
 def align(
@@ -46,11 +33,12 @@ def align(
     store: Location | None = None,
     model: Location | None = None,
     language: str | None = None,
-    format: str | None = None,
-    output: Location | None = None,
+    format: str | Sequence[str] | None = None,
+    output: Locations | None = None,
     written: bool = False,
     tiers: load.Tiers = (),
     channel: int | None = None,
+    track: int | None = None,
     workers: int | None = None,
     address: str | None = None,
 ) -> list[Transcript]:
@@ -58,137 +46,97 @@ def align(
 
     A word's confidence says how well it fits its audio, and a text that does not fit gets a warning. A long recording
     may have passages that were not said or not written: its transcript lists them as ``unspoken`` and ``unwritten``.
-    With ``text``, a file, ``corpus`` is one recording. The other arguments are as for `transcribe`.
+    With ``text``, a file, ``corpus`` is one recording. Subtitles or a script in lines keep their cues. The other
+    arguments are as for `transcribe`.
     """
-    utterances = (
-        load.read_transcribed(corpus, channel, tiers) if text is None else _with_text(corpus, text, channel)
+    choice = Choice(store, model, language)
+    targets = choose_targets(output, format, written or choice.writes_as_people_do)
+    return alignments(
+        corpus, text, choice, targets, load.Reading(tiers, channel, track, language), workers, address
     )
-    format = format_of(format, output, written or store is None)
-    saved = Output(output, format, [*load.listed(corpus), store, text], utterances)
-    with choosing(Wanted(store, model, language), workers, address) as chosen, saved:
-        opened = check_alignable(chosen.source)
-        orthography = load.orthography_for(opened, utterances)
+
+
+def alignments(
+    corpus: Location,
+    text: Location | None,
+    choice: Choice,
+    targets: Sequence[Target],
+    reading: load.Reading,
+    workers: int | None = None,
+    address: str | None = None,
+) -> list[Transcript]:
+    script = None if text is None else read_script(absolute(text))
+    utterances = reading.chosen(_with_text(corpus, script)) if script else reading.transcribed(corpus)
+    outputs = Outputs(targets, [*load.listed(corpus), choice.store, text], utterances)
+    with choosing(choice, workers, address) as setup, outputs:
+        recogniser, orthography = Recogniser.for_workers(setup), load.orthography_for(setup.store, utterances)
+        recogniser.is_long(0)  # refuses a store that cannot align
+        if orthography.english or not recogniser.detector:
+            recogniser.fetch([None])
         with connect(address, workers, lambda: is_small(utterances)) as runner:
             segments, problems = load.take_in(runner, utterances, orthography)
-            words = {word for segment in segments for word in segment.words}
-            lexicon = pronounced(opened, words) if opened else None
-            long = list(_anchored(runner, chosen.source, segments, lexicon))
-            done = {one.id for one in long}
-            segments = [one for one in segments if one.utterance.id not in done]
-            segments, unspeakable = load.pronounceable(segments, lexicon) if lexicon else (segments, [])
-            forced = _aligned(
-                runner, opened.changed(shards=()) if opened else chosen.source, segments, lexicon
-            )
-            results = {one.id: one for one in (*problems, *long, *unspeakable, *forced)}
+            results = {
+                one.id: one for one in (*problems, *_in_pieces(runner, recogniser, segments, orthography))
+            }
+            rest = [one for one in segments if one.utterance.id not in results]
+            results |= {one.id: one for one in _whole(runner, recogniser, rest, orthography)}
         transcripts = [
-            Transcript.of(u, error=result.cause) if isinstance(result := results[u.id], Failure) else result
+            Transcript.of(u, error=r.cause) if isinstance(r := results[u.id], Failure) else r
             for u in utterances
         ]
+        transcripts = (
+            [with_layout(one, script.cues, script.styled) for one in transcripts] if script else transcripts
+        )
         for transcript in transcripts:
-            saved.add(transcript)
-        saved.finish()
+            outputs.add(transcript)
+        outputs.finish()
     return transcripts
 
 
-def _with_text(audio: Location, text: Location, channel: int | None) -> Sequence[Utterance]:
-    location = absolute(audio)
-    if is_folder(location):
+def _with_text(audio: Location, script: Script) -> list[Utterance]:
+    if is_folder(location := absolute(audio)):
         raise InputError(f"--text is the text of one recording, and {location} is a folder")
-    name = FileIds([location])[location]
-    return load.on_channel([Utterance(name, location, " ".join(read_text(absolute(text)).split()))], channel)
+    return [Utterance(FileIds([location])[location], location, script.text)]
 
 
-def _anchored(
-    runner: Runner, source: Store | PretrainedModel, segments: Sequence[Segment], lexicon: Lexicon | None
+def _in_pieces(
+    runner: Runner, recogniser: Recogniser, segments: Sequence[Segment], orthography: Orthography
 ) -> Iterator[Transcript | Failure]:
     """Those that are long, but for any that is better forced whole."""
-    longs, problems = in_pieces(runner, [one for one in segments if is_long(source, one.duration)])
+    longs, problems = long_recordings(runner, [one for one in segments if recogniser.is_long(one.duration)])
     yield from problems
     for long in longs:
-        whole = long.whole
         try:
-            anchored = aligned(runner, source, long, lexicon)
-            if stands(source, anchored, whole.duration):
-                yield reported(whole.utterance, whole.duration, whole.words, anchored)
+            yield from filter(None, [recogniser.align_pieces(long.whole.utterance, long, orthography)])
         except InputError as error:
-            yield Failure(whole.utterance.id, str(error))
+            yield Failure(long.whole.utterance.id, str(error))
 
 
-def is_long(source: Store | PretrainedModel, seconds: float) -> bool:
-    return seconds > (LONG if isinstance(source, Store) else LONGEST)
-
-
-def stands(source: Store | PretrainedModel, anchored: Anchored, seconds: float) -> bool:
-    """A store may be able to align speech that it cannot recognise."""
-    return anchored.heard_share >= ENOUGH or seconds > load.LONGEST_UTTERANCE or not isinstance(source, Store)
-
-
-def reported(utterance: Utterance, seconds: float, text: Sequence[str], anchored: Anchored) -> Transcript:
-    """With a warning for what does not match."""
-    every = as_written(
-        [word or WordHypothesis(name, 0, 0, 0) for name, word in zip(text, anchored.words, strict=True)],
-        utterance.text or "",
-    )
-    forms, name = transcript_of(utterance, seconds, every).words, utterance.id or "the audio"
-    unspoken = tuple(
-        Unspoken(run.start, len(run), written_text(forms[run.start : run.stop])) for run in anchored.unspoken
-    )
-    if not any(anchored.words):
-        raise InputError(
-            "no part of its text was found in its audio; for a language that Whisper does not know, build a store from it first"
-        )
-    if anchored.heard_share < ENOUGH:
-        load.warn(f"{name}: its text does not fit its audio, or the speech is too unfamiliar to tell")
-    passages = [f"{one.count} words that were not said: {shorten(one.written, 70)}" for one in unspoken]
-    passages += [
-        f"speech that the text lacks, from {start:.1f} to {end:.1f} s" for start, end in anchored.unwritten
-    ]
-    for message in passages[:_WARNED] + [f"{len(passages) - _WARNED} more; jsonl lists all"] * (
-        len(passages) > _WARNED
-    ):
-        load.warn(f"{name}: {message}")
-    words = tuple(form for form, said in zip(forms, anchored.words, strict=True) if said)
-    return replace(
-        Transcript.of(utterance, words, seconds), unspoken=unspoken, unwritten=tuple(anchored.unwritten)
-    )
-
-
-def _aligned(
-    runner: Runner, source: Store | PretrainedModel, segments: Sequence[Segment], lexicon: Lexicon | None
+def _whole(
+    runner: Runner, recogniser: Recogniser, segments: Sequence[Segment], orthography: Orthography
 ) -> Iterator[Transcript | Failure]:
-    batches = in_batches(segments, _BATCH_SECONDS)
     with progress("Aligning", len(segments)) as advance:
-        for outcome in stream(runner, _align_batch, batches, runner.put(source), runner.put(lexicon)):
+        for outcome in stream(
+            runner, _align_batch, in_batches(segments, _BATCH_SECONDS), runner.put(recogniser), orthography
+        ):
             advance(len(outcome.batch))
-            first = outcome.batch[0].utterance.id
-            yield from [Failure(first, DIED)] if outcome.died else load.warned(outcome.result)
+            yield from (
+                [Failure(outcome.batch[0].utterance.id, DIED)]
+                if outcome.died
+                else load.warned(outcome.result)
+            )
 
 
 def _align_batch(
-    batch: Sequence[Segment], source: Store | PretrainedModel, lexicon: Lexicon | None
+    batch: Sequence[Segment], recogniser: Recogniser, orthography: Orthography
 ) -> tuple[None, tuple[list[Transcript | Failure], list[str]]]:
-    results, warnings = list[Transcript | Failure](), []
+    results, warnings, tally = list[Transcript | Failure](), list[str](), recogniser.tally()
     for segment in batch:
-        utterance, own = segment.utterance, list[str]()
         try:
-            speech = speech_of(segment, own)
-            if isinstance(source, PretrainedModel):
-                words, doubt = source.align(utterance.text or "", speech)
-            else:
-                assert lexicon is not None
-                extract = caching(front_end_of(source), segment, own)
-                words, doubt = pipeline.align(model_of(source), segment.words, lexicon, speech, extract)
-            words = as_written(words, utterance.text or "")
-            results.append(transcript_of(utterance, segment.duration, words))
-            own += [f"{utterance.id}: {doubt}"] if doubt else []
+            speech = speech_of(segment, warnings)
+            results.append(
+                recogniser.align_whole(segment.utterance, speech, orthography, warnings.append, tally)
+            )
         except InputError as error:
-            results.append(Failure(utterance.id, str(error)))
-        warnings += own
+            results.append(Failure(segment.utterance.id, str(error)))
     return None, (results, warnings)
-
-
-def check_alignable(source: Store | PretrainedModel) -> Store | None:
-    """Gives the store, if it is one."""
-    if isinstance(source, Store) and source.isolated:
-        raise InputError("a store of isolated words has no phones to align with")
-    return source if isinstance(source, Store) else None

@@ -1,7 +1,7 @@
 """Build a store from transcribed recordings."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 from soundalike.cluster.connect import connect
 from soundalike.cluster.runner import Runner
@@ -14,67 +14,35 @@ from soundalike.hmm.features.front_end import FrontEnd
 from soundalike.hmm.features.front_ends import front_end_named, front_end_of, front_end_to_dict
 from soundalike.hmm.features.pretrained import Pretrained, fetch_model
 from soundalike.hmm.features.whisper import WhisperFrontEnd, with_decoder
-from soundalike.jobs.info import StoreInfo, describe
-from soundalike.jobs.steps import load, vocabulary
+from soundalike.jobs.change import Change, Learnt
+from soundalike.jobs.info import describe
+from soundalike.jobs.steps import learning, load, vocabulary
 from soundalike.jobs.steps.bootstrap import cut_for_build
+from soundalike.jobs.steps.engine_choice import transducer_language
 from soundalike.jobs.steps.isolated import store_isolated_words, with_borrowed_posteriors
 from soundalike.jobs.steps.load import Location, Locations
+from soundalike.jobs.steps.long_recordings import cut_for_store
 from soundalike.jobs.steps.noise import noise_part
 from soundalike.jobs.steps.probe import is_small
-from soundalike.jobs.steps.progress import log, spoken
+from soundalike.jobs.steps.progress import log
 from soundalike.jobs.steps.resolve import check_noise_model
 from soundalike.jobs.steps.train import train_store
 from soundalike.models import checkpoints
 from soundalike.retrieval.index import empty_index
 from soundalike.storage.commits import changing, creating, is_interrupted, refuse_existing
 from soundalike.storage.files import File, describe_file, write_file, write_part
-from soundalike.storage.manifest import MANIFEST, Given, Manifest, fingerprint, fingerprints
+from soundalike.storage.manifest import MANIFEST, Given, Kind, Manifest, fingerprint, fingerprints
 from soundalike.storage.store import ENCODER, ORTHOGRAPHY, Store, read_store, resolve
 from soundalike.text.alphabet import kept_signs
 from soundalike.text.lexicon import Lexicon
 from soundalike.whisper import model as whisper_model
 
-_SHOWN = 100  # new words
-
-
-@dataclass(frozen=True)
-class Learnt:
-    """What `add` brought to a store."""
-
-    utterances: int = 0
-    seconds: float = 0.0
-    replaced: int = 0  # utterances that these revised
-    speakers: list[str] = field(default_factory=list)  # who are new
-    words: dict[str, list[str]] = field(default_factory=dict)  # that are new, with their pronunciations
-
-    def summary(self) -> str:
-        speech = (
-            f"{self.utterances} utterances, {spoken(self.seconds)}"
-            + f", in place of {self.replaced}" * bool(self.replaced)
-        )
-        words = [f"{word}  {' | '.join(ways)}".rstrip() for word, ways in self.words.items()]
-        words[_SHOWN:] = [f"and {len(words) - _SHOWN} more"] * (len(words) > _SHOWN)
-        rows = {
-            "added": speech * bool(self.utterances),
-            "new speakers": ", ".join(self.speakers),
-            "new words": f"\n{'':<15}".join(words),
-        }
-        return "".join(f"{name:<14} {value}\n" for name, value in rows.items() if value)
-
-
-@dataclass(frozen=True)
-class Change:
-    """What a job that writes a store did: the store as it now is, and the cause for each utterance left out."""
-
-    store: StoreInfo
-    left_out: dict[str, str]
-    learnt: Learnt = field(default_factory=Learnt)
-
 
 @dataclass(frozen=True)
 class Plan:
     utterances: Sequence[Utterance]
-    front_end: FrontEnd
+    kind: Kind
+    front_end: FrontEnd | str  # for a transducer, the code of its language
     lexicon: Lexicon | None
     language: vocabulary.LanguageSource
     shards: int | None
@@ -89,6 +57,7 @@ def build(
     *,
     store: Location,
     front_end: str | None = None,
+    language: str | None = None,
     lexicon: Location | None = None,
     letters: str | None = None,
     lm: Location | None = None,
@@ -102,6 +71,7 @@ def build(
     tiers: load.Tiers = (),
     keep_all: bool = False,
     channel: int | None = None,
+    track: int | None = None,
     workers: int | None = None,
     address: str | None = None,
 ) -> Change:
@@ -110,8 +80,10 @@ def build(
     Args:
         corpora: Transcribed recordings, in any shape that docs/corpora.md lists.
         store: A new or empty folder, or an fsspec URL.
-        front_end: ``whisper`` (the default), ``wav2vec2``, ``mfcc``, ``plp``, ``mfcc+plp``, ``fbank``, ``posterior``,
-            or an encoder's hub name or folder.
+        front_end: ``parakeet``, or for the HMM engine ``whisper``, ``wav2vec2``, ``mfcc``, ``plp``, ``mfcc+plp``, ``fbank``,
+            ``posterior``, or an encoder's hub name or folder. By default it is ``parakeet`` for the languages that
+            it knows, unless an argument below is for the HMM, and otherwise ``whisper``.
+        language: A name or a code; by default it is detected.
         lexicon: Pronunciations. Without it: CMUdict for English, and letters for other languages.
         letters: The signs that are letters, such as ``"!a a-a :"``, in place of those that `validate` shows.
         lm: An ARPA language model.
@@ -125,6 +97,7 @@ def build(
         tiers: Of ELAN files and TextGrids, the ones with the speech, such as ``tx@*``; by default they are found.
         keep_all: Keep even a text that does not seem to fit its audio.
         channel: The one to use, counted from 0; by default all are mixed.
+        track: Of a file with several audio tracks, the one to use, counted from 0.
         workers: How many cores to use; by default all.
         address: A Ray cluster's; ``local`` forces a local Ray, and ``none`` runs in this process.
 
@@ -133,21 +106,8 @@ def build(
     """
     if not is_interrupted(resolve(store)):
         refuse_existing(store)
-    words = lexicon, lm, lm_text
-    plan = plan_build(
-        corpora,
-        front_end,
-        *words,
-        shards,
-        index,
-        cost_columns,
-        noise,
-        isolated,
-        posteriors,
-        channel,
-        letters,
-        tiers,
-    )
+    hmm = lexicon, lm, lm_text, shards, index, cost_columns, noise, isolated, posteriors
+    plan = plan_build(corpora, front_end, *hmm, channel, letters, tiers, language, track)
     with connect(address, workers, lambda: is_small(plan.utterances)) as runner:
         return carry_out(runner, replace(plan, keep_all=keep_all), store)
 
@@ -167,6 +127,8 @@ def plan_build(
     channel: int | None = None,
     letters: str | None = None,
     tiers: load.Tiers = (),
+    language: str | None = None,
+    track: int | None = None,
 ) -> Plan:
     """Read and check all that is quick to, before anything is started or written."""
     if shards is not None and shards < 1:
@@ -178,16 +140,27 @@ def plan_build(
         )
     if posteriors is not None and (front_end or not isolated):
         raise InputError("--posteriors is for --isolated, and brings its own front end")
-    utterances = load.read_transcribed(corpora, channel, tiers)
+    utterances = load.Reading(tiers, channel, track, language).transcribed(corpora)
     columns = sorted({cost_columns} if isinstance(cost_columns, str) else set(cost_columns))
     known = {name for utterance in utterances for name in utterance.columns}
     for name in set(columns) - known:
         raise InputError(unknown("column", name, known))
-    lexicon, arpa, texts = _word_sources([] if isolated else corpora, lexicon, lm, load.listed(lm_text))
+    for_hmm = lexicon or lm or lm_text or index or columns or noise or isolated
+    if front_end == "parakeet" and for_hmm:
+        raise InputError(
+            "parakeet takes no lexicon, language model, index, cost column, noise or isolated words"
+        )
+    lexicon, arpa, texts = _word_sources(
+        [] if isolated or front_end == "parakeet" else corpora, lexicon, lm, load.listed(lm_text)
+    )
     orthography, pronunciations = load.read_spelling(utterances, lexicon, letters)
     if signs := kept_signs(orthography):
         log.info("Signs that count as letters (--letters corrects them): %s", signs)
-    language = vocabulary.LanguageSource.of(arpa, texts, orthography)
+    text = vocabulary.LanguageSource.of(arpa, texts, orthography)
+    if front_end == "parakeet" or not (front_end or for_hmm or lexicon or arpa):
+        if code := transducer_language(utterances, orthography, language, insist=bool(front_end)):
+            return Plan(utterances, Kind.TRANSDUCER, code, None, text, shards, Given(), None, None)
+        log.info("Parakeet does not know this language, so the store will be an HMM on Whisper's encoder")
     source_store = None if posteriors is None else read_store(resolve(posteriors))
     front_end = "whisper" if front_end is None else front_end
     kind, _, inner = front_end.partition(":")
@@ -203,8 +176,18 @@ def plan_build(
     if index and not posterior:  # the size of a posterior follows from the units
         empty_index(index, chosen.dimensions)
     fetch_model(chosen)
-    given = Given(bool(arpa), index or "", columns, posterior, isolated)
-    return Plan(utterances, chosen, pronunciations, language, shards, given, exemplars, source_store)
+    given = Given(bool(arpa), index or "", columns, posterior)
+    return Plan(
+        utterances,
+        Kind.ISOLATED if isolated else Kind.HMM,
+        chosen,
+        pronunciations,
+        text,
+        shards,
+        given,
+        exemplars,
+        source_store,
+    )
 
 
 def carry_out(runner: Runner, plan: Plan, store: Location) -> Change:
@@ -219,12 +202,17 @@ def carry_out(runner: Runner, plan: Plan, store: Location) -> Change:
     with creating(store) as writer:
         draft = _draft(writer.location, plan)
         segments, unusable = load.take_in(runner, plan.utterances, plan.language.orthography)
-        if not plan.given.isolated:
-            segments, uncut = cut_for_build(runner, draft, segments)
+        if plan.kind is not Kind.ISOLATED:
+            cut = cut_for_store if plan.kind is Kind.TRANSDUCER else cut_for_build
+            segments, uncut = cut(runner, draft, segments)
             unusable += uncut
         load.require_some(segments, unusable)
         load.leave_out(unusable)
-        if plan.given.isolated:
+        if plan.kind is Kind.TRANSDUCER:
+            draft, rejected = learning.build_store(
+                runner, writer, draft, segments, plan.shards, plan.keep_all
+            )
+        elif plan.kind is Kind.ISOLATED:
             draft = with_borrowed_posteriors(runner, draft, plan.source_store) if plan.source_store else draft
             draft, rejected = store_isolated_words(runner, writer, draft, segments, plan.shards)
         else:
@@ -234,7 +222,8 @@ def carry_out(runner: Runner, plan: Plan, store: Location) -> Change:
             )
         load.leave_out(rejected)
         writer.record(job, dict(unusable + rejected), [])
-        return Change(describe(writer.publish(draft)), dict(unusable + rejected))
+        learnt = Learnt(corrected=learning.learnt_words(draft) if plan.kind is Kind.TRANSDUCER else {})
+        return Change(describe(writer.publish(draft)), dict(unusable + rejected), learnt)
 
 
 def _word_sources(
@@ -251,14 +240,16 @@ def _word_sources(
 
 def _draft(location: str, plan: Plan) -> Store:
     given, orthography = plan.lexicon, plan.language.orthography
+    if isinstance(plan.front_end, str):
+        return learning.new_store(location, plan.front_end, orthography)
     parts = {"given_lexicon": write_part(location, given.to_bytes())} if given else {}
     parts |= {NOISE: write_part(location, plan.noise)} if plan.noise else {}
     parts |= {} if orthography.english else {ORTHOGRAPHY: write_part(location, orthography.to_bytes())}
-    return new_store(location, plan.front_end, orthography.english, parts, plan.given)
+    return new_store(location, plan.front_end, orthography.english, parts, plan.kind, plan.given)
 
 
 def new_store(
-    location: str, front_end: FrontEnd, english: bool, parts: dict[str, File], given: Given
+    location: str, front_end: FrontEnd, english: bool, parts: dict[str, File], kind: Kind, given: Given
 ) -> Store:
     """An encoder from a folder is copied in, so that the store needs no path outside itself."""
     settings = front_end_to_dict(front_end)
@@ -272,4 +263,4 @@ def new_store(
                 path = f"{ENCODER}/{name}"
                 write_file(location, path, data)
                 parts[path] = describe_file(path, data)
-    return Store(location, Manifest(settings, english, "", parts, given=given))
+    return Store(location, Manifest(settings, english, "", parts, kind, given=given))

@@ -14,21 +14,19 @@ from soundalike.corpus.segment import Failure, Segment
 from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError
 from soundalike.files import locations
-from soundalike.hmm.decode.lattice import oracle_errors
-from soundalike.hmm.model import Model
+from soundalike.jobs.batch import Condition, Decoded, Request, decode, serving
 from soundalike.jobs.steps import load
-from soundalike.jobs.steps.choose import Chosen, Wanted, choosing
-from soundalike.jobs.steps.decode import Condition, Decoded, Request, decode
-from soundalike.jobs.steps.features import Mixing
+from soundalike.jobs.steps.choose import Choice, MethodRequest, Setup, choosing
 from soundalike.jobs.steps.load import Location
-from soundalike.jobs.steps.overwriting import Guard
 from soundalike.jobs.steps.probe import is_small, probe_all
-from soundalike.jobs.steps.resolve import MethodRequest, mixing_of
-from soundalike.jobs.steps.workers import serving
+from soundalike.jobs.steps.speech import Mixing, mixing_of
+from soundalike.jobs.steps.workers import model_of
 from soundalike.scoring.evaluation import Evaluation, ScoredUtterance
+from soundalike.settings import values_of
 from soundalike.storage.shards import find_segments
 from soundalike.storage.store import Store
 from soundalike.text.word_list import WordList
+from soundalike.transcripts.overwriting import Guard
 
 _LONGEST_PLAYED = 1800  # seconds
 
@@ -50,6 +48,7 @@ def evaluate(
     seed: int = 0,
     tiers: load.Tiers = (),
     channel: int | None = None,
+    track: int | None = None,
     workers: int | None = None,
     address: str | None = None,
 ) -> Evaluation:
@@ -66,25 +65,27 @@ def evaluate(
         seed: Chooses the part of the noise that each utterance gets.
         settings, grammar, words, tiers, channel, workers, address: As for `transcribe`.
     """
-    wanted = Wanted(store, model, language, MethodRequest(method, settings, grammar), words)
-    given = [*load.listed(corpus), store, grammar, noise, wanted.list_file]
+    choice = Choice(store, model, language, MethodRequest(method, settings, grammar), words)
+    given = [*load.listed(corpus), noise, *choice.files]
     if report is not None:
         Guard(given).check(report)
     mixing = mixing_of(noise, snr, seed)
     if oracle and store is None:
         raise InputError("the oracle is of a store's lattices: give --store")
-    utterances = read_references(corpus, channel, tiers)
-    with choosing(wanted, workers, address) as chosen:
+    utterances = read_references(corpus, load.Reading(tiers, channel, track, language))
+    with choosing(choice, workers, address) as setup:
+        if oracle and setup.store:
+            setup.store.check_hmm("the oracle")
         with (
             connect(address, workers, lambda: is_small(utterances)) as runner,
-            serving(runner, chosen.source) as served,
+            serving(runner, setup) as recogniser,
         ):
             found = probe_all(runner, utterances)
-            held = warn_of_held(chosen.store, found) if chosen.store else {}
-            request = Request([Condition(chosen.config, mixing)], lattices=oracle, longest=chosen.longest)
-            results = [one for (one,) in decode(runner, served, found, request)]
-        result = scored(chosen, method, utterances, found, results)
-        unknown = _unknown_words(chosen, result)
+            held = warn_of_held(setup.store, found) if setup.store else {}
+            request = Request([Condition(setup.options.settings, mixing)], lattices=oracle)
+            results = [one for (one,) in decode(runner, recogniser, found, request)]
+        result = scored(setup, method, utterances, found, results)
+        unknown = _unknown_words(setup, result)
     share = {} if unknown is None else {"unknown_words": unknown.total() / max(1, result.total.words)}
     result = replace(result, details={**result.details, **share, **held})
     if report is not None:
@@ -92,10 +93,15 @@ def evaluate(
 
         run = {"grammar": grammar and str(grammar), **(mixing._asdict() if mixing.noise else {})}
         run = {name: value for name, value in run.items() if value is not None}
-        if isinstance(source := chosen.source, Store):
-            shown = {"store": source.location, "method": method, **run, **chosen.config.values}
+        if setup.store:
+            values = values_of(setup.options.settings) if setup.model else setup.options.settings.values
+            shown = {"store": setup.store.location, "method": method, **run, **values}
         else:
-            shown = {"model": source.whisper.model, "language": source.language or "detected", **run}
+            shown = {
+                "model": setup.model and setup.model.model,
+                "language": setup.options.language or "detected",
+                **run,
+            }
         segments = {one.utterance.id: one for one in found if isinstance(one, Segment)}
         page = evaluation_page(
             result,
@@ -108,12 +114,18 @@ def evaluate(
     return result
 
 
-def _unknown_words(chosen: Chosen, result: Evaluation) -> Counter[str] | None:
+def _unknown_words(setup: Setup, result: Evaluation) -> Counter[str] | None:
     """Those of the references that the store, or its grammar, lacks."""
-    if not chosen.store:
+    if setup.model or not setup.store:
         return None
-    known = chosen.config.first_pass.language(Model(chosen.store)).ids
+    known = _word_ids(setup)
     return Counter(word for row in result.utterances for word in row.reference if word not in known)
+
+
+def _word_ids(setup: Setup) -> Mapping[str, int]:
+    """Of an HMM's store."""
+    assert setup.store
+    return setup.options.settings.first_pass.language(model_of(setup.store)).ids
 
 
 def _heard(segment: Segment | None, mixing: Mixing) -> np.ndarray | None:
@@ -124,20 +136,20 @@ def _heard(segment: Segment | None, mixing: Mixing) -> np.ndarray | None:
     return None
 
 
-def read_references(corpus: Location, channel: int | None, tiers: load.Tiers = ()) -> Sequence[Utterance]:
-    utterances = load.read_transcribed(corpus, channel, tiers)
+def read_references(corpus: Location, reading: load.Reading) -> Sequence[Utterance]:
+    utterances = reading.transcribed(corpus)
     load.leave_out(Failure(u.id, "it has no transcript") for u in utterances if u.text is None)
     return [utterance for utterance in utterances if utterance.text is not None]
 
 
 def scored(
-    chosen: Chosen,
+    setup: Setup,
     method: str,
     utterances: Sequence[Utterance],
     found: Sequence[Segment | Failure],
     results: Sequence[Decoded],
 ) -> Evaluation:
-    store = chosen.store
+    store = setup.store
     orthography = load.orthography_for(store, utterances)
     rows = tuple(
         ScoredUtterance(
@@ -153,7 +165,7 @@ def scored(
     seconds = sum(one.duration for one in found if isinstance(one, Segment))
     details = {}
     if store and any(result.lattices for result in results):
-        details = _lattice_figures(chosen.config.first_pass.language(Model(store)).ids, rows, results)
+        details = _lattice_figures(_word_ids(setup), rows, results)
     genders = [[gender for word in result.words for gender in word.genders if gender] for result in results]
     if runs := sum(len(list(groupby(own))) for own in genders):
         details |= {"same_gender_runs": runs, "same_gender_run": sum(map(len, genders)) / runs}
@@ -181,6 +193,8 @@ def _held(store: Store, found: Sequence[Segment | Failure]) -> list[str]:
 def _lattice_figures(
     ids: Mapping[str, int], rows: Sequence[ScoredUtterance], results: Sequence[Decoded]
 ) -> dict[str, float]:
+    from soundalike.hmm.decode.lattice import oracle_errors
+
     errors, covered, frames = 0, 0, 0
     for row, result in zip(rows, results, strict=True):
         reference = np.array([ids.get(word, -2) for word in row.reference], np.int64)

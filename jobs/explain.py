@@ -8,17 +8,15 @@ from soundalike.corpus.utterance import Utterance
 from soundalike.engine import WordHypothesis
 from soundalike.errors import InputError
 from soundalike.files import locations
+from soundalike.jobs.batch import Condition, Request, decode, serving
 from soundalike.jobs.steps import load
-from soundalike.jobs.steps.choose import Chosen
+from soundalike.jobs.steps.choose import Choice, MethodRequest, choosing
 from soundalike.jobs.steps.cited import cited_sound
-from soundalike.jobs.steps.decode import Condition, Request, decode, transcript_of
 from soundalike.jobs.steps.load import Location
-from soundalike.jobs.steps.on_demand import open_for
-from soundalike.jobs.steps.overwriting import Guard
 from soundalike.jobs.steps.probe import probe_all
-from soundalike.jobs.steps.resolve import MethodRequest, resolve
-from soundalike.jobs.steps.workers import serving
+from soundalike.jobs.steps.transcripts import transcript_of
 from soundalike.report import explanation
+from soundalike.transcripts.overwriting import Guard
 from soundalike.transcripts.transcript import Transcript
 
 _LONGEST = 300  # seconds; the page holds its audio
@@ -33,6 +31,7 @@ def explain(
     settings: Mapping[str, float | str] | None = None,
     grammar: Location | None = None,
     channel: int | None = None,
+    track: int | None = None,
     workers: int | None = None,
     address: str | None = None,
 ) -> Transcript:
@@ -41,17 +40,17 @@ def explain(
     The other arguments are as for `transcribe`.
     """
     location = locations.absolute(audio)
-    (utterance,) = load.on_channel([Utterance(locations.stem_of(location), location)], channel)
+    (utterance,) = load.Reading((), channel, track).chosen([Utterance(locations.stem_of(location), location)])
     (guard := Guard([location, store, grammar], [utterance])).check(output)
     if (seconds := probe_audio(utterance).duration) > _LONGEST:
         raise InputError(
             f"{location}: a page explains at most {_LONGEST // 60} minutes; cut out the part in question"
         )
-    with open_for(store, wanted := MethodRequest(method, settings, grammar), workers, address) as opened:
-        request = Request([Condition(resolve(opened, wanted))], cite=True, longest=Chosen(opened).longest)
-        with connect(address, workers, lambda: True) as runner, serving(runner, opened) as served:
+    with choosing(Choice(store, request=MethodRequest(method, settings, grammar)), workers, address) as setup:
+        request = Request([Condition(setup.options.settings)], cite=True)
+        with connect(address, workers, lambda: True) as runner, serving(runner, setup) as recogniser:
             (found,) = probe_all(runner, [utterance])
-            ((decoded,),) = decode(runner, served, [found], request)
+            ((decoded,),) = decode(runner, recogniser, [found], request)
     if decoded.error:
         raise InputError(decoded.error)
     words = tuple(map(_explained, decoded.words))

@@ -7,32 +7,32 @@ from dataclasses import replace
 from soundalike.cluster.connect import connect
 from soundalike.cluster.runner import Runner
 from soundalike.corpus.ids import id_of_cut, whole_id
-from soundalike.corpus.read import read_inputs
 from soundalike.corpus.segment import Failure, Segment, columns_of
 from soundalike.corpus.utterance import Utterance
+from soundalike.engine import LONGEST
 from soundalike.errors import InputError
 from soundalike.files.locations import is_file, join
 from soundalike.hmm.features.front_end import FrontEnd
 from soundalike.hmm.features.front_ends import front_end_named, front_end_of
 from soundalike.hmm.features.pretrained import Pretrained, fetch_model
 from soundalike.hmm.features.whisper import with_decoder
-from soundalike.jobs.build import Change, Learnt, new_store
+from soundalike.jobs.build import new_store
+from soundalike.jobs.change import Change, Learnt
 from soundalike.jobs.info import describe
 from soundalike.jobs.steps import archive as steps
 from soundalike.jobs.steps import load
-from soundalike.jobs.steps.decode import cut
+from soundalike.jobs.steps.cutting import cut
 from soundalike.jobs.steps.load import Location, Locations
 from soundalike.jobs.steps.probe import is_small, probe_all
 from soundalike.jobs.steps.progress import log
 from soundalike.jobs.steps.shards import split, write_shards
 from soundalike.jobs.steps.train import journalled
+from soundalike.jobs.steps.upkeep import with_new_places
 from soundalike.spool import Spool, spooled
 from soundalike.storage.commits import Writer, changing, creating
-from soundalike.storage.manifest import MANIFEST, Given, Shard
+from soundalike.storage.manifest import MANIFEST, Given, Kind, Shard
 from soundalike.storage.shards import find_segments
 from soundalike.storage.store import Store, read_store, resolve
-from soundalike.text.lexicon import Lexicon
-from soundalike.whisper.model import LONGEST
 
 
 def index(
@@ -43,6 +43,7 @@ def index(
     front_end: str | None = None,
     shards: int | None = None,
     channel: int | None = None,
+    track: int | None = None,
     workers: int | None = None,
     address: str | None = None,
 ) -> Change:
@@ -59,7 +60,7 @@ def index(
         raise InputError("a store brings its own front end: give one or the other")
     if shards is not None and shards < 1:
         raise InputError(f"an archive needs at least 1 shard, not {shards}")
-    utterances = load.on_channel(read_inputs(load.listed(inputs), load.warn), channel)
+    utterances = load.Reading((), channel, track).inputs(load.listed(inputs))
     source_store = None if store is None else read_store(resolve(store))
     with connect(address, workers, lambda: is_small(utterances)) as runner:
         return index_on(runner, utterances, archive, source_store, front_end, shards)
@@ -76,29 +77,26 @@ def index_on(
     with _writing(archive, source_store, front_end) as (writer, old):
         fetch_model(front_end_of(old))
         found = probe_all(runner, spooled(replace(one, text=None) for one in utterances))
-        pieces, problems = _pieces(
-            runner, _new_to(old, spooled(one for one in found if isinstance(one, Segment)))
-        )
+        segments = spooled(one for one in found if isinstance(one, Segment))
+        pieces, problems = _pieces(runner, _new_to(old, segments))
         problems += [one for one in found if isinstance(one, Failure)]
-        draft, written = old, tuple[Shard, ...]()
+        draft, written = with_new_places(old, segments), tuple[Shard, ...]()
         if pieces:
-            draft, runs = _projecting(runner, writer, old, pieces), split(pieces, count)
-            written, rejected = write_shards(
-                runner, writer, draft, runs, Lexicon({}), added=False, keep_all=True, label=steps.unlabelled
-            )
+            draft, runs = _projecting(runner, writer, draft, pieces), split(pieces, count)
+            written, rejected = write_shards(runner, writer, draft, runs, steps.unlabelled)
             problems += [
                 one for one in rejected if one.cause != steps.NO_SPEECH or one.id == whole_id(one.id)
             ]
         load.require_some([*old.manifest.shards, *written], problems)
         load.leave_out(problems)
-        if not written:
+        if not written and draft.manifest.shards == old.manifest.shards:
             log.info("Nothing new: the archive is unchanged")
             return Change(describe(old), dict(problems))
         columns = sorted({*old.fitted.columns, *columns_of(pieces)})
         draft = steps.reindexed(
             runner,
             writer,
-            draft.changed(shards=(*old.manifest.shards, *written)).with_fitted(columns=columns),
+            draft.changed(shards=(*draft.manifest.shards, *written)).with_fitted(columns=columns),
         )
         learnt = Learnt(sum(one.utterances for one in written), round(sum(one.seconds for one in written), 2))
         return Change(describe(writer.publish(draft)), dict(problems), learnt)
@@ -135,7 +133,14 @@ def _writing(
         with creating(archive) as writer:
             yield (
                 writer,
-                new_store(writer.location, front_end, False, {}, Given(archive=steps.stride_of(front_end))),
+                new_store(
+                    writer.location,
+                    front_end,
+                    False,
+                    {},
+                    Kind.ARCHIVE,
+                    Given(stride=steps.stride_of(front_end)),
+                ),
             )
 
 

@@ -6,26 +6,24 @@ from dataclasses import replace
 
 from soundalike.audio.read import read_audio
 from soundalike.cluster.connect import connect
-from soundalike.corpus.read import read_inputs
 from soundalike.corpus.segment import Segment
 from soundalike.engine import WordHypothesis
 from soundalike.errors import InputError
 from soundalike.files import locations
+from soundalike.jobs.batch import Condition, Request, decode, serving
 from soundalike.jobs.steps import load
-from soundalike.jobs.steps.choose import Wanted, choosing
+from soundalike.jobs.steps.choose import Choice, MethodRequest, choosing
 from soundalike.jobs.steps.cited import cited_sound
-from soundalike.jobs.steps.decode import Condition, Request, decode, transcript_of
 from soundalike.jobs.steps.load import Location, Locations
-from soundalike.jobs.steps.overwriting import Guard
 from soundalike.jobs.steps.probe import is_small, probe_all
 from soundalike.jobs.steps.progress import progress
-from soundalike.jobs.steps.resolve import MethodRequest
-from soundalike.jobs.steps.workers import serving
+from soundalike.jobs.steps.transcripts import transcript_of
 from soundalike.report.media import audio_url
 from soundalike.report.review import DOUBTFUL, Doubt, Reviewed, Source, review_page
 from soundalike.retrieval.citations import Citation
 from soundalike.text.word_list import WordList
 from soundalike.transcripts.drafts import drafts_of
+from soundalike.transcripts.overwriting import Guard
 from soundalike.transcripts.transcript import Transcript
 
 _LONGEST = 5 * 3600  # seconds; the page holds its audio
@@ -46,6 +44,7 @@ def review(
     words: WordList | None = None,
     tiers: load.Tiers = (),
     channel: int | None = None,
+    track: int | None = None,
     workers: int | None = None,
     address: str | None = None,
 ) -> list[Transcript]:
@@ -54,11 +53,11 @@ def review(
     The page saves the checked ones as a table for `add` or `build`. The arguments are as for `transcribe`.
     """
     given, page = load.listed(inputs), locations.absolute(output)
-    utterances = load.on_channel(read_inputs(given, load.warn, load.tier_names(tiers)), channel)
-    wanted = Wanted(store, model, language, MethodRequest(method, settings, grammar), words)
-    (guard := Guard([*given, store, grammar, wanted.list_file], utterances)).check(page)
+    utterances = load.Reading(tiers, channel, track, language).inputs(given)
+    choice = Choice(store, model, language, MethodRequest(method, settings, grammar), words)
+    (guard := Guard([*given, *choice.files], utterances)).check(page)
     with (
-        choosing(wanted, workers, address) as chosen,
+        choosing(choice, workers, address) as setup,
         connect(address, workers, lambda: is_small(utterances)) as runner,
     ):
         found = probe_all(runner, utterances)
@@ -67,9 +66,9 @@ def review(
                 f"a page holds at most {_LONGEST // 3600} hours of audio, and this is {seconds / 3600:.1f}: "
                 "review it in parts, or transcribe it with --format tsv"
             )
-        with serving(runner, chosen.source) as served:
-            request = Request([Condition(chosen.config)], cite=True, longest=chosen.longest)
-            results = [one for (one,) in decode(runner, served, found, request)]
+        with serving(runner, setup) as recogniser:
+            request = Request([Condition(setup.options.settings)], cite=True)
+            results = [one for (one,) in decode(runner, recogniser, found, request)]
     transcripts = [
         transcript_of(utterance, getattr(whole, "duration", 0.0), result.words, result.error)
         for utterance, whole, result in zip(utterances, found, results, strict=True)

@@ -21,8 +21,7 @@ from soundalike.hmm.features.pretrained import fetch_model
 from soundalike.jobs.steps import load
 from soundalike.jobs.steps.archive import check_source_store
 from soundalike.jobs.steps.load import Location, Locations
-from soundalike.jobs.steps.outputs import Output
-from soundalike.jobs.steps.overwriting import Guard
+from soundalike.jobs.steps.outputs import Outputs, Target
 from soundalike.jobs.steps.progress import progress
 from soundalike.jobs.steps.queries import clip_frames, open_source_store, typed_frames
 from soundalike.jobs.steps.workers import model_of
@@ -35,6 +34,7 @@ from soundalike.spotting.queries import averaged
 from soundalike.spotting.search import SETTINGS, Searched, Spotting, find
 from soundalike.storage.store import Store, open_store
 from soundalike.transcripts.hits import Hit, as_transcript, render_hits, spans_of
+from soundalike.transcripts.overwriting import Guard
 
 FORMATS = {"text": ".txt", "jsonl": ".jsonl", "tsv": ".tsv", "eaf": ".eaf", "html": ".html"}
 _SMALL_BYTES = 2e9  # that this process loads faster than Ray starts
@@ -109,7 +109,7 @@ def search(
             with searching(runner, opened) as found:
                 hits = found.hits(frames, spotting, top, only)
     if output is not None and format == "eaf":
-        with (saved := Output(output, format, given, spans := spans_of(hits))):
+        with (saved := Outputs([Target(output, format)], given, spans := spans_of(hits))):
             for span, hit in zip(spans, hits, strict=True):
                 saved.add(as_transcript(span, hit))
             saved.finish() if hits else load.warn("there is no hit to write")
@@ -175,7 +175,7 @@ def searching(runner: Runner, archive: Store) -> Iterator[Searching]:
         yield Searching(
             runner,
             archive.changed(shards=()),
-            Searched(shards, seconds * (archive.given.archive or 1), length),
+            Searched(shards, seconds * (archive.given.stride or 1), length),
         )
 
 

@@ -15,23 +15,24 @@ from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError, SoundalikeError
 from soundalike.files import locations
 from soundalike.hmm.training import splits
+from soundalike.jobs.batch import Condition, Request, decode, serving
 from soundalike.jobs.build import Plan, carry_out, plan_build
 from soundalike.jobs.evaluate import read_references, scored, warn_of_held
+from soundalike.jobs.recogniser import Recogniser
 from soundalike.jobs.steps.cell_tuning import tuned_cells
-from soundalike.jobs.steps.choose import Chosen
-from soundalike.jobs.steps.decode import Condition, Request, decode
-from soundalike.jobs.steps.load import Location, leave_out
-from soundalike.jobs.steps.on_demand import open_trained
+from soundalike.jobs.steps.choose import MethodRequest, store_setup
+from soundalike.jobs.steps.load import Location, Reading, leave_out
+from soundalike.jobs.steps.on_demand import trained_for
 from soundalike.jobs.steps.probe import probe_all
 from soundalike.jobs.steps.progress import log
 from soundalike.jobs.steps.recipe import RUN, CorpusPlan, read_recipe
-from soundalike.jobs.steps.resolve import MethodRequest, mixing_of, resolve
 from soundalike.jobs.steps.results import Results, versions
 from soundalike.jobs.steps.search_sweep import search_cells
-from soundalike.jobs.steps.workers import serving
+from soundalike.jobs.steps.speech import mixing_of
 from soundalike.report.sweep import Cell
 from soundalike.scoring.evaluation import Evaluation
-from soundalike.storage.manifest import MANIFEST, fingerprint
+from soundalike.settings import values_of
+from soundalike.storage.manifest import MANIFEST, Kind, fingerprint
 from soundalike.storage.store import Store, open_store
 
 _CELLS_AT_ONCE = 32  # decoded in one pass over the audio; an interruption loses at most these
@@ -81,8 +82,14 @@ def _run(
     try:
         folds = []
         for location, test in _stores(runner, folder, corpus, build):
-            with open_trained(location, _possible(location, decodes), lambda _: nullcontext(runner)) as store:
-                folds.append(_evaluate(runner, folder, store, test, decodes))
+            with open_store(location) as store:
+                possible = [_request(one) for one in decodes if isinstance(_condition(store, one), Condition)]
+                ready = (
+                    store
+                    if store.kind is Kind.TRANSDUCER
+                    else trained_for(store, possible, None, None, runner)
+                )
+                folds.append(_evaluate(runner, folder, ready, test, decodes))
     except Exception as error:  # a sweep runs unattended: one store's fault must not cost the other cells
         cause = str(error) if isinstance(error, SoundalikeError) else f"{type(error).__name__}: {error}"
         return [cause] * len(decodes)
@@ -94,12 +101,16 @@ def _stores(
 ) -> Iterator[tuple[str, Sequence[Utterance]]]:
     """Each store, built if need be, with the utterances to test it on."""
     options = {**corpus.options, **build}
-    test = read_references(options.pop("test"), options.get("channel")) if "test" in options else []
+    test = (
+        read_references(options.pop("test"), Reading(channel=options.get("channel")))
+        if "test" in options
+        else []
+    )
     if "store" in options:
         yield options["store"], test
         return
     folds, minutes = options.pop("folds", 0), options.pop("minutes", None)
-    plan = plan_build(options.pop("train"), **options)
+    plan = plan_build(options.pop("train"), options.pop("front_end", "whisper"), **options)
     found = probe_all(runner, plan.utterances)
     leave_out(one for one in found if isinstance(one, Failure))
     segments = [one for one in found if isinstance(one, Segment)]
@@ -121,12 +132,6 @@ def _built(runner: Runner, folder: str, plan: Plan, train: Sequence[Segment]) ->
     return location
 
 
-def _possible(location: str, decodes: Sequence[Mapping[str, Any]]) -> list[MethodRequest]:
-    """Any other shows as its cell's error."""
-    with open_store(location) as store:
-        return [_request(one) for one in decodes if isinstance(_condition(store, one), Condition)]
-
-
 def _evaluate(
     runner: Runner, folder: str, store: Store, test: Sequence[Utterance], decodes: Sequence[Mapping[str, Any]]
 ) -> list[_Score | str]:
@@ -139,15 +144,14 @@ def _evaluate(
     }
     scores = {one: score for one in wanted if isinstance(one, Condition) and (score := _recalled(names[one]))}
     todo = sorted({one for one in wanted if isinstance(one, Condition)} - scores.keys(), key=_sharing_order)
-    with serving(runner, store) if todo else nullcontext() as served:
+    setup = store_setup(store)
+    with serving(runner, setup) if todo else nullcontext(Recogniser.for_workers(setup)) as recogniser:
         for start in range(0, len(todo), _CELLS_AT_ONCE):
             group = todo[start : start + _CELLS_AT_ONCE]
-            by_cell = zip(
-                *decode(runner, served, found, Request(group, longest=Chosen(store).longest)), strict=True
-            )
+            by_cell = zip(*decode(runner, recogniser, found, Request(group)), strict=True)
             for condition, results in zip(group, by_cell, strict=True):
                 memory = max(result.peak_memory_mb for result in results)
-                score = _Score(scored(Chosen(store, condition.config), "", test, found, results), memory)
+                score = _Score(scored(setup, "", test, found, results), memory)
                 scores[condition] = score
                 if len(score.evaluation.failed) == sum(isinstance(one, Failure) for one in found):
                     saved = json.dumps([score.evaluation.to_dict(), score.peak_memory_mb])
@@ -163,7 +167,7 @@ def _tuned(
     decodes: Sequence[Mapping[str, Any]],
 ) -> list[Condition | str]:
     cells = {
-        n: (one.config, frozenset(decode.keys() - RUN.keys()))
+        n: (one.settings, frozenset(decode.keys() - RUN.keys()))
         for n, (one, decode) in enumerate(zip(wanted, decodes, strict=True))
         if isinstance(one, Condition) and decode.get("tune")
     }
@@ -172,7 +176,7 @@ def _tuned(
     except InputError as error:
         return [str(error) if n in cells else one for n, one in enumerate(wanted)]
     return [
-        one._replace(config=found[cells[n]]) if n in cells and isinstance(one, Condition) else one
+        one._replace(settings=found[cells[n]]) if n in cells and isinstance(one, Condition) else one
         for n, one in enumerate(wanted)
     ]
 
@@ -184,14 +188,15 @@ def _request(decode: Mapping[str, Any]) -> MethodRequest:
 
 def _sharing_order(condition: Condition) -> tuple[object, ...]:
     """Conditions that share their costly stages sort together."""
-    weights, values = condition.config.weights, condition.config.values.items()
+    weights = getattr(condition.settings, "weights", ())
+    values = getattr(condition.settings, "values", values_of(condition.settings)).items()
     return condition.mixing, *(0 if name in weights else value for name, value in values)
 
 
 def _condition(store: Store, decode: Mapping[str, Any]) -> Condition | str:
     try:
         mixing = mixing_of(decode.get("noise"), decode.get("snr"), decode.get("seed", 0))
-        return Condition(resolve(store, _request(decode)), mixing)
+        return Condition(store_setup(store, _request(decode)).options.settings, mixing)
     except InputError as error:
         return str(error)
 

@@ -8,7 +8,8 @@ if TYPE_CHECKING:
     from soundalike.errors import ClusterError, InputError, SoundalikeError, StoreError
     from soundalike.jobs.add import add
     from soundalike.jobs.align import align
-    from soundalike.jobs.build import Change, build
+    from soundalike.jobs.build import build
+    from soundalike.jobs.change import Change
     from soundalike.jobs.check import check
     from soundalike.jobs.demo import demo
     from soundalike.jobs.download import download
@@ -39,7 +40,7 @@ os.environ.update(ORT_DISABLE_TELEMETRY="1", HF_HUB_DISABLE_TELEMETRY="1")
 
 _TYPES = {
     "errors": ("ClusterError", "InputError", "SoundalikeError", "StoreError"),
-    "jobs.build": ("Change",),
+    "jobs.change": ("Change",),
     "jobs.info": ("StoreInfo",),
     "jobs.recogniser": ("Recogniser",),
     "report.sweep": ("Cell",),

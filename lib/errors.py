@@ -12,6 +12,10 @@ class InputError(SoundalikeError):
     """A file, corpus or setting that cannot be used as it is."""
 
 
+class UnalignableError(InputError):
+    """A text that cannot be aligned with its audio. The same two would fail again, which is not so of a failed read."""
+
+
 class StoreError(SoundalikeError):
     """A store that is missing, damaged, busy, in the way, or of a newer format."""
 

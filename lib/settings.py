@@ -79,3 +79,16 @@ def assigned(group: Group, values: Mapping[str, Any]) -> Group:
         new = values.get(declared.name or entry.name, own) if declared else assigned(own, values)
         changes[entry.name] = new
     return replace(group, **changes)
+
+
+def changed(group: Group, changes: Mapping[str, object]) -> Group:
+    """A copy with a user's values, checked."""
+    known = {name: declared for name, declared, _ in walk(group) if declared.about}
+    for name in changes.keys() - known.keys():
+        raise InputError(unknown("setting", str(name), known))
+    return assigned(group, {name: known[name].checked(name, value) for name, value in changes.items()})
+
+
+def values_of(group: Any) -> dict[str, Any]:
+    """All that a user may change."""
+    return {name: value for name, declared, value in walk(group) if declared.about}

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,9 +12,12 @@ from soundalike.engine import WordHypothesis
 from soundalike.text.orthography import Orthography
 from soundalike.text.sentences import ends_sentence
 from soundalike.text.spelling import has_no_spaces
-from soundalike.text.spoken import spoken_words
+from soundalike.text.spoken import counterparts, spoken_words
 from soundalike.text.truecasing import Spelling, Truecaser, with_dot
 from soundalike.text.written import written_forms
+
+if TYPE_CHECKING:
+    from soundalike.retrieval.citations import Citation
 
 _I = re.compile(r"i(?:'(?:m|d|ll|ve))?")
 _LETTERS = 3  # what a word's length counts for beyond its letters, when words share a written one's time
@@ -26,6 +30,8 @@ class DecodedWord:
     end: float
     probability: float  # of its spoken tokens together
     spaced: bool = True  # whether a space comes before it
+    alternatives: tuple[tuple[str, float], ...] = ()
+    citations: tuple["Citation", ...] = ()
 
 
 def as_spoken(words: Sequence[DecodedWord], origin: float, orthography: Orthography) -> list[WordHypothesis]:
@@ -38,7 +44,10 @@ def as_spoken(words: Sequence[DecodedWord], origin: float, orthography: Orthogra
         shares = np.cumsum([0, *(len(word) + _LETTERS for word in own)])
         times = np.round(origin + whole.start + (whole.end - whole.start) * shares / shares[-1], 3).tolist()
         for n, word in enumerate(own):
-            timed = WordHypothesis(word, times[n], times[n + 1], whole.probability, pretrained=True)
+            timed = WordHypothesis(word, times[n], times[n + 1], whole.probability, citations=whole.citations)
+            timed = timed._replace(
+                alternatives=() if n else whole.alternatives, pretrained=not whole.citations
+            )
             found.append(timed._replace(written="" if n else whole.written, spaced=whole.spaced))
     return found
 
@@ -47,6 +56,21 @@ def as_written(words: Sequence[WordHypothesis], text: str) -> list[WordHypothesi
     """The words of a known text, written exactly as it has them."""
     forms = written_forms(text, [word.word for word in words])
     return [w._replace(written=form, spaced=spaced) for w, (form, spaced) in zip(words, forms, strict=True)]
+
+
+def timed_like(text: Sequence[str], timed: Sequence[WordHypothesis]) -> list[WordHypothesis]:
+    """Normalised words at the times of their counterparts. Those that have one in common share its time."""
+    found = []
+    for place, pairs in groupby(
+        zip(text, counterparts(text, [one.word for one in timed]), strict=True), lambda pair: pair[1]
+    ):
+        own, model = [word for word, _ in pairs], timed[place]
+        times = pairwise(np.linspace(model.start, model.end, len(own) + 1).round(3).tolist())
+        found += [
+            model._replace(word=word, start=start, end=end)
+            for word, (start, end) in zip(own, times, strict=True)
+        ]
+    return found
 
 
 def truecased(words: Sequence[WordHypothesis], style: Truecaser) -> list[WordHypothesis]:

@@ -30,6 +30,7 @@ class MappedRows:
     ) -> None:
         self._store, self._file, self._sums = store, file, sums
         self._dtype, self._size = dtype, file.size // rows
+        self.shape = rows, self._size // np.dtype(dtype).itemsize
         self._unchecked, self._lock = np.ones(-(-file.size // BLOCK), bool), threading.Lock()
         self._data: Data | None = None
         self._path, self._left = "", len(self._unchecked)

@@ -54,10 +54,10 @@ class Writer:
         write_file(self.location, MANIFEST, store.manifest.to_bytes())
         return store
 
-    def clear_up(self, *, at_once: bool = False, keep_work: bool = False) -> bool:
+    def clear_up(self, *, at_once: bool = False) -> bool:
         """Delete what no version in use names; gives False if a reader still holds an old version.
 
-        ``at_once`` does not wait for readers that hold no lock. ``keep_work`` deletes only old versions.
+        ``at_once`` does not wait for readers that hold no lock.
         """
         needed = {file.path for file in read_store(self.location).manifest.files()}
         retired, held = retired_versions(self.location), False
@@ -68,11 +68,7 @@ class Writer:
         outdated = {file for old in retired.values() for file in old.files() if file.path not in needed}
         for file in outdated:
             drop_cached(file)
-        paths = [path for path in self._own_files() if path not in needed]
-        if keep_work:
-            doomed = {*retired, *(file.path for file in outdated)}
-            paths = [path for path in paths if path in doomed]
-        self._delete(paths)
+        self._delete([path for path in self._own_files() if path not in needed])
         return not held
 
     def discard(self) -> None:
@@ -181,13 +177,6 @@ def creating(store: str | os.PathLike[str]) -> Iterator[Writer]:
             with suppress(OSError):
                 os.rmdir(location)
         raise
-
-
-def release_old_versions(location: str, *, at_once: bool) -> None:
-    """Clear up what was kept for readers. An interrupted command's work is left for it to go on with."""
-    if retired_versions(location):
-        with writer_lock(location) as check_lock:
-            Writer(location, check_lock).clear_up(at_once=at_once, keep_work=True)
 
 
 def is_interrupted(location: str) -> bool:

@@ -5,9 +5,10 @@ from contextlib import suppress
 from soundalike.errors import StoreError
 from soundalike.files import locations
 from soundalike.storage.commits import retired_versions
+from soundalike.storage.locks import is_held
 from soundalike.storage.manifest import MANIFEST, Shard
 from soundalike.storage.shards import read_utterances
-from soundalike.storage.store import Store
+from soundalike.storage.store import Store, read_store
 
 
 def unerased(store: Store) -> dict[str, str]:
@@ -19,10 +20,30 @@ def unerased(store: Store) -> dict[str, str]:
     return {
         f"shards/{shard.name}": (
             f"forget has not finished: {locations.join(store.location, 'shards', shard.name)} still holds "
-            f"{count} forgotten utterances. `soundalike check` erases it, once no job is using the old version"
+            f"{count} forgotten utterances. `soundalike forget` with no names erases it, once no job is using the old version"
         )
         for shard in sorted(old - current, key=lambda shard: shard.name)
         if (count := len(_ids(store, shard) - kept))
+    }
+
+
+def leftovers(store: Store, writing: bool = False) -> dict[str, str]:
+    """A message for each shard that an interrupted job wrote and no version names. Only a writer may be ``writing``."""
+    system, root = locations.filesystem(store.location)
+    if not locations.is_folder(locations.join(store.location, "shards")) or (
+        not writing and is_held(store.location)
+    ):
+        return {}
+    versions = store.manifest, *retired_versions(store.location).values(), read_store(store.location).manifest
+    with locations.naming_failures(store.location):
+        found = {path.rpartition("/shards/")[2].partition("/")[0] for path in system.find(f"{root}/shards/")}
+    return {
+        f"shards/{name}": (
+            f"an interrupted job has left {locations.join(store.location, 'shards', name)}, which holds its texts. "
+            "Run that job again, or erase it by `soundalike forget` with no names"
+        )
+        for name in sorted(found - {shard.name for version in versions for shard in version.shards})
+        if not name.startswith(".")
     }
 
 

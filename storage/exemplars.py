@@ -9,24 +9,15 @@ import numpy as np
 import pyarrow as pa
 
 from soundalike.arrays import offsets_of
-from soundalike.hmm.acoustics.gmm import Gmms
-from soundalike.hmm.acoustics.states import States
-from soundalike.hmm.scorers.acoustic_model import CENTROIDS, POSTERIORS, AcousticModel
-from soundalike.retrieval.exemplars import AlignedSpans, Exemplars
+from soundalike.retrieval.exemplars import CENTROIDS, AlignedSpans, Exemplars
 from soundalike.retrieval.index import join_indexes
 from soundalike.storage.blocks import JoinedRows, MappedRows
+from soundalike.storage.erased import drop_erased
 from soundalike.storage.files import Data, map_file, read_file, table_from, verified
+from soundalike.storage.phones import PHONES, SEGMENTS, WORDS, spans_of, units_of
+from soundalike.storage.places import relocated
 from soundalike.storage.runs import first_rows, partitions_of
-from soundalike.storage.shards import (
-    FAISS,
-    PHONES,
-    SEGMENTS,
-    UTTERANCES,
-    WORDS,
-    file_of,
-    shard_arrays,
-    spans_of,
-)
+from soundalike.storage.shards import FAISS, UTTERANCES, file_of, frame_type, shard_arrays
 from soundalike.storage.store import Store
 
 
@@ -41,16 +32,16 @@ def whole(store: Store) -> Share:
 
 class StoredExemplars(Exemplars):
     def __init__(self, store: Store, share: Share) -> None:
+        drop_erased(store)
         manifest, location = store.manifest, store.location
         self._store, self._shards = store, manifest.shards[share.shards.start : share.shards.stop]
         sizes, first = [shard.frames for shard in self._shards], first_rows(manifest.shards)
         self.first_id = sum(shard.frames for shard in manifest.shards[: share.shards.start])
-        arrays = [shard_arrays(location, shard) for shard in self._shards]
-        self.frames = JoinedRows(
-            [one for one, _ in arrays], sizes, (AcousticModel(store).quantiser.d,), np.float16
-        )
+        arrays = [shard_arrays(store, shard) for shard in self._shards]
+        width = arrays[0][0].shape[1] if arrays else 0
+        self.frames = JoinedRows([one for one, _ in arrays], sizes, (width,), frame_type(store))
         self.labels = JoinedRows([one for _, one in arrays], sizes, (), np.int32)
-        self.posteriors, self.derived = store.has(POSTERIORS), {}
+        self.posteriors, self.derived = store.has("posteriors"), {}
         self.added = [
             rows for shard, rows in zip(self._shards, pairwise(offsets_of(sizes)), strict=True) if shard.added
         ]
@@ -72,12 +63,15 @@ class StoredExemplars(Exemplars):
         for rows in self._large:
             if isinstance(rows, MappedRows):
                 rows.open()
-        files = (file_of(shard, name) for shard in self._shards for name in (UTTERANCES, SEGMENTS))
+        files = (file for shard in self._shards for file in shard.files if file.path.endswith(".arrow"))
         self._mapped = {file: map_file(self._store.location, file)[0] for file in files}
 
     @cached_property
     def utterances(self) -> Mapping[str, Sequence[Any]]:  # type: ignore[override]
-        table = pa.concat_tables(self._tables(UTTERANCES))
+        table = pa.concat_tables(
+            (relocated(own, self._store.location) for own in self.tables(UTTERANCES)),
+            promote_options="default",
+        )
         return {name: _Column(table[name]) for name in table.column_names}
 
     @cached_property
@@ -86,8 +80,7 @@ class StoredExemplars(Exemplars):
 
     @cached_property
     def phones(self) -> AlignedSpans:  # type: ignore[override]
-        units = States.from_arrays(self._store.arrays("states")).units
-        return self._spans(PHONES, {unit: n for n, unit in enumerate(units)})
+        return self._spans(PHONES, {unit: n for n, unit in enumerate(units_of(self._store))})
 
     @property
     def words(self) -> AlignedSpans:  # type: ignore[override]
@@ -98,8 +91,8 @@ class StoredExemplars(Exemplars):
         return self._words[1]
 
     @cached_property
-    def gmms(self) -> Gmms | None:  # type: ignore[override]
-        return Gmms.from_arrays(self._store.arrays("mixtures")) if self._store.has("mixtures") else None
+    def mixtures(self) -> Mapping[str, np.ndarray] | None:  # type: ignore[override]
+        return self._store.arrays("mixtures") if self._store.has("mixtures") else None
 
     @cached_property
     def _words(self) -> tuple[AlignedSpans, list[str]]:
@@ -110,11 +103,11 @@ class StoredExemplars(Exemplars):
         rows = offsets_of(shard.utterances for shard in self._shards)
         spans = [
             spans_of(table, kind, self.first_frame, row, ids)
-            for table, row in zip(self._tables(SEGMENTS), rows, strict=False)
+            for table, row in zip(self.tables(SEGMENTS), rows, strict=False)
         ]
         return AlignedSpans(*map(np.concatenate, zip(*spans, strict=True)))
 
-    def _tables(self, name: str) -> Iterator[pa.Table]:
+    def tables(self, name: str) -> Iterator[pa.Table]:
         location = self._store.location
         for file in (file_of(shard, name) for shard in self._shards):
             held = self._mapped.get(file)

@@ -5,10 +5,11 @@ import socket
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
-from soundalike.errors import StoreError
+from soundalike.errors import InputError, StoreError
 from soundalike.files import locations
 
 try:
@@ -20,6 +21,7 @@ except ImportError:  # Windows
 
 LEASE = "lease"
 _HEARTBEAT, _STALE = 2.0, 15.0  # seconds
+_UNSUPPORTED = ("NotImplemented", "not implemented")
 Check = Callable[[], None]  # raises if the lock has been lost
 _held: set[bytes] = set()  # the tokens of this process's leases
 
@@ -39,29 +41,27 @@ def flock(descriptor: int, *, shared: bool = False) -> bool:
 
 @contextmanager
 def writer_lock(location: str) -> Iterator[Check]:
-    """A lock on a folder holds on one host only, even on NFS. The lease holds everywhere."""
+    """A lease, since a lock on a folder holds on one host only, even on NFS."""
     if not locations.is_url(location):
         with locations.naming_failures(location, "write"):
             os.makedirs(location, exist_ok=True)
-    with _folder_lock(location) if can_flock(location) else nullcontext(), _lease(location) as check:
+    with _lease(location) as check:
         yield check
+
+
+def is_held(location: str) -> bool:
+    """Whether a writer is at work. It may take a few seconds to tell."""
+    lease, seen = locations.join(location, LEASE), set[bytes]()
+    with suppress(InputError):
+        seen.add(content := locations.read_bytes(lease))
+        if locations.is_url(location) or not _has_ended(content):
+            time.sleep(2 * _HEARTBEAT)
+            seen.add(locations.read_bytes(lease))
+    return len(seen) > 1
 
 
 def _busy(location: str) -> StoreError:
     return StoreError(f"{location} is being changed by another command; try again when that has finished")
-
-
-@contextmanager
-def _folder_lock(location: str) -> Iterator[None]:
-    """It refuses at once, and it is the only lock that the first release takes on a folder."""
-    with locations.naming_failures(location, "write"):
-        descriptor = os.open(location, os.O_RDONLY)
-    try:
-        if not flock(descriptor):
-            raise _busy(location)
-        yield
-    finally:
-        os.close(descriptor)
 
 
 @contextmanager
@@ -80,7 +80,7 @@ def _lease(location: str) -> Iterator[Check]:
     def write(*, new: bool) -> None:
         content = b"%s %s" % (holder, os.urandom(8).hex().encode())
         if not is_local:
-            system.pipe_file(path, content, mode="create" if new else "overwrite")
+            _upload(system, path, content, new)
             return
         with open(path, "xb" if new else "r+b") as file:  # in place, so that no reader finds it empty
             file.write(content)
@@ -120,6 +120,18 @@ def _lease(location: str) -> Iterator[Check]:
             if (last := read()) == b"" or (last or b"").startswith(token):  # a full disk leaves it empty
                 system.rm_file(path)
         _held.discard(token)
+
+
+def _upload(system: Any, path: str, content: bytes, new: bool) -> None:
+    """A service with no conditional PUT lets the last writer win. So a rival gets time to land before the check."""
+    try:
+        system.pipe_file(path, content, mode="create" if new else "overwrite")
+    except Exception as error:
+        if not (new and any(sign in f"{error!r} {error.__cause__!r}" for sign in _UNSUPPORTED)):
+            raise
+        if not system.exists(path):
+            system.pipe_file(path, content)
+        time.sleep(_HEARTBEAT)
 
 
 def _host() -> bytes:

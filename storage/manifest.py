@@ -3,15 +3,26 @@
 import hashlib
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field
+from enum import StrEnum
 from pathlib import PurePosixPath
 from typing import Any, NamedTuple
 
 from soundalike.errors import StoreError
 from soundalike.storage.files import File
+from soundalike.storage.migrate import migrated
 
-FORMAT = 3
+FORMAT = 4
 MANIFEST, INDEX = "manifest.json", "index"
+
+
+class Kind(StrEnum):
+    """What a store's shards hold."""
+
+    TRANSDUCER = "transducer"  # the steps of forced alignments
+    HMM = "hmm"  # frames with their states
+    ISOLATED = "isolated"  # whole words or phrases, one to a recording
+    ARCHIVE = "archive"  # frames with no text, for search
 
 
 @dataclass(frozen=True)
@@ -66,15 +77,14 @@ class Run:
 
 @dataclass(frozen=True)
 class Given:
-    """What the user chose at `build`. The file holds it among the `Fitted` numbers."""
+    """What the user chose at `build`."""
 
     arpa: bool = False  # the background language model is their own, and is taken as it is
     given_index: str = ""
     cost_columns: Sequence[str] = ()
     posterior: bool = False  # the stored frames are a network's posteriors of the front end's
-    isolated: bool = False  # it holds whole words or phrases, one to a recording, in place of aligned phones
-    borrowed: bool = False  # their posteriors are another store's
-    archive: int = 0  # it has no text, and each of its frames is the mean of so many
+    borrowed: bool = False  # the posteriors of isolated words are another store's
+    stride: int = 0  # of an archive: each stored frame is the mean of so many
 
 
 @dataclass(frozen=True)
@@ -93,6 +103,7 @@ class Manifest:
     english: bool  # whether text is normalised and pronounced as English
     index: str  # a FAISS description, or the number of lists in words
     parts: Mapping[str, File]
+    kind: Kind = Kind.HMM
     shards: tuple[Shard, ...] = ()
     methods: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # each one's tuned settings
     given: Given = Given()
@@ -100,7 +111,7 @@ class Manifest:
     lists: int = 0  # none with a FAISS index, which the shards hold
     runs: tuple[Run, ...] = ()
     version: int = 1  # counts the commits
-    format: int = FORMAT  # as it was read. Each so far only adds to the one before, so all open as they are
+    format: int = FORMAT  # as it was read
 
     def files(self) -> Iterator[File]:
         yield from self.parts.values()
@@ -111,10 +122,10 @@ class Manifest:
 
     def to_bytes(self) -> bytes:
         content = asdict(self)
-        content["fitted"] |= content.pop("given")
+        del content["format"]
         whole = {
             "store": "soundalike",
-            "format": content.pop("format"),
+            "format": FORMAT,
             "sha256": fingerprint(content),
             **content,
         }
@@ -134,13 +145,13 @@ class Manifest:
                 )
             if content.pop("sha256") != fingerprint(content):
                 raise ValueError("it does not match its checksum")
+            content = migrated(content, found)
             content["parts"] = {name: _file(file) for name, file in content["parts"].items()}
             content["shards"] = tuple(map(Shard.from_dict, content["shards"]))
-            content["runs"] = tuple(map(Run.from_dict, content.get("runs", ())))
-            numbers = content.pop("fitted")
-            numbers.pop("misfit_limit", None)  # older stores have it
-            given = Given(**{one.name: numbers.pop(one.name) for one in fields(Given) if one.name in numbers})
-            return cls(**content, given=given, fitted=Fitted(**numbers), format=found)
+            content["runs"] = tuple(map(Run.from_dict, content["runs"]))
+            content |= {"given": Given(**content["given"]), "fitted": Fitted(**content["fitted"])}
+            content["kind"] = Kind(content["kind"])
+            return cls(**content, format=found)
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
             raise StoreError(f"the store is damaged: {store}/{MANIFEST} cannot be read: {error}") from error
 

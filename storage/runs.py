@@ -1,6 +1,6 @@
 """A store's inverted lists on disk. A run has the entries of some consecutive shards, in files of consecutive lists."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from soundalike.storage.blocks import MappedRows, block_sums, opened_if_local
 from soundalike.storage.files import File, arrays_bytes, arrays_from, read_file, write_part
 from soundalike.storage.manifest import INDEX, Lists, Run, Shard
 from soundalike.storage.shards import shard_arrays
+from soundalike.storage.store import Store
 
 _FILE_BYTES = 128 << 20
 _BLOCK = 1 << 16  # frames
@@ -41,13 +42,16 @@ def list_ranges(centroids: Centroids, frames: int) -> list[range]:
     return [range(centroids.count * n // count, centroids.count * (n + 1) // count) for n in range(count)]
 
 
-def index_shard(store: str, centroids: Centroids, states: int, shard: Shard) -> Run:
-    """A run of this shard alone."""
-    (frames, labels), lists = shard_arrays(store, shard), np.empty(shard.frames, np.int32)
+def index_shard(
+    opened: Store, centroids: Centroids, keys: Callable[[np.ndarray], np.ndarray], shard: Shard
+) -> Run:
+    """A run of this shard alone. ``keys`` turns stored frames into the vectors that are indexed."""
+    store, states = opened.location, opened.fitted.states
+    (frames, labels), lists = shard_arrays(opened, shard), np.empty(shard.frames, np.int32)
     entries = np.empty((shard.frames, coded.entry_size(centroids.width)), np.int8)
     for start in range(0, shard.frames, _BLOCK):
         rows = slice(start, min(start + _BLOCK, shard.frames))
-        block = frames[rows][:, : centroids.width].astype(np.float32)
+        block = keys(frames[rows])[:, : centroids.width].astype(np.float32)
         lists[rows] = centroids.assign(block)
         entries[rows] = coded.encode(block, centroids.of(lists[rows]), np.r_[rows], labels[rows].ravel())
     files = []

@@ -13,13 +13,14 @@ from soundalike.errors import InputError, StoreError
 from soundalike.files import locations
 from soundalike.storage.files import Data, File, arrays_from, part_file, read_file, write_part
 from soundalike.storage.locks import can_flock, flock
-from soundalike.storage.manifest import MANIFEST, Fitted, Given, Manifest, Shard, fingerprint
+from soundalike.storage.manifest import MANIFEST, Fitted, Given, Kind, Manifest, Shard, fingerprint
 from soundalike.text.orthography import Orthography
 
 ENCODER = "encoder"  # the folder, and the model's name, of an encoder that the store carries itself
 ORTHOGRAPHY = "orthography"  # a part that English stores and older ones lack
 WORK = "unfinished"
 _BUILT = ("projection", "states", "mixtures", "lexicon", "language", "posteriors", "noise")  # parts
+_LEARNT = ("taught_text", "muted", "sound_alikes", "calibration")  # and those of a transducer's store
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +50,10 @@ class Store:
         return Orthography(self.manifest.english)
 
     @property
+    def kind(self) -> Kind:
+        return self.manifest.kind
+
+    @property
     def given(self) -> Given:
         return self.manifest.given
 
@@ -58,11 +63,11 @@ class Store:
 
     @property
     def isolated(self) -> bool:
-        return self.given.isolated
+        return self.kind is Kind.ISOLATED
 
     @property
     def is_archive(self) -> bool:
-        return bool(self.given.archive)
+        return self.kind is Kind.ARCHIVE
 
     @property
     def needs_faiss(self) -> bool:
@@ -72,6 +77,14 @@ class Store:
     @property
     def fitted_shards(self) -> tuple[Shard, ...]:
         return tuple(shard for shard in self.manifest.shards if not shard.added) or self.manifest.shards
+
+    @property
+    def frames(self) -> int:
+        return sum(shard.frames for shard in self.manifest.shards)
+
+    @property
+    def seconds(self) -> float:
+        return sum(shard.seconds for shard in self.manifest.shards)
 
     @property
     def counts(self) -> np.ndarray | None:
@@ -86,9 +99,16 @@ class Store:
                 f"{self.location} is an archive, which has no text: it takes index, search, info, check and forget"
             )
 
+    def check_hmm(self, purpose: str) -> None:
+        if self.kind is Kind.TRANSDUCER:
+            raise InputError(
+                f"{purpose} needs a store of the HMM engine, and {self.location} is one of Parakeet: "
+                "build one with --front-end whisper or mfcc"
+            )
+
     def contents(self, *optional: str) -> str:
         """Like `identity`, but blind to methods, and to what was trained on demand apart from these parts."""
-        parts = [self.manifest.parts.get(name) for name in (*_BUILT, *optional)]
+        parts = [self.manifest.parts.get(name) for name in (*_BUILT, *_LEARNT, *optional)]
         return fingerprint([parts, self.manifest.front_end, [shard.name for shard in self.manifest.shards]])
 
     def has(self, part: str) -> bool:

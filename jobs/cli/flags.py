@@ -14,7 +14,7 @@ class Flag:
         self, name: str, metavar: str | None = None, help: str | None = None, **options: Any
     ) -> None:
         self.names = name.split()
-        self.options = options | {"help": help} | ({"metavar": metavar} if metavar else {})
+        self.options: dict[str, Any] = options | {"help": help} | ({"metavar": metavar} if metavar else {})
 
 
 class Command(NamedTuple):
@@ -51,7 +51,10 @@ INPUTS = Flag("inputs", "INPUT", "an audio file, a folder or a corpus", nargs="+
 STORE = Flag("--store", "DIR", "the store's folder or URL", required=True)
 JSON = switch("--json", "print JSON", dest="as_json")
 TIER = repeated("--tier", "NAME", "a tier of speech in ELAN files or TextGrids, such as 'tx*'", dest="tiers")
-AUDIO = (Flag("--channel", "N", "the audio channel to use, from 0 (default: all, mixed)", type=int),)
+AUDIO = (
+    Flag("--channel", "N", "the audio channel to use, from 0 (default: all, mixed)", type=int),
+    Flag("--track", "N", "the audio track to use, from 0 (default: the one with the speech)", type=int),
+)
 WHERE = (
     Flag("--workers", "N", "cores to use (default: all)", type=int),
     Flag("--address", None, "a Ray cluster's HOST:PORT; 'local' forces a local Ray, 'none' runs in-process"),

@@ -1,8 +1,7 @@
 """The commands that turn audio into words. Results go to standard output, and all else to the log."""
 
 import json
-import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import soundalike
@@ -18,32 +17,31 @@ from soundalike.jobs.cli.flags import (
     Assignment,
     Command,
     Flag,
+    repeated,
     switch,
 )
 from soundalike.jobs.steps.progress import log
 
 if TYPE_CHECKING:
+    from soundalike.jobs.steps.choose import Choice
+    from soundalike.jobs.steps.load import Reading
+    from soundalike.jobs.steps.outputs import Target
     from soundalike.transcripts.transcript import Transcript
 
 _FORMATS = ("text", "jsonl", "tsv", "ctm", "trn", "srt", "vtt", "textgrid", "eaf", "stm")
 
 
-def _transcribe(format: str | None, output: str | None, written: bool, **options: Any) -> int:
-    from soundalike.jobs.steps.choose import Wanted
-    from soundalike.jobs.steps.resolve import MethodRequest
+def _transcribe(inputs: list[str], workers: int | None, address: str | None, **options: Any) -> int:
+    from soundalike.jobs.steps.choose import Choice, MethodRequest
     from soundalike.jobs.transcribe import transcripts
 
-    inputs = options["inputs"]
-    format = _format_for(inputs, format, output, "text", written or not options["store"], options["tiers"])
-    request = MethodRequest(*map(options.pop, ("method", "settings", "grammar")))
-    store, model, language, words = map(options.pop, ("store", "model", "language", "words"))
-    wanted = Wanted(store, model, language, request, words)
-    found = transcripts(wanted=wanted, format=format, output=output, **options)
-    return _printed(found, None if output else format, inputs, options["tiers"])
+    request = MethodRequest(options["method"], options["settings"], options["grammar"])
+    choice = Choice(options["store"], options["model"], options["language"], request, options["words"])
+    return _status(transcripts(inputs, choice, *_files(options, choice, "text"), workers, address))
 
 
 def _review(**options: Any) -> int:
-    status = _printed(soundalike.review(**options), None, options["inputs"], options["tiers"])
+    status = _status(soundalike.review(**options))
     log.info("Open %s in a browser. It saves a table for `soundalike add` or `build`", options["output"])
     return status
 
@@ -61,60 +59,32 @@ def _explain(**options: Any) -> int:
     return DONE
 
 
-def _align(format: str | None, output: str | None, written: bool, **options: Any) -> int:
-    inputs, default = [options["corpus"]], "text" if written else "ctm"
-    format = _format_for(inputs, format, output, default, written or not options["store"], options["tiers"])
-    return _printed(
-        soundalike.align(format=format, output=output, **options),
-        None if output else format,
-        inputs,
-        options["tiers"],
-    )
+def _align(corpus: str, text: str | None, workers: int | None, address: str | None, **options: Any) -> int:
+    from soundalike.jobs.align import alignments
+    from soundalike.jobs.steps.choose import Choice
+
+    choice = Choice(options["store"], options["model"], options["language"])
+    files = _files(options, choice, "text" if options["written"] else "ctm")
+    return _status(alignments(corpus, text, choice, *files, workers, address))
 
 
-def _format_for(
-    inputs: list[str], format: str | None, output: str | None, default: str, written: bool, tiers: list[str]
-) -> str:
-    from soundalike.jobs.steps.outputs import format_of
-    from soundalike.transcripts.formats import ONE_FILE_PER_INPUT, SUFFIXES
+def _files(options: dict[str, Any], choice: "Choice", format: str) -> tuple[list["Target"], "Reading"]:
+    """What to write, by default in this format, and how to read the inputs."""
+    from soundalike.jobs.steps.load import Reading
+    from soundalike.jobs.steps.outputs import choose_targets
 
-    if format in ONE_FILE_PER_INPUT and not output and _are_several(inputs, format, tiers):
-        raise soundalike.InputError(f"format {format} needs a file for each input: give --output FOLDER")
-    by_suffix = (name for name, end in SUFFIXES.items() if (output or "").lower().endswith(end.lower()))
-    return format_of(format or next(by_suffix, default), output, written)
+    written = options["written"] or choice.writes_as_people_do
+    reading = Reading(options["tiers"], options["channel"], options["track"], options["language"])
+    return choose_targets(options["output"], options["format"], written, format), reading
 
 
-def _are_several(inputs: list[str], format: str, tiers: list[str]) -> bool:
-    from soundalike.corpus.read import read_inputs
-    from soundalike.jobs.steps.outputs import files_for
-
-    return len(files_for(read_inputs(inputs, lambda _: None, tiers), format)) > 1
-
-
-def _printed(
-    transcripts: Iterable["Transcript"], format: str | None, inputs: list[str], tiers: list[str]
-) -> int:
-    """On a terminal, plain lines start with their ids. A program that reads them gets the words alone."""
-    from soundalike.transcripts.formats import ONE_FILE_PER_INPUT, render_all
-
-    failed, named = (
-        [],
-        format in ("text", "written") and sys.stdout.isatty() and _are_several(inputs, "text", tiers),
-    )
-
-    def shown() -> Iterator["Transcript"]:
-        for transcript in transcripts:
-            if transcript.error:
-                log.error("%s: %s", transcript.id, transcript.error)
-                failed.append(transcript.id)
-            if format and not (transcript.error and format in ONE_FILE_PER_INPUT):
-                if named:
-                    print(*filter(str.isprintable, transcript.id), sep="", end=": ")
-                yield transcript
-
-    for text in render_all(shown(), format or "text"):
-        print(text, end="", flush=True)
-    return SOME_FAILED if failed else DONE
+def _status(transcripts: Iterable["Transcript"]) -> int:
+    status = DONE
+    for transcript in transcripts:
+        if transcript.error:
+            log.error("%s: %s", transcript.id, transcript.error)
+            status = SOME_FAILED
+    return status
 
 
 _MODEL = (
@@ -129,8 +99,10 @@ _METHOD = (
 )
 _WORDS = Flag("--words", "FILE", "names, terms or phrases to favour, one on each line")
 _OUTPUT = (
-    Flag("--format", None, "default: by the output's suffix, else text (align: ctm)", choices=_FORMATS),
-    Flag("--output", "PATH", "a file, or a folder for several inputs' srt, vtt, textgrid or eaf"),
+    repeated(
+        "--format", "NAME", f"{', '.join(_FORMATS)} (default: by the output's suffix)", choices=_FORMATS
+    ),
+    repeated("--output", "PATH", "a file, or a folder for several inputs' subtitles; may be repeated"),
     switch("--written", "plain text with capitals, punctuation and digits, as with no store"),
 )
 _PAGE = Flag("--output", "FILE.html", required=True)

@@ -22,10 +22,10 @@ from soundalike.jobs.cli.flags import (
 )
 
 
-def _change(name: str, **options: Any) -> int:
+def _change(name: str, verbose: bool, **options: Any) -> int:
     change = getattr(soundalike, name)(**options)
-    print(change.learnt.summary() + change.store.summary())
-    return DONE
+    print(change.learnt.summary() + change.store.summary(verbose))
+    return SOME_FAILED if name == "forget" and change.store.owed and not options["quick"] else DONE
 
 
 def _check(**options: Any) -> int:
@@ -34,14 +34,16 @@ def _check(**options: Any) -> int:
     return SOME_FAILED if damaged else DONE
 
 
-def _info(as_json: bool, **options: Any) -> int:
+def _info(as_json: bool, verbose: bool, **options: Any) -> int:
     about = soundalike.info(**options)
-    print(json.dumps(about.to_dict(), ensure_ascii=False) if as_json else about.summary())
+    print(json.dumps(about.to_dict(), ensure_ascii=False) if as_json else about.summary(verbose))
     return DONE
 
 
 _EITHER = Flag("--store --archive", "DIR", "the folder or URL of a store or an archive", required=True)
 _KEEP_ALL = switch("--keep-all", "keep even a text that does not seem to fit its audio")
+_VERBOSE = switch("--verbose", "also show the index, the methods and their tuning")
+_LANGUAGE = Flag("--language", "NAME", "such as en or Czech (default: detected)")
 _SHARDS = Flag("--shards", "N", "default: one for every two hours", type=int)
 
 BUILD = Command(
@@ -51,9 +53,8 @@ BUILD = Command(
     [
         Flag("corpora", "CORPUS", "a table with audio and text columns, or a corpus folder", nargs="+"),
         STORE,
-        Flag(
-            "--front-end", "NAME", "whisper (default), wav2vec2, mfcc, plp, fbank, posterior, or an encoder"
-        ),
+        Flag("--front-end", "NAME", "parakeet, whisper, wav2vec2, mfcc, plp, fbank, posterior or an encoder"),
+        _LANGUAGE,
         Flag("--lexicon", "FILE", "pronunciations (default: CMUdict for English, else letters)"),
         Flag("--letters", "SIGNS", "the signs that are letters, such as '!a a-a :' (default: see validate)"),
         Flag("--lm", "FILE.arpa", "a language model (default: one from the corpus's text)"),
@@ -65,7 +66,7 @@ BUILD = Command(
         several("--noise", "PATH", "recordings of the noise to expect"),
         switch("--isolated", "recognise one word or phrase a file, from a few recordings of each"),
         Flag("--posteriors", "STORE", "with --isolated: a store to hear phones with (default: the encoder)"),
-        *(_SHARDS, _KEEP_ALL, TIER, *AUDIO, *WHERE),
+        *(_SHARDS, _KEEP_ALL, TIER, *AUDIO, *WHERE, _VERBOSE),
     ],
     ["recordings.tsv --store my-store", "train/ --store books --front-end mfcc --lm-text books/"],
 )
@@ -78,19 +79,22 @@ ADD = Command(
         STORE,
         Flag("--words", "FILE", "words to teach without audio, one a line; a pronunciation follows a tab"),
         switch("--replace", "revise what the store holds under the same id, or of the same speech"),
-        *(_KEEP_ALL, TIER, *AUDIO, *WHERE),
+        *(_KEEP_ALL, TIER, *AUDIO, *WHERE, _VERBOSE),
     ],
     ["more.tsv --store my-store", "revised.tsv --store my-store --replace", "--words names.txt --store s"],
 )
 FORGET = Command(
     "forget",
-    "remove speakers, utterances or taught words from a store",
+    "remove speakers, recordings, utterances or words from a store",
     partial(_change, "forget"),
     [
         _EITHER,
         repeated("--speaker", "ID", dest="speakers"),
         repeated("--utterance", "ID", dest="utterances"),
-        repeated("--word", "TEXT", "one that add --words taught", dest="words"),
+        repeated("--recording", "FILE", "an audio file's path or name", dest="recordings"),
+        repeated("--word", "TEXT", "one that info --words lists", dest="words"),
+        switch("--quick", "put off fitting again; forget with no names does it later"),
+        *(*WHERE, _VERBOSE),
     ],
     ["--speaker ann --store my-store"],
 )
@@ -103,7 +107,7 @@ INDEX = Command(
         Flag("--archive", "DIR", "a new folder or URL, or an archive to add to", required=True),
         Flag("--store", "DIR", "a store of the same language: it finds more, and lets words be typed"),
         Flag("--front-end", "NAME", "with no store: as for build"),
-        *(_SHARDS, *AUDIO, *WHERE),
+        *(_SHARDS, *AUDIO, *WHERE, _VERBOSE),
     ],
     ["tapes/ --archive my-archive", "tapes/ --archive my-archive --store my-store"],
 )
@@ -112,12 +116,36 @@ COMMANDS = (
     ADD,
     FORGET,
     Command(
-        "refit", "fit a store again, and compact it", partial(_change, "refit"), [STORE, _SHARDS, *WHERE]
+        "refit",
+        "fit a store again, and compact it",
+        partial(_change, "refit"),
+        [
+            STORE,
+            Flag("--front-end", "NAME", "parakeet moves an older store to the transducer"),
+            _LANGUAGE,
+            _SHARDS,
+            *WHERE,
+            _VERBOSE,
+        ],
     ),
     Command(
-        "upgrade", "rewrite an older store in today's format", partial(_change, "upgrade"), [STORE, *WHERE]
+        "upgrade",
+        "rewrite an older store in today's format",
+        partial(_change, "upgrade"),
+        [STORE, *WHERE, _VERBOSE],
     ),
     Command("check", "verify every file of a store", _check, [_EITHER]),
-    Command("info", "describe a store", _info, [_EITHER, JSON]),
+    Command(
+        "info",
+        "describe a store",
+        _info,
+        [
+            _EITHER,
+            switch("--words", "list the learnt and taught words"),
+            switch("--recordings", "list the audio files"),
+            JSON,
+            _VERBOSE,
+        ],
+    ),
     INDEX,
 )

@@ -9,7 +9,7 @@ import numpy as np
 from soundalike.arrays import pack_text
 from soundalike.cluster.runner import Runner
 from soundalike.corpus.segment import Segment, in_batches
-from soundalike.errors import InputError
+from soundalike.errors import InputError, UnalignableError
 from soundalike.hmm.acoustics.states import SILENCE, States
 from soundalike.hmm.alignment_score import Misfit
 from soundalike.hmm.features.cache import cached_features
@@ -17,25 +17,26 @@ from soundalike.hmm.features.front_end import FrontEnd
 from soundalike.hmm.features.front_ends import front_end_of
 from soundalike.hmm.features.pretrained import Pretrained
 from soundalike.hmm.features.projection import Projection, Scatter, whitening
-from soundalike.hmm.forced_alignment import UnalignableError
 from soundalike.hmm.methods import BASE
 from soundalike.hmm.model import Model
 from soundalike.hmm.scorers.acoustic_model import POSTERIORS
 from soundalike.hmm.training import splits
-from soundalike.jobs.steps.features import features_of, speech_of
+from soundalike.jobs.steps.features import features_of
 from soundalike.jobs.steps.lists import with_lists, without_index
 from soundalike.jobs.steps.progress import progress
 from soundalike.jobs.steps.resolve import config_of
+from soundalike.jobs.steps.speech import speech_of
+from soundalike.jobs.steps.workers import model_of
 from soundalike.parallel import each
 from soundalike.retrieval.centroids import lists_for
 from soundalike.retrieval.votes import posteriors
 from soundalike.spotting.queries import STORED_SECONDS, pooled
 from soundalike.storage.commits import Writer
 from soundalike.storage.files import arrays_bytes, describe_file, write_file
-from soundalike.storage.manifest import Given, Manifest
-from soundalike.storage.shards import Stored, read_stored
+from soundalike.storage.manifest import Given, Kind, Manifest
+from soundalike.storage.phones import Stored
+from soundalike.storage.shards import read_stored
 from soundalike.storage.store import ENCODER, ORTHOGRAPHY, Store
-from soundalike.text.lexicon import Lexicon
 
 SOURCE_STORE = "lender"  # the part with where the lending store was, how long its states last, and `_Lent`
 NO_SPEECH = "it holds no speech"
@@ -59,6 +60,7 @@ def stride_of(front_end: FrontEnd) -> int:
 
 
 def check_source_store(source_store: Store) -> None:
+    source_store.check_hmm("a search by sound")
     if source_store.isolated or source_store.is_archive or source_store.has(POSTERIORS):
         raise InputError(
             f"{source_store.location} has no projection to lend: give a store of transcribed speech that is not of posteriors"
@@ -87,9 +89,9 @@ def borrowing(location: str, source_store: Store) -> Store:
     for path in (name for name in source_store.manifest.parts if name.startswith(f"{ENCODER}/")):
         write_file(location, path, data := bytes(source_store.data(path)))
         carried[path] = describe_file(path, data)
-    given = Given(archive=stride_of(front_end_of(source_store)))
+    given = Given(stride=stride_of(front_end_of(source_store)))
     manifest = Manifest(
-        source_store.manifest.front_end, source_store.manifest.english, "", carried, given=given
+        source_store.manifest.front_end, source_store.manifest.english, "", carried, Kind.ARCHIVE, given=given
     )
     return Store(location, manifest).with_fitted(states=count).holding(parts).written()
 
@@ -137,8 +139,9 @@ def as_archived(model: Model, frames: np.ndarray, stride: int) -> np.ndarray:
     return pooled(frames, stride)
 
 
-def unlabelled(model: Model, segment: Segment, _: Lexicon, warnings: list[str]) -> tuple[Stored, Misfit]:
+def unlabelled(store: Store, segment: Segment, _: None, warnings: list[str]) -> tuple[Stored, Misfit]:
     """As a shard keeps it. Its features would fill the cache, so they are only looked for there."""
+    model = model_of(store)
     if not (speech := speech_of(segment, warnings)).spans:
         raise UnalignableError(NO_SPEECH)
     features = cached_features(

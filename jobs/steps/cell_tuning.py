@@ -32,6 +32,7 @@ def tuned_cells(runner: Runner, folder: str, store: Store, cells: Collection[Cel
         with suppress(InputError, ValueError, KeyError, TypeError):
             changes[cell] = json.loads(locations.read_bytes(file))["tuned"]
     if todo := [cell for cell in files if cell not in changes]:
+        store.check_hmm("tune = true")
         trainer = Trainer(runner, store)
         if store.isolated or not trainer.held_out:
             raise InputError("tune = true needs continuous speech, and enough of it to set some apart")

@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from soundalike.audio.read import read_audio
 from soundalike.cluster.runner import Runner
 from soundalike.corpus.segment import Failure, Segment, columns_of
 from soundalike.errors import InputError
-from soundalike.hmm import engine as pipeline
 from soundalike.hmm.acoustics.states import FINAL, INITIAL, SILENCE, UNIT, States
 from soundalike.hmm.alignment_score import Misfit
 from soundalike.hmm.config import Config
+from soundalike.hmm.engine import spoken_part
+from soundalike.hmm.features.cache import speech_features
 from soundalike.hmm.features.front_end import Features
 from soundalike.hmm.features.front_ends import front_end_of
 from soundalike.hmm.methods import ISOLATED
@@ -23,14 +23,15 @@ from soundalike.hmm.scorers.hybrid import HybridSpec
 from soundalike.hmm.training import splits
 from soundalike.hmm.training.posteriorgram import fit_posteriorgram
 from soundalike.jobs.steps import load
-from soundalike.jobs.steps.features import caching
 from soundalike.jobs.steps.shards import split, write_shards
+from soundalike.jobs.steps.speech import speech_of
 from soundalike.jobs.steps.trainer import Trainer
 from soundalike.jobs.steps.vocabulary import WHOLE_WORD, pronounced, with_added_words, with_fitted_words
+from soundalike.jobs.steps.workers import model_of
 from soundalike.retrieval.index import train_quantiser
 from soundalike.storage.commits import Writer
 from soundalike.storage.files import arrays_bytes
-from soundalike.storage.shards import Stored
+from soundalike.storage.phones import Stored
 from soundalike.storage.store import Store
 from soundalike.text.lexicon import Lexicon
 
@@ -42,6 +43,7 @@ _LONGEST = 10.0  # seconds
 def with_borrowed_posteriors(runner: Runner, store: Store, source_store: Store) -> Store:
     """The lender is only read. If it has no network yet, one is trained from its frames."""
     source_store.check_transcribed()
+    source_store.check_hmm("--posteriors")
     name = POSTERIORS if source_store.has(POSTERIORS) else HybridSpec().part
     source_store = (
         source_store
@@ -70,13 +72,13 @@ def store_isolated_words(
     store = store.changed(index="Flat", methods=methods).with_fitted(states=states.count, columns=columns)
     lexicon = pronounced(store, {word for segment in segments for word in segment.words})
     runs = split(segments, count)
-    written, rejected = write_shards(runner, writer, store, runs, lexicon, added=False, label=whole_word)
+    written, rejected = write_shards(runner, writer, store, runs, whole_word, lexicon)
     load.require_some(written, rejected)
     return with_added_words(with_fitted_words(store.changed(shards=written))), rejected
 
 
 def whole_word(
-    model: Model, segment: Segment, lexicon: Lexicon, warnings: list[str]
+    store: Store, segment: Segment, lexicon: Lexicon, warnings: list[str]
 ) -> tuple[Stored, Misfit]:
     """A recording as a shard keeps it, with one unit for each word. Those of a phrase share its frames equally.
 
@@ -84,7 +86,7 @@ def whole_word(
     """
     if segment.duration > load.LONGEST_UTTERANCE:
         raise InputError("it is far too long for one word or phrase")
-    pause, features = _spoken(model, segment, warnings)
+    pause, features = _spoken(model := model_of(store), segment, warnings)
     frames, count = model.frames(features).astype(np.float16), len(segment.words)
     if len(frames) < count:
         raise InputError("its text is too long for its audio")
@@ -98,11 +100,10 @@ def whole_word(
 
 def _spoken(model: Model, segment: Segment, warnings: list[str]) -> tuple[float, Features]:
     """The seconds of pause before the word, and its features."""
-    known = len(warnings)
-    speech = pipeline.detect_speech(read_audio(segment.utterance, warnings.append), 0.0, trim=True)
-    if not speech.spans:
+    if not (speech := speech_of(segment, warnings)).spans:
         raise InputError("it holds no speech")
-    return speech.start, caching(model.front_end, segment, warnings[known:])(speech.samples)
+    word = spoken_part(speech)
+    return word.start - speech.start, speech_features(model.front_end, word)
 
 
 def _posteriorgram(sample: Sequence[Segment], store: Store) -> dict[str, bytes]:

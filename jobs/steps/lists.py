@@ -1,23 +1,23 @@
 """Bring a store's inverted lists in step with its shards."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import asdict
 from itertools import groupby, pairwise
 
 import numpy as np
 
 from soundalike.cluster.runner import Runner
-from soundalike.hmm.scorers.acoustic_model import CENTROIDS, QUANTISER
 from soundalike.jobs.steps.progress import progress
-from soundalike.jobs.steps.workers import model_of
 from soundalike.parallel import each
-from soundalike.retrieval.centroids import lists_for, sample_step, train_centroids
+from soundalike.retrieval.centroids import Centroids, lists_for, sample_step, train_centroids
+from soundalike.retrieval.exemplars import CENTROIDS, QUANTISER
 from soundalike.storage.commits import Writer
 from soundalike.storage.files import File, arrays_bytes, write_part
-from soundalike.storage.manifest import Run, Shard
+from soundalike.storage.manifest import Kind, Run, Shard
 from soundalike.storage.runs import first_rows, index_shard, list_ranges, merge_lists, run_of
 from soundalike.storage.shards import shard_arrays
 from soundalike.storage.store import Store
+from soundalike.transducer.weights import Projection
 
 RUN_FRAMES = 1 << 27  # the most that forgetting one utterance copies
 _SMALL_RUNS = 8  # a search visits each, so more are merged
@@ -88,15 +88,21 @@ def _with_centroids(runner: Runner, writer: Writer, store: Store) -> Store:
     else:
         step, first = sample_step(_frames(shards)), first_rows(shards)
         samples = [
-            runner.submit(_sample, store.location, shard, -first[shard.name] % step, step) for shard in shards
+            runner.submit(_sample, store.changed(shards=()), shard, -first[shard.name] % step, step)
+            for shard in shards
         ]
         count, file = runner.get(runner.submit(_write_centroids, store.location, lists_for(frames), *samples))
         writer.record(key, count, [file])
     return store.changed(index=f"{count} lists", lists=count, parts={CENTROIDS: file})
 
 
-def _sample(location: str, shard: Shard, start: int, step: int) -> np.ndarray:
-    return shard_arrays(location, shard)[0][: shard.frames][start::step].copy()
+def _keys(store: Store) -> Callable[[np.ndarray], np.ndarray]:
+    """From stored frames to the vectors that are indexed."""
+    return Projection(**store.arrays("projection")).keys if store.kind is Kind.TRANSDUCER else np.asarray
+
+
+def _sample(store: Store, shard: Shard, start: int, step: int) -> np.ndarray:
+    return _keys(store)(shard_arrays(store, shard)[0][: shard.frames][start::step]).astype(np.float16)
 
 
 def _write_centroids(location: str, lists: int, *samples: np.ndarray) -> tuple[int, File]:
@@ -121,7 +127,7 @@ def _run(runner: Runner, writer: Writer, store: Store, shards: Group) -> Run:
             advance(shard.seconds)
     if (run := sources[0]).shards != _names(shards):
         shared, written = (store.location, runner.put(sources), runner.put(shards)), []
-        ranges = list_ranges(model_of(light).quantiser, _frames(shards))
+        ranges = list_ranges(_centroids(light), _frames(shards))
         with progress("Merging lists", len(ranges)) as advance:
             for one in each(runner, merge_lists, ((*shared, own) for own in ranges)):
                 written.append(one)
@@ -132,5 +138,9 @@ def _run(runner: Runner, writer: Writer, store: Store, shards: Group) -> Run:
     return run
 
 
+def _centroids(store: Store) -> Centroids:
+    return Centroids.from_arrays(store.arrays(CENTROIDS))
+
+
 def _index_shard(store: Store, shard: Shard) -> Run:
-    return index_shard(store.location, model_of(store).quantiser, store.fitted.states, shard)
+    return index_shard(store, _centroids(store), _keys(store), shard)

@@ -4,11 +4,13 @@ import os
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import lru_cache, partial
 from operator import attrgetter
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
+from soundalike.audio.tracks import choose_track, may_have_tracks
 from soundalike.cluster.runner import Runner
-from soundalike.corpus.read import read_corpus
+from soundalike.corpus.read import read_corpus, read_inputs
 from soundalike.corpus.segment import Failure, Segment
 from soundalike.corpus.tiers import TierChoice
 from soundalike.corpus.utterance import Utterance
@@ -46,13 +48,44 @@ def warned(result: tuple[Result, Sequence[str]]) -> Result:
     return result[0]
 
 
-def on_channel(utterances: Sequence[Utterance], channel: int | None) -> Sequence[Utterance]:
-    """A channel that the corpus itself gives stands."""
-    if channel is not None and channel < 0:
-        raise InputError(f"channels are counted from 0, so there is no channel {channel}")
-    if channel is None:
-        return utterances
-    return spooled(replace(one, channel=channel) if one.channel is None else one for one in utterances)
+class Reading(NamedTuple):
+    """Which parts of the user's files hold the speech. A channel that the corpus itself gives stands."""
+
+    tiers: Tiers = ()
+    channel: int | None = None
+    track: int | None = None
+    language: str | None = None  # of the track to prefer
+
+    def inputs(self, locations: Sequence[str]) -> Sequence[Utterance]:
+        """Audio files, folders and corpora, with or without text."""
+        return self.chosen(read_inputs(locations, warn, tier_names(self.tiers)))
+
+    def transcribed(self, corpora: Locations) -> Sequence[Utterance]:
+        """The utterances of all corpora. A row that is given twice counts once; two with one id are refused."""
+        names = listed(corpora)
+        utterances = _once_each(read_all(names, self.tiers, warn))
+        if repeated := repeated_ids(utterances):
+            raise InputError(f"{len(repeated)} ids name more than one utterance: {', '.join(repeated[:5])}")
+        if not any(utterance.text for utterance in utterances):
+            raise InputError(f"{', '.join(names) or 'no corpus was given'}: no utterance has a transcript")
+        return self.chosen(utterances)
+
+    def chosen(self, utterances: Sequence[Utterance]) -> Sequence[Utterance]:
+        for name, number in ("channel", self.channel), ("track", self.track):
+            if number is not None and number < 0:
+                raise InputError(f"{name}s are counted from 0, so there is no {name} {number}")
+        if self.channel is not None:
+            utterances = spooled(
+                replace(one, channel=self.channel) if one.channel is None else one for one in utterances
+            )
+        if self.track is not None:
+            return spooled(replace(one, track=self.track) for one in utterances)
+        if not any(may_have_tracks(one.audio) for one in utterances):
+            return utterances
+        track = lru_cache(16)(partial(choose_track, language=self.language, tell=partial(log.info, "%s")))
+        return spooled(
+            replace(one, track=track(one.audio)) if may_have_tracks(one.audio) else one for one in utterances
+        )
 
 
 def tier_names(tiers: Tiers) -> list[str]:
@@ -64,17 +97,6 @@ def read_all(corpora: Sequence[str], tiers: Tiers, warn: Callable[[str], None]) 
     utterances = spooled(utterance for name in corpora for utterance in read_corpus(name, warn, choice))
     choice.check()
     return utterances
-
-
-def read_transcribed(corpora: Locations, channel: int | None, tiers: Tiers = ()) -> Sequence[Utterance]:
-    """The utterances of all corpora. A row that is given twice counts once; two with one id are refused."""
-    names = listed(corpora)
-    utterances = _once_each(read_all(names, tiers, warn))
-    if repeated := repeated_ids(utterances):
-        raise InputError(f"{len(repeated)} ids name more than one utterance: {', '.join(repeated[:5])}")
-    if not any(utterance.text for utterance in utterances):
-        raise InputError(f"{', '.join(names) or 'no corpus was given'}: no utterance has a transcript")
-    return on_channel(utterances, channel)
 
 
 def _once_each(utterances: Sequence[Utterance]) -> Sequence[Utterance]:

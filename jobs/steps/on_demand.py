@@ -1,7 +1,8 @@
-"""Before recognition: train and tune what `build` did not need. It is kept in the store, or else in the cache."""
+"""Before recognition: train and tune what `build` did not need. It goes to the cache, since a reader never changes a store."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, suppress
+import shutil
+from collections.abc import Sequence
+from contextlib import nullcontext, suppress
 
 import numpy as np
 
@@ -14,56 +15,47 @@ from soundalike.hmm.features.denoise import NOISE
 from soundalike.hmm.features.front_ends import front_end_of
 from soundalike.hmm.features.pretrained import fetch_model
 from soundalike.hmm.methods import BASE, rests_on
-from soundalike.jobs.steps.load import Location
 from soundalike.jobs.steps.noise import with_noise_parts
 from soundalike.jobs.steps.progress import log
 from soundalike.jobs.steps.resolve import MethodRequest, config_of, resolve
 from soundalike.jobs.steps.trainer import HELD_OUT, Trainer
 from soundalike.jobs.steps.tune import tuning, with_tuned
 from soundalike.jobs.steps.workers import drop_models
-from soundalike.storage.commits import changing
 from soundalike.storage.files import arrays_bytes, arrays_from
 from soundalike.storage.manifest import MANIFEST, Manifest, fingerprint
-from soundalike.storage.store import Store, open_store, read_store
+from soundalike.storage.store import Store, read_store
 
-_SMALL_SECONDS = 3600
-
-
-def open_for(
-    store: Location, request: MethodRequest, workers: int | None, address: str | None
-) -> AbstractContextManager[Store]:
-    return open_trained(store, [request], lambda small: connect(address, workers, lambda: small))
+_SMALL_SECONDS = 3600  # of stored speech, up to which training runs in this process
+_CACHE = "trained"
 
 
-@contextmanager
-def open_trained(
-    location: Location,
+def trained_for(
+    store: Store,
     requests: Sequence[MethodRequest],
-    connect: Callable[[bool], AbstractContextManager[Runner]],
-) -> Iterator[Store]:
-    """The store, with all that these need. No lock is held while training, so others may change it meanwhile.
-
-    ``connect`` is told whether the work is small.
-    """
-    trained = None
-    while True:
-        with open_store(location) as store:
-            store = _merged(store, trained or _cached(store)) if _lacks(store, requests) else store
-            fetch_model(front_end_of(store))
-            if not _lacks(store, requests):
-                yield store
-                return
-            with connect(sum(shard.seconds for shard in store.manifest.shards) < _SMALL_SECONDS) as runner:
-                trained = _trained(runner, store, requests)
-        _keep(trained)
+    workers: int | None,
+    address: str | None,
+    runner: Runner | None = None,
+) -> Store:
+    """The store, with every part and weight that the requests need. It trains on ``runner``, if there is one."""
+    if _lacks(store, requests):
+        store = _with_cached(store)
+    fetch_model(front_end_of(store))
+    if _lacks(store, requests):
+        with (
+            nullcontext(runner)
+            if runner
+            else connect(address, workers, lambda: store.seconds < _SMALL_SECONDS) as own
+        ):
+            store = _trained(own, store, requests)
+        _cache(store)
         drop_models()
+    return store
 
 
 def drop_cached_parts(store: Store) -> None:
-    """And its search graphs, which hold its words."""
+    """Delete what readers trained from any version of this fit, and its search graphs, which hold its words."""
     remove_family(store.checksum("states"))
-    if path := CappedFolder("trained").find(_fit(store)):
-        path.unlink(missing_ok=True)
+    shutil.rmtree(CappedFolder(_CACHE).folder / store.checksum("projection"), ignore_errors=True)
 
 
 def _lacks(store: Store, requests: Sequence[MethodRequest]) -> bool:
@@ -80,9 +72,10 @@ def _trained(runner: Runner, store: Store, requests: Sequence[MethodRequest]) ->
     def tuned(store: Store, method: str) -> Store:
         if method in store.manifest.methods:
             return store
-        start = config_of(store := tuned(store, rests_on(method)), method)
+        store = tuned(store, rests_on(method))
+        start = config_of(store, method)
         store = trainer.with_parts(store, start.specs, ("", HELD_OUT))
-        log.info("Tuning %s, which this store has not used before", method)
+        log.info("Tuning %s, which has not been used with this store on this machine", method)
         with tuning(runner, trainer.held_out_store(store), trainer.held_out) as tuner:
             tuner.tune(method, start)
         return with_tuned(store, tuner)
@@ -95,40 +88,29 @@ def _trained(runner: Runner, store: Store, requests: Sequence[MethodRequest]) ->
     return trainer.with_parts(store, [spec for config in configs for spec in config.specs])
 
 
-def _fit(store: Store) -> str:
-    """Equal for versions of a store whose parts would be trained alike."""
+def _cache_name(store: Store) -> str:
+    """Equal for versions of a store whose parts would be trained alike: `add` does not change it."""
     shards, base = [shard.name for shard in store.fitted_shards], store.manifest.methods.get(BASE)
-    return fingerprint([shards, base, store.given.cost_columns, store.manifest.parts.get(NOISE)])
+    inputs = [shards, base, store.given.cost_columns, store.manifest.parts.get(NOISE)]
+    return f"{store.checksum('projection')}/{fingerprint(inputs)}"
 
 
-def _merged(store: Store, trained: Store | None) -> Store:
-    if trained is None or _fit(trained) != _fit(store):
-        return store
-    own, new = store.manifest, trained.manifest
-    parts = {name: data for name, data in trained.unwritten.items() if not store.has(name)}
-    merged = store.holding(parts).changed(methods={**new.methods, **own.methods})
-    return merged.with_fitted(tuning={**new.fitted.tuning, **own.fitted.tuning})
+def _cache(trained: Store) -> None:
+    files = {MANIFEST: trained.manifest.to_bytes(), **trained.unwritten}
+    data = arrays_bytes({name: np.frombuffer(content, np.uint8) for name, content in files.items()})
+    CappedFolder(_CACHE).put(_cache_name(trained), len(data), lambda file: file.write(data))
+    if _cache_name(read_store(trained.location)) != _cache_name(trained):
+        drop_cached_parts(trained)  # a speaker may have been forgotten while it was trained
 
 
-def _keep(trained: Store) -> None:
-    try:
-        with changing(trained.location) as (writer, current):
-            if (merged := _merged(current, trained)).identity != current.identity:
-                writer.publish(merged.written())
-    except (SoundalikeError, OSError) as error:
-        log.info("What was trained is kept in the cache, since the store cannot take it: %s", error)
-        files = {MANIFEST: trained.manifest.to_bytes(), **trained.unwritten}
-        data = arrays_bytes({name: np.frombuffer(content, np.uint8) for name, content in files.items()})
-        CappedFolder("trained").put(_fit(trained), len(data), lambda file: file.write(data))
-        if _fit(read_store(trained.location)) != _fit(trained):  # a speaker may have been forgotten meanwhile
-            drop_cached_parts(trained)
-
-
-def _cached(store: Store) -> Store | None:
-    """A part whose bytes do not match the cached manifest counts as missing."""
+def _with_cached(store: Store) -> Store:
+    """A cached part whose bytes do not match the cached manifest counts as missing."""
     with suppress(OSError, ValueError, KeyError, TypeError, SoundalikeError):
-        if path := CappedFolder("trained").find(_fit(store)):
+        if path := CappedFolder(_CACHE).find(_cache_name(store)):
             files = {name: array.tobytes() for name, array in arrays_from(path.read_bytes()).items()}
-            manifest = Manifest.from_bytes(files.pop(MANIFEST), str(path))
-            return Store(store.location, manifest, store.holding(files).held)
-    return None
+            cached = Manifest.from_bytes(files.pop(MANIFEST), str(path))
+            whole = Store(store.location, cached, store.holding(files).held).unwritten
+            merged = store.holding({name: data for name, data in whole.items() if not store.has(name)})
+            merged = merged.changed(methods={**cached.methods, **store.manifest.methods})
+            return merged.with_fitted(tuning={**cached.fitted.tuning, **store.fitted.tuning})
+    return store

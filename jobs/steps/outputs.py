@@ -112,7 +112,7 @@ class Outputs:
 
         def found(piece: Segment) -> Transcript | None:
             key = self._key(piece)
-            nearest = min(np.searchsorted(keys, hash(key)), len(keys) - 1)
+            nearest = min(int(np.searchsorted(keys, hash(key))), len(keys) - 1)
             its_key, transcript = recalled[places[nearest]]
             return transcript if its_key == key else None
 
@@ -173,21 +173,3 @@ def _refuse_clashes(destinations: Sequence[Destination]) -> None:
         if file in taken and len(destinations) > 1:
             raise InputError(f"{file} is named by two outputs; give each its own")
         taken.add(file)
-
-
-def format_of(format: str | None, output: Location | None, written: bool) -> str:
-    return choose_targets(output or "", format, written)[0].format
-
-
-files_for = inputs_by_file
-
-
-class Output(Outputs):
-    def __init__(
-        self,
-        output: Location | None,
-        format: str,
-        given: Sequence[Location | None],
-        inputs: Sequence[Utterance],
-    ) -> None:
-        super().__init__(choose_targets(output, format, False), given, inputs)

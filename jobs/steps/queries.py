@@ -10,19 +10,20 @@ from soundalike.audio.read import RATE, probe_audio
 from soundalike.audio.segmentation import spoken_span
 from soundalike.corpus.segment import Segment
 from soundalike.corpus.utterance import Utterance
+from soundalike.engine import LONGEST
 from soundalike.errors import InputError, SoundalikeError
 from soundalike.hmm.acoustics.states import FINAL, INITIAL
 from soundalike.hmm.model import Model
 from soundalike.hmm.training.vocabulary import speakable
 from soundalike.jobs.steps.archive import SOURCE_STORE, as_archived
-from soundalike.jobs.steps.features import features_of, speech_of
+from soundalike.jobs.steps.features import features_of
 from soundalike.jobs.steps.load import Location, warn
+from soundalike.jobs.steps.speech import speech_of
 from soundalike.jobs.steps.vocabulary import given_lexicon, lexicon_part
 from soundalike.jobs.steps.workers import model_of
 from soundalike.retrieval.exemplars import Exemplars, Shards
 from soundalike.spotting.queries import averaged
 from soundalike.storage.store import Store, read_store, resolve
-from soundalike.whisper.model import LONGEST
 
 _CONTEXT = 2.0  # seconds on each side that the encoder hears with a span
 _SHORTEST, _LONGEST = 0.08, 15.0  # seconds of a query
@@ -54,7 +55,7 @@ def clip_frames(store: Store, clip: Utterance) -> np.ndarray:
     first, stop = (
         round((time - (whole.start or 0)) / model.front_end.frame_seconds) for time in (start, end)
     )
-    return as_archived(model, frames[min(first, len(frames) - 1) : stop], store.given.archive or 1)
+    return as_archived(model, frames[min(first, len(frames) - 1) : stop], store.given.stride or 1)
 
 
 def open_source_store(archive: Store, given: Location | None) -> Store | None:
@@ -83,7 +84,7 @@ def open_source_store(archive: Store, given: Location | None) -> Store | None:
 
 def typed_frames(archive: Store, source_store: Store | None, shards: Shards | None, text: str) -> np.ndarray:
     """Each word is the mean of its units' states and of its recordings, if there are any."""
-    model, stride = Model(archive), archive.given.archive or 1
+    model, stride = Model(archive), archive.given.stride or 1
     if not (words := archive.orthography.words(text)):
         raise InputError(f"{text!r} holds no word to search for")
     ways = dict(

@@ -14,8 +14,11 @@ from soundalike.files.text import read_text
 from soundalike.hmm.config import SETTINGS, checked
 from soundalike.hmm.methods import check_method
 from soundalike.hmm.second_pass import COLUMN
+from soundalike.settings import walk
 from soundalike.spotting.search import SETTINGS as SEARCH_SETTINGS
+from soundalike.transducer.methods import METHODS, Settings
 
+_TRANSDUCER = {name: declared for name, declared, _ in walk(Settings()) if declared.about}
 MOST_CELLS = 100_000
 _PATHS = {"train": list, "test": str, "store": str, "lexicon": str, "lm": str, "lm_text": list, "noise": list}
 _CORPUS = {**_PATHS, "folds": int, "channel": int, "cost_columns": list, "letters": str}
@@ -75,7 +78,10 @@ def read_recipe(location: str) -> Recipe:
         ]
         if not (corpora or searches):
             raise InputError("it names no corpus; add a table such as [corpora.mine] with train and test")
-        grids = list(_grids(content, "build", _BUILD)), list(_grids(content, "decode", (*RUN, *SETTINGS)))
+        grids = (
+            list(_grids(content, "build", _BUILD)),
+            list(_grids(content, "decode", (*RUN, *SETTINGS, *_TRANSDUCER))),
+        )
         cells = len(corpora) * prod(sum(prod(map(len, axes.values())) for axes in own) for own in grids)
         if cells > MOST_CELLS:
             raise InputError(f"it has {cells} cells, and the limit is {MOST_CELLS}")
@@ -158,10 +164,12 @@ def _points(axes: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:
 
 
 def _value(key: str, value: object) -> Any:
+    if key in _TRANSDUCER and (key not in SETTINGS or value in _TRANSDUCER[key].choices):
+        return _TRANSDUCER[key].checked(key, value)
     if key in SETTINGS or key.startswith(COLUMN):
         return checked(key, value)
-    if key == "method":
-        check_method(_typed(key, value, str))
+    if key == "method" and _typed(key, value, str) not in METHODS:
+        check_method(str(value))
     if key == "snr":
         if not (isinstance(value, int | float) and -100 <= value <= 200):
             raise InputError(f"snr must be a number from -100 to 200, not {value!r}")

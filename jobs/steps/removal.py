@@ -6,10 +6,11 @@ from dataclasses import replace
 from soundalike.corpus.segment import Segment
 from soundalike.jobs.steps.noise import without_spectra_of
 from soundalike.jobs.steps.vocabulary import with_fitted_words
-from soundalike.storage.manifest import Shard
+from soundalike.storage.manifest import Kind, Shard
 from soundalike.storage.shards import read_utterances, rewrite_shards
 from soundalike.storage.store import Store
 
+REFUSED = "refused"  # the part with digests of the texts that `add` has left out for not fitting their audio
 _MERGED_SHARDS, _MERGED_SECONDS = 8, 1800  # so many added ones become one, if they hold no more speech
 
 
@@ -20,9 +21,10 @@ def without_segments(store: Store, doomed: Mapping[Shard, Sequence[Segment]]) ->
         rewrite_shards(store, [shard], ids) if doomed.get(shard) else shard for shard in store.manifest.shards
     )
     draft = _without_unused_columns(without_spectra_of(store.changed(shards=tuple(filter(None, kept))), ids))
-    return (
-        with_fitted_words(draft) if any(own and not shard.added for shard, own in doomed.items()) else draft
+    fitted = store.kind is not Kind.TRANSDUCER and any(
+        own and not shard.added for shard, own in doomed.items()
     )
+    return with_fitted_words(draft) if fitted else draft
 
 
 def compacted(store: Store) -> Store:

@@ -1,11 +1,7 @@
-"""From a method's name and the user's changes to the settings of one run, or to the cause of a refusal."""
+"""From a method's name and the user's changes to the HMM's settings for one run, or to the cause of a refusal."""
 
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
 
-from soundalike.audio.read import probe_audio, read_audio
-from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError, unknown
 from soundalike.files.locations import absolute
 from soundalike.files.text import read_text
@@ -17,16 +13,10 @@ from soundalike.hmm.features.whisper import WhisperFrontEnd
 from soundalike.hmm.language.grammar import compile_grammar
 from soundalike.hmm.model import Grammar, Model
 from soundalike.hmm.scorers.acoustic_model import POSTERIORS
-from soundalike.jobs.steps.features import Mixing
-from soundalike.jobs.steps.load import Location, warn
+from soundalike.jobs.steps.choose import MethodRequest
+from soundalike.jobs.steps.load import Location
 from soundalike.jobs.steps.vocabulary import pronounced
 from soundalike.storage.store import Store
-
-
-class MethodRequest(NamedTuple):
-    method: str
-    changes: Mapping[str, object] | None = None
-    grammar: Location | None = None
 
 
 def resolve(store: Store, request: MethodRequest) -> Config:
@@ -60,19 +50,6 @@ def check_noise_model(front_end: object) -> Spectral:
     if not isinstance(front_end, Spectral):
         raise InputError("the noise model works on spectra: build with --front-end mfcc, plp or fbank")
     return front_end
-
-
-def mixing_of(noise: Location | None, snr: float | None, seed: int) -> Mixing:
-    if noise is None and snr is None:
-        return Mixing()
-    if noise is None or snr is None:
-        raise InputError("to mix in noise, give both the noise and the SNR")
-    if not -100 <= snr <= 200 or seed < 0:
-        raise InputError(f"the SNR must be from -100 to 200 dB and the seed at least 0, not {snr} and {seed}")
-    segment = Utterance("", absolute(noise))
-    if not read_audio(segment, warn).std():
-        raise InputError(f"{segment.audio}: it is silent, so it cannot be mixed in at an SNR")
-    return Mixing(segment.audio, probe_audio(segment).checksum, float(snr), seed)
 
 
 def _check_isolated(config: Config, grammar: Location | None) -> None:

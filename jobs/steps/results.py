@@ -16,10 +16,10 @@ import pyarrow.parquet
 import soundalike
 from soundalike.files import locations
 from soundalike.jobs.steps.load import Location
-from soundalike.jobs.steps.overwriting import Guard
 from soundalike.report.sweep import Cell, sweep_page
 from soundalike.report.table import csv_bytes
 from soundalike.scoring.detection import Detection
+from soundalike.transcripts.overwriting import Guard
 
 _PACKAGES = ("numpy", "numba", "faiss-cpu", "onnxruntime", "ray")
 _FIGURES = ("wer", "words", "substitutions", "deletions", "insertions", "failed", "audio_seconds")

@@ -11,6 +11,7 @@ from soundalike.files import locations
 from soundalike.jobs.evaluate import read_references
 from soundalike.jobs.index import index_on
 from soundalike.jobs.search import query_frames, read_queries, searching, settings_of
+from soundalike.jobs.steps.load import Reading
 from soundalike.jobs.steps.probe import probe_all
 from soundalike.jobs.steps.recipe import SearchPlan
 from soundalike.jobs.steps.results import versions
@@ -60,7 +61,7 @@ def judged(
 
 
 def _scored(runner: Runner, folder: str, plan: SearchPlan, point: Mapping[str, Any]) -> Detection:
-    values, test = dict(point), read_references(plan.paths["test"], None)
+    values, test = dict(point), read_references(plan.paths["test"], Reading())
     source_store = read_store(resolve(plan.paths["store"])) if "store" in plan.paths else None
     typed, front_end, asked = (
         values.pop("typed", False),

@@ -1,9 +1,8 @@
-"""Align recordings with fitted parts and write them as shards. Frames go from worker to worker."""
+"""Align recordings on the workers, and write them as shards. Frames go from worker to worker."""
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
-from functools import partial
 from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
@@ -11,27 +10,22 @@ import numpy as np
 
 from soundalike.cluster.runner import Handle, Runner, stream
 from soundalike.corpus.segment import Failure, Segment, in_batches
-from soundalike.errors import InputError
-from soundalike.hmm.alignment_score import Misfit, judge, misfit_of
-from soundalike.hmm.forced_alignment import UnalignableError, force_align
-from soundalike.hmm.model import Model
-from soundalike.hmm.training.statistics import transcript_graph
-from soundalike.jobs.steps.features import features_of
-from soundalike.jobs.steps.load import warn, warned
+from soundalike.errors import InputError, UnalignableError
+from soundalike.jobs.steps.load import warned
 from soundalike.jobs.steps.probe import DIED
 from soundalike.jobs.steps.progress import progress
-from soundalike.jobs.steps.workers import model_of
 from soundalike.spool import Spool, spooled
 from soundalike.storage.commits import Writer
 from soundalike.storage.manifest import Shard, fingerprint, fingerprints
-from soundalike.storage.shards import Stored, rewrite_shards, write_shard
+from soundalike.storage.shards import rewrite_shards, write_shard
 from soundalike.storage.store import Store
 from soundalike.text.lexicon import Lexicon
 
 SHARD_SECONDS = 2 * 3600
 BATCH_SECONDS = 60
-_CACHED_SECONDS = 10 * 3600  # the features of more speech would only push one another out of the cache
-Label = Callable[[Model, Segment, Lexicon, list[str]], tuple[Stored, Misfit]]
+Label = Callable[
+    [Store, Segment, Any, list[str]], tuple[Any, Any]
+]  # gives an utterance as a shard keeps it, and its misfit
 
 
 class Finding(NamedTuple):
@@ -39,7 +33,7 @@ class Finding(NamedTuple):
 
     id: str
     cause: str = ""  # why it cannot be stored, if so
-    misfit: Misfit = Misfit()
+    misfit: Any = None
     lasting: bool = True  # the same inputs would show it again, which is not so of a failed read
 
 
@@ -55,55 +49,28 @@ def split(segments: Sequence[Segment], count: int | None) -> list[Sequence[Segme
     return [segments[start:stop] for start, stop in pairwise([*cuts, len(ends)])]
 
 
-def aligned_phones(
-    model: Model, segment: Segment, lexicon: Lexicon, warnings: list[str], keep: bool = True
-) -> tuple[Stored, Misfit]:
-    aligned = force_align(
-        model, segment.words, lexicon, features_of(segment, model.front_end, warnings, keep)
-    )
-    _, frames, alignment = aligned
-    labels = alignment.labels(model.states)
-    stored = Stored(
-        segment, model.as_stored(frames).astype(np.float16), labels, alignment.phones, alignment.starts
-    )
-    # A word that is being taught may hold sounds, or runs of them, that the aligner has never heard.
-    known = model.lexicon.pronunciations if model.parts.has("lexicon") else lexicon.pronunciations
-    new = [place for place, word in enumerate(segment.words) if word not in known]
-    graph = transcript_graph(segment.words, lexicon.pronunciations, model.states.unit_ids)
-    return stored, misfit_of(aligned, graph, new)
-
-
 def write_shards(
     runner: Runner,
     writer: Writer,
     store: Store,
     runs: Sequence[Sequence[Segment]],
-    lexicon: Lexicon,
+    label: Label,
+    lexicon: Lexicon | None = None,
     *,
-    added: bool,
-    keep_all: bool = False,
-    label: Label = aligned_phones,
+    added: bool = False,
+    wrong_texts: Callable[[Sequence[tuple[Segment, Finding]]], dict[str, str]] | None = None,
 ) -> tuple[tuple[Shard, ...], list[Failure]]:
-    """A shard for each run, and the utterances that were left out, worst first."""
-    fitted_on = sum(shard.seconds for shard in store.manifest.shards if not shard.added)
-    store, spoken = store.changed(shards=()), lexicon.pronunciations
-    seconds = sum(segment.duration for run in runs for segment in run)
-    label = (
-        partial(aligned_phones, keep=False)
-        if label is aligned_phones and seconds > _CACHED_SECONDS
-        else label
-    )
-    inputs = (fingerprints((repr(one), [spoken[word] for word in one.words]) for one in run) for run in runs)
-    keys, found = [fingerprint([store.identity, own]) for own in inputs], Spool[Finding]()
+    """A shard for each run, and the utterances that were left out. ``wrong_texts`` judges each beside the others."""
+    store, spoken = store.changed(shards=()), lexicon.pronunciations if lexicon else {}
+    inputs = (fingerprints((repr(one), list(map(spoken.get, one.words))) for one in run) for run in runs)
+    keys, found = [fingerprint([store.identity, label.__name__, own]) for own in inputs], Spool[Finding]()
     done, writing = (
         dict[int, tuple[Shard | None, Sequence[Finding]]](),
         deque[tuple[int, Handle, list[Finding]]](),
     )
 
     def note(n: int, shard: Shard | None, findings: Sequence[Sequence[Any]]) -> None:
-        found.extend(
-            Finding(name, cause, Misfit(*misfit), lasting) for name, cause, misfit, lasting in findings
-        )
+        found.extend(Finding(*finding) for finding in findings)
         done[n] = shard, found[len(found) - len(findings) :]
 
     def finish() -> None:
@@ -125,7 +92,7 @@ def write_shards(
     while writing:
         finish()
     pairs = spooled(pair for n, run in enumerate(runs) for pair in zip(run, done[n][1], strict=True))
-    wrong = {} if keep_all else _wrong_texts(pairs, fitted_on if added else None)
+    wrong = wrong_texts(pairs) if wrong_texts else {}
     # A text is judged beside all the others, so it is taken out of a shard that has been written.
     written = {
         shard: {one.id for one in own if one.id in wrong} for _, (shard, own) in sorted(done.items()) if shard
@@ -138,36 +105,8 @@ def write_shards(
     return tuple(filter(None, shards)), failures + [Failure(*pair) for pair in wrong.items()]
 
 
-def _wrong_texts(pairs: Sequence[tuple[Segment, Finding]], fitted_on: float | None) -> dict[str, str]:
-    """The cause for each id, worst first. The aligner was ``fitted_on`` so many seconds, or else on these segments."""
-    aligned = spooled(one for _, one in pairs if not one.cause)
-    speakers = spooled(segment.utterance.speaker for segment, one in pairs if not one.cause)
-    if fitted_on is None:
-        fitted_on = sum(segment.duration for segment, one in pairs if not one.cause)
-        if len(set(speakers) - {None}) < 2:  # the aligner has seen only some of a lone speaker's utterances
-            speakers = [None] * len(aligned)
-    judged = zip(aligned, judge(spooled(one.misfit for one in aligned), speakers, fitted_on), strict=True)
-    poor = sorted(
-        (
-            (one.misfit.value, one.id, limit)
-            for one, (limit, doubtful) in judged
-            if doubtful or one.misfit.value > limit
-        ),
-        key=lambda row: -row[0],
-    )
-    if doubted := [name for value, name, limit in poor if value <= limit]:
-        warn(
-            f"kept {len(doubted)} texts that fit their audio poorly, as the voice may be why: {', '.join(doubted[:5])}"
-        )
-    return {
-        name: f"its text does not fit its audio (misfit {value:.2f}, limit {limit:.2f}); --keep-all keeps it"
-        for value, name, limit in poor
-        if value > limit
-    }
-
-
 def _aligned(
-    runner: Runner, store: Store, runs: Sequence[Sequence[Segment]], lexicon: Lexicon, label: Label
+    runner: Runner, store: Store, runs: Sequence[Sequence[Segment]], lexicon: Lexicon | None, label: Label
 ) -> Iterator[tuple[list[Handle], list[Finding]]]:
     batches = chain.from_iterable(in_batches(run, BATCH_SECONDS) for run in runs)
     outcomes = stream(runner, align_batch, batches, runner.put(store), runner.put(lexicon), label)
@@ -189,12 +128,12 @@ def _aligned(
 
 
 def align_batch(
-    batch: Sequence[Segment], store: Store, lexicon: Lexicon, label: Label
-) -> tuple[list[Stored], tuple[list[Finding], list[str]]]:
+    batch: Sequence[Segment], store: Store, lexicon: Lexicon | None, label: Label
+) -> tuple[list[Any], tuple[list[Finding], list[str]]]:
     kept, findings, warnings = [], [], list[str]()
     for segment in batch:
         try:
-            stored, misfit = label(model_of(store), segment, lexicon, warnings)
+            stored, misfit = label(store, segment, lexicon, warnings)
         except InputError as error:
             lasting = isinstance(error, UnalignableError)
             findings.append(Finding(segment.utterance.id, str(error), lasting=lasting))
@@ -204,7 +143,7 @@ def align_batch(
     return kept, (findings, warnings)
 
 
-def _write(store: Store, added: bool, *batches: Sequence[Stored]) -> Shard | None:
+def _write(store: Store, added: bool, *batches: Sequence[Any]) -> Shard | None:
     if not (utterances := list(chain(*batches))):
         return None
     return write_shard(store, utterances, added=added)

@@ -1,6 +1,6 @@
 """Train parts from the frames and labels in the shards: for the store itself, and as held-out models for tuning."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import cached_property
 from itertools import chain
 
@@ -21,7 +21,7 @@ from soundalike.parallel import Handle
 from soundalike.spool import spooled
 from soundalike.storage.files import arrays_bytes
 from soundalike.storage.manifest import Shard
-from soundalike.storage.shards import Stored, read_segments, read_stored
+from soundalike.storage.shards import read_segments, read_stored
 from soundalike.storage.store import Store
 
 HELD_OUT = "tuning-"  # before a part's name: the same, trained without the speakers that are tuned on
@@ -93,18 +93,14 @@ def _with_held_out_parts(store: Store) -> Store:
     return store.changed(parts=held_out)
 
 
-def _stored(store: Store, shard: Shard, ids: Collection[str]) -> Iterator[Stored]:
-    return (one for one in read_stored(store, shard) if one.segment.utterance.id in ids)
-
-
 def _labelled(store: Store, shard: Shard, ids: Collection[str]) -> Labelled:
     none = Labelled(np.empty((0, model_of(store).quantiser.d), np.float16), np.empty(0, np.int32))
-    return Labelled.join(none, *(Labelled(one.frames, one.labels) for one in _stored(store, shard, ids)))
+    return Labelled.join(none, *(Labelled(one.frames, one.labels) for one in read_stored(store, shard, ids)))
 
 
 def _examples(store: Store, shard: Shard, ids: Collection[str]) -> list[TrainingExample]:
     states, lexicon, examples = model_of(store).states, model_of(store).lexicon, []
-    for one in _stored(store, shard, ids):
+    for one in read_stored(store, shard, ids):
         phone = np.repeat(np.arange(len(one.phones), dtype=np.int32), np.diff(one.starts))
         part = (states.phone_part[one.labels] % states.parts).astype(np.int8)
         alignment = Alignment(one.phones, phone, part)

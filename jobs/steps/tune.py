@@ -3,20 +3,27 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import count
-from typing import Any
+from typing import Any, NamedTuple
 
 from soundalike.cluster.runner import Runner
 from soundalike.corpus.segment import Segment, in_batches
 from soundalike.hmm.features.front_ends import front_end_of
+from soundalike.hmm.scorers.acoustic_model import LoadedShards
 from soundalike.hmm.tuning.select import Tuner
 from soundalike.jobs.steps.progress import progress
-from soundalike.jobs.steps.workers import ServedStore, drop_models, serving
+from soundalike.jobs.steps.workers import drop_models, model_of
 from soundalike.parallel import each
 from soundalike.retrieval.exemplars import Mask
 from soundalike.storage.store import Store
 
 _BATCH_SECONDS = 20
 HeldOut = Sequence[tuple[Segment, Mask]]
+
+
+class _LoadedStore(NamedTuple):
+    store: Store  # its manifest lists no shards, which may be thousands
+    identity: str
+    shards: LoadedShards
 
 
 @contextmanager
@@ -36,7 +43,9 @@ def tuning(runner: Runner, store: Store, held_out: HeldOut) -> Iterator[Tuner]:
                 advance(1)
         return results
 
-    with serving(runner, store) as served:
+    with runner.serve(store) as shards:
+        loaded = LoadedShards.of(shards, store.fitted.states, store.counts)
+        served = runner.put(_LoadedStore(store.changed(shards=()), store.identity, loaded))
         yield Tuner(gather, front_end_of(store).frame_seconds, store.fitted.words, store.given.cost_columns)
     drop_models()  # the held-out one holds these shards, with all their searches
 
@@ -47,6 +56,7 @@ def with_tuned(store: Store, tuner: Tuner) -> Store:
 
 
 def _try_batch(
-    batch: HeldOut, served: ServedStore, function: Callable[..., Any], arguments: Sequence[Any]
+    batch: HeldOut, served: _LoadedStore, function: Callable[..., Any], arguments: Sequence[Any]
 ) -> list[Any]:
-    return [function(served.model, segment, mask, *arguments) for segment, mask in batch]
+    model = model_of(served.store, served.identity).serving(served.shards)
+    return [function(model, segment, mask, *arguments) for segment, mask in batch]

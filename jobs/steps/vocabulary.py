@@ -136,6 +136,11 @@ def pronounced(store: Store, words: Collection[str], own: Lexicon | None = None)
     return with_taught_pronunciations(store, Lexicon(found), words)
 
 
+def speech_units(store: Store) -> Sequence[str]:
+    """Its units, but for silence."""
+    return States.from_arrays(store.arrays("states")).units[1:]
+
+
 def taught_phrases(store: Store) -> list[tuple[str, ...]]:
     lines = bytes(store.data("taught")).decode().split("\n") if store.has("taught") else []
     return [tuple(line.split(" ")) for line in lines]

@@ -1,51 +1,38 @@
 """What a worker keeps between tasks. Tasks stay stateless, so Ray may run any of them anywhere, twice."""
 
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar
 
-from soundalike.cluster.runner import Runner
-from soundalike.hmm.model import Model
-from soundalike.hmm.scorers.acoustic_model import LoadedShards
-from soundalike.parallel import Handle
+from soundalike.storage.erased import drop_erased
 from soundalike.storage.store import Store
-from soundalike.whisper.engine import PretrainedModel
 
+if TYPE_CHECKING:
+    from soundalike.hmm.model import Model
+
+Loaded = TypeVar("Loaded")
 _lock = threading.Lock()
-_models: dict[tuple[str, str], Model] = {}
+_models: dict[tuple[object, str, str], Any] = {}
 
 
-class ServedStore(NamedTuple):
-    """A store whose shards are loaded: all that a decoder worker needs."""
+def loaded(kind: Callable[[Store], Loaded], store: Store, identity: str = "") -> Loaded:
+    """An engine's model of a store. Only the latest is kept, since one can take hundreds of megabytes.
 
-    store: Store  # its manifest lists no shards, which may be thousands
-    identity: str  # with them, since a model keeps what it has worked out from them
-    served: LoadedShards
-
-    @property
-    def model(self) -> Model:
-        return model_of(self.store, self.identity).serving(self.served)
-
-
-@contextmanager
-def serving(runner: Runner, store: Store | PretrainedModel) -> Iterator[Handle]:
-    """Load the shards, and give a handle to a `ServedStore`. A shard that cannot be read fails here, by name."""
-    if isinstance(store, PretrainedModel):
-        yield runner.put(store)
-        return
-    with runner.serve(store) as shards:
-        served = LoadedShards.of(shards, store.fitted.states, store.counts)
-        yield runner.put(ServedStore(store.changed(shards=()), store.identity, served))
-
-
-def model_of(store: Store, identity: str = "") -> Model:
-    """Only the latest is kept: a large vocabulary's decoder takes hundreds of megabytes."""
+    A store that is sent without its shards comes with the ``identity`` of the whole.
+    """
     with _lock:
-        if (key := (store.location, identity or store.identity)) not in _models:
+        if (key := (kind, store.location, identity or store.identity)) not in _models:
+            drop_erased(store)
             _models.clear()
-            _models[key] = Model(store)
+            _models[key] = kind(store)
         return _models[key]
+
+
+def model_of(store: Store, identity: str = "") -> "Model":
+    """The HMM's."""
+    from soundalike.hmm.model import Model
+
+    return loaded(Model, store, identity)
 
 
 def drop_models() -> None:

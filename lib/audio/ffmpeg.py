@@ -26,6 +26,7 @@ _ANY_METADATA: dict[str, Any] = (
 # For a broadcast, which tells nothing of its sound until that starts: in microseconds and bytes.
 _LONG_LOOK = {"analyzeduration": str(600 * 10**6), "probesize": str(200 << 20)}
 _RUN_UP = 1.0  # seconds decoded before a span, for codecs that lean on earlier packets
+_AMR_PAUSE = 6  # bytes. FFmpeg cannot decode such a packet, which stands for 20 ms in which nobody speaks
 _BLOCK = 1 << 16  # samples
 
 
@@ -33,7 +34,22 @@ def _refuse_to_open(url: str, flags: int, options: dict[str, str]) -> NoReturn:
     raise DecodeError("it refers to other files")
 
 
-def _open(file: BinaryIO, options: dict[str, str]) -> av.container.InputContainer:
+def list_tracks(file: BinaryIO) -> tuple[list[str | None], int]:
+    """The language tag of each audio track, and the number of the one that a player would take."""
+    with _open(file, {}) as container:
+        return [stream.language for stream in container.streams.audio], _default_track(container)
+
+
+def _default_track(container: av.container.InputContainer) -> int:
+    playable = [
+        (n, stream) for n, stream in enumerate(container.streams.audio) if stream.codec_context is not None
+    ]
+    return min(
+        playable, key=lambda pair: not pair[1].disposition & av.stream.Disposition.default, default=(0,)
+    )[0]
+
+
+def _open(file: BinaryIO, options: dict[str, str], format: str | None = None) -> av.container.InputContainer:
     file.seek(0)
     header = file.read(8)
     file.seek(0)
@@ -41,7 +57,12 @@ def _open(file: BinaryIO, options: dict[str, str]) -> av.container.InputContaine
         return av.open(
             file,
             "r",
-            container_options={"format_whitelist": _CONTAINERS, "protocol_whitelist": "none", **options},
+            format,
+            container_options={
+                "format_whitelist": format or _CONTAINERS,
+                "protocol_whitelist": "none",
+                **options,
+            },
             io_open=_refuse_to_open,
             **_ANY_METADATA,
         )
@@ -58,19 +79,30 @@ class FfmpegDecoder:
 
     floats = False
 
-    def __init__(self, file: BinaryIO) -> None:
-        """``file`` should have no name, or FFmpeg guesses the format from it."""
-        self._container = _open(file, {})
+    def __init__(
+        self, file: BinaryIO, track: int | None = None, headerless: tuple[str, int] | None = None
+    ) -> None:
+        """``file`` should have no name, or FFmpeg guesses the format from it. ``headerless`` is a format and a rate."""
+        self._container = (
+            _open(file, {"sample_rate": str(headerless[1])}, headerless[0]) if headerless else _open(file, {})
+        )
         if any(
             stream.codec_context and not stream.codec_context.rate for stream in self._container.streams.audio
         ):
             self.close()
             self._container = _open(file, _LONG_LOOK)
-        streams = [stream for stream in self._container.streams.audio if stream.codec_context is not None]
-        if not streams or not streams[0].codec_context.rate or not streams[0].codec_context.channels:
+        streams, number = (
+            self._container.streams.audio,
+            _default_track(self._container) if track is None else track,
+        )
+        codec = streams[number].codec_context if number < len(streams) else None
+        if not (codec and codec.rate and codec.channels):
             self.close()
-            raise DecodeError("it has no sound track that can be decoded")
-        self._stream = streams[0]
+            missing = f"it has no audio track {track}; it has {len(streams)}, counted from 0"
+            raise DecodeError(
+                missing if track and track >= len(streams) else "it has no sound track that can be decoded"
+            )
+        self._stream = streams[number]
         self._stream.codec_context.thread_count = 1
         self._format = self._container.format.name.partition(",")[0]
         self._tick = float(self._stream.time_base or 0)  # seconds
@@ -186,7 +218,15 @@ class FfmpegDecoder:
                         yield timestamp, resampled
                         timestamp = None
             except (av.FFmpegError, ValueError):
-                self.damaged = True
+                if self._stream.codec_context.name.startswith("amr") and packet.size <= _AMR_PAUSE:
+                    yield packet.pts, self._silence(self.rate // 50)
+                else:
+                    self.damaged = True
+
+    def _silence(self, samples: int) -> av.AudioFrame:
+        return av.AudioFrame.from_ndarray(
+            np.zeros((self.channels, samples), np.float32), "fltp", f"{self.channels}c"
+        )
 
 
 def _counts_its_frames(file: BinaryIO) -> bool:

@@ -1,6 +1,7 @@
 """Read audio in whatever form a program has it: a location, encoded bytes, an open file or an array."""
 
 import io
+import logging
 import os
 from collections.abc import Callable, Iterator
 from numbers import Real
@@ -10,6 +11,7 @@ import numpy as np
 
 from soundalike.audio.convert import converted, in_range
 from soundalike.audio.read import Span, check_length, check_rate, stream_audio, stream_file
+from soundalike.audio.tracks import choose_track, may_have_tracks
 from soundalike.errors import InputError
 
 Audio = str | os.PathLike[str] | bytes | bytearray | memoryview | BinaryIO | np.ndarray
@@ -42,7 +44,12 @@ def stream_given(
     if isinstance(audio, str | os.PathLike):
         if not (location := os.fsdecode(audio)):
             raise InputError("the audio's path is empty")
-        return stream_audio(Span(location), warn)
+        track = (
+            choose_track(location, None, logging.getLogger("soundalike").info)
+            if may_have_tracks(location)
+            else None
+        )
+        return stream_audio(Span(location, track=track), warn)
     if isinstance(audio, bytes | bytearray | memoryview):
         if not (data := bytes(audio)):
             raise InputError(f"{_BYTES}: empty")

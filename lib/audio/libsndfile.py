@@ -12,7 +12,8 @@ from soundalike.audio.decoder import DecodeError
 
 _BLOCK = 1 << 17  # samples, over all channels
 _UNKNOWN_LENGTH = 1 << 62
-_UNKNOWN_SIZE = 0x7F000000  # programs that write to a pipe put about 2 or 4 GiB in the header
+# What programs that write to a pipe put in the header, less any header and rounding to whole blocks.
+_UNKNOWN_SIZES, _UNKNOWN_SLACK = (0x7F000000, 0x7FFF0000, 0x7FFFF000, 0x80000000, 0xFFFFFFFF), 1024
 _LONGEST_OGG_PAGE = 65_307  # bytes
 
 
@@ -45,7 +46,8 @@ class LibsndfileDecoder:
             # Some old two-channel files count the samples of both.
             self.damaged = self._sound.frames < int(count[1]) != self._sound.frames * self.channels
         elif sizes := re.search(r"(?:data|SSND|Size) *: (\d+) \(should be (\d+)\)", self._sound.extra_info):
-            self.damaged = int(sizes[2]) < int(sizes[1]) < _UNKNOWN_SIZE
+            unknown = any(abs(int(sizes[1]) - size) <= _UNKNOWN_SLACK for size in _UNKNOWN_SIZES)
+            self.damaged = int(sizes[2]) < int(sizes[1]) and not unknown
 
     def blocks(self, first: int, last: int | None) -> Iterator[np.ndarray]:
         last = self._sound.frames if last is None else min(last, self._sound.frames)

@@ -18,9 +18,9 @@ import numpy as np
 from soundalike.audio.convert import RATE, converted, in_range
 from soundalike.audio.decoder import AudioDecoder, DecodeError
 from soundalike.audio.framing import Extent, ExtentFile, extents_of
-from soundalike.audio.suffixes import AUDIO_SUFFIXES
+from soundalike.audio.suffixes import AUDIO_SUFFIXES, HEADERLESS
 from soundalike.errors import InputError
-from soundalike.files.locations import absolute, filesystem, is_url, naming_failures, open_binary
+from soundalike.files.locations import absolute, filesystem, is_url, naming_failures, open_binary, suffix_of
 
 __all__ = ["AUDIO_SUFFIXES", "RATE", "AudioInfo", "probe_audio", "read_audio", "stream_audio"]
 
@@ -31,6 +31,7 @@ _SLACK = 0.15  # seconds by which rounded times and codec padding can miss a fil
 _SEAM = 1e-3  # seconds; a span that takes in less of a link leaves it out
 # libsndfile guesses the length of an MP3 file that does not give it and stops there, so FFmpeg reads those.
 _MPEG = re.compile(rb"ID3|\xff[\xe0-\xff]")
+_HEADER = re.compile(rb"RIF[FX]|\.snd|FORM|OggS")  # of a file whose suffix says that it has none
 
 
 class AudioSpan(Protocol):
@@ -45,6 +46,8 @@ class AudioSpan(Protocol):
     @property
     def channel(self) -> int | None: ...
     @property
+    def track(self) -> int | None: ...
+    @property
     def id(self) -> str: ...
 
 
@@ -54,6 +57,7 @@ class Span(NamedTuple):
     end: float | None = None
     channel: int | None = None  # counted from 0; None mixes all channels
     id: str = "the span"  # in messages
+    track: int | None = None  # counted from 0; None is the file's default
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,6 +74,7 @@ class _Source(NamedTuple):
     file: BinaryIO
     name: str
     path: str | None = None  # if it is local
+    track: int | None = None
 
 
 class _Link(NamedTuple):
@@ -91,7 +96,7 @@ def read_audio(utterance: AudioSpan, warn: Callable[[str], None]) -> np.ndarray:
 def stream_audio(utterance: AudioSpan, warn: Callable[[str], None]) -> Iterator[np.ndarray]:
     """The samples of `read_audio` in blocks of some seconds, in memory that does not grow with the file."""
     known = _known_links(utterance.audio, *_version(utterance.audio))
-    with _opened(utterance.audio) as source:
+    with _opened(utterance.audio, utterance.track) as source:
         known[:] = links = known[:] or _links(source)
         yield from _stream(source, links, utterance, warn)
 
@@ -108,7 +113,7 @@ def probe_audio(utterance: AudioSpan) -> AudioInfo:
 
     A file is measured and hashed once, however many spans of it are asked for.
     """
-    whole = _probe_file(utterance.audio, *_version(utterance.audio))
+    whole = _probe_file(utterance.audio, utterance.track, *_version(utterance.audio))
     _check_channel(utterance, whole.channels)
     first, last = _span(utterance, whole.rate)
     length = round(whole.duration * whole.rate)
@@ -118,8 +123,8 @@ def probe_audio(utterance: AudioSpan) -> AudioInfo:
 
 
 @lru_cache(maxsize=4096)
-def _probe_file(location: str, size: int, modified: object) -> AudioInfo:
-    with _opened(location) as source:
+def _probe_file(location: str, track: int | None, size: int, modified: object) -> AudioInfo:
+    with _opened(location, track) as source:
         _known_links(location, size, modified)[:] = links = _links(source)
         seconds, rate, channels = _measure(source, links[-1].extent)
         check_length(location, links[-1].start + seconds)
@@ -224,9 +229,9 @@ def _decode(
 
 
 @contextmanager
-def _opened(location: str) -> Iterator[_Source]:
+def _opened(location: str, track: int | None) -> Iterator[_Source]:
     with open_binary(location) as file, naming_failures(location):
-        yield _Source(file, location, None if is_url(location) else absolute(location))
+        yield _Source(file, location, None if is_url(location) else absolute(location), track)
 
 
 @contextmanager
@@ -235,19 +240,21 @@ def _decoder(source: _Source, extent: Extent, *, fallback: bool) -> Iterator[Aud
     decoder: AudioDecoder
     view = ExtentFile(source.file, extent)
     file = cast(BinaryIO, view)
+    headerless = None if _HEADER.match(file.read(4)) else HEADERLESS.get(suffix_of(source.name))
+    file.seek(0)
     try:
         if fallback:
             from soundalike.audio.ffmpeg import FfmpegDecoder
 
             try:
-                decoder = FfmpegDecoder(file)
+                decoder = FfmpegDecoder(file, source.track, headerless)
             except DecodeError as error:
                 raise InputError(f"{source.name}: cannot be read as audio: {error}") from error
         else:
             from soundalike.audio.libsndfile import LibsndfileDecoder
 
-            if _MPEG.match(file.read(3)):
-                raise DecodeError("MPEG audio")
+            if headerless or source.track or _MPEG.match(file.read(3)):
+                raise DecodeError("it is for FFmpeg")
             file.seek(0)
             whole = source.path and extent == Extent(0, os.fstat(source.file.fileno()).st_size)
             decoder = LibsndfileDecoder(file, source.path if whole else None)

@@ -126,7 +126,10 @@ def _split_quoted(location: str, lines: Sequence[str], start: int, separator: st
     rows, number = Spool[NumberedRow](), start + 1
     try:
         for cells in reader:
-            if any("\n" in cell and _AUDIO_NAME.search(cell.partition("\n")[2]) for cell in cells):
+            later_lines = (
+                cell.partition("\n")[2] for cell in cells
+            )  # a file's own name may hold a line break
+            if any(separator in text and _AUDIO_NAME.search(text) for text in later_lines):
                 raise InputError(
                     f"{location}, line {number}: a quote is not closed, and takes in the next rows"
                 )

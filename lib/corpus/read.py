@@ -37,6 +37,7 @@ _SHAPES = (
     "a SphinxTrain folder (etc/*.fileids), a LibriSpeech tree (*.trans.txt), "
     "audio with .txt, .lab, .TextGrid, .eaf or .srt files beside it, and one folder of audio per word"
 )
+_NAMED = 20  # skipped files in a message
 _BESIDE = "the text files beside the audio"
 _Source = tuple[str, Sequence[Utterance]]  # what to call it, and what it gives
 _CORPUS_SUFFIXES = {
@@ -236,11 +237,23 @@ def _read_input_folder(folder: str, warn: Callable[[str], None]) -> Sequence[Utt
     files = list_tree(folder)
     audio = [file for file in files if suffix_of(file) in AUDIO_SUFFIXES]
     if audio and not _is_librispeech(files):
+        if skipped := [file for file in files if not (suffix_of(file) in AUDIO_SUFFIXES or _is_text(file))]:
+            more = f" and {len(skipped) - _NAMED} more" if len(skipped) > _NAMED else ""
+            warn(
+                f"{folder}: skipped {', '.join(skipped[:_NAMED])}{more}, as not audio by name; give such a file itself to try it"
+            )
         return [Utterance("", join(folder, file)) for file in audio]
     listed = any(TABLE_NAME.fullmatch(file) or suffix_of(file) == elan.SUFFIX for file in files)
     if not audio and not listed and not _inner_corpora(files):
         raise InputError(f"{folder}: holds no audio files (such as .wav, .flac, .mp3 or .m4a) and no corpus")
     return read_corpus(folder, warn, TierChoice(blanks=True))
+
+
+def _is_text(file: str) -> bool:
+    """Whether it is of a kind that holds a corpus or a transcript."""
+    return suffix_of(file) in (*_CORPUS_SUFFIXES, ".ctm", ".trn", ".html") or bool(
+        TABLE_NAME.fullmatch(name_of(file))
+    )
 
 
 def _is_librispeech(files: Sequence[str]) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, TypeVar
 
 from soundalike.corpus.utterance import Utterance
 
@@ -17,7 +17,8 @@ class Segment:
     @property
     def sound(self) -> tuple[object, ...]:
         """What was heard and said, whatever it is called."""
-        return (self.checksum, self.utterance.start, self.utterance.end, self.utterance.channel, self.words)
+        one = self.utterance
+        return (self.checksum, one.start, one.end, one.channel, one.track, self.words)
 
     @property
     def content(self) -> tuple[object, ...]:
@@ -45,7 +46,15 @@ def columns_of(segments: Iterable[Segment]) -> list[str]:
     return sorted({name for segment in segments for name in segment.utterance.columns})
 
 
-def in_batches(segments: Iterable[Segment], seconds: float) -> Iterator[list[Segment]]:
+class _Timed(Protocol):
+    @property
+    def duration(self) -> float: ...
+
+
+Timed = TypeVar("Timed", bound=_Timed)
+
+
+def in_batches(segments: Iterable[Timed], seconds: float) -> Iterator[list[Timed]]:
     """Consecutive recordings, about ``seconds`` of audio at a time."""
     batch, held = [], 0.0
     for segment in segments:

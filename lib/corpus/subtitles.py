@@ -19,6 +19,10 @@ _VOICE = re.compile(r"<v(?:\.[^\s<>]*)? ([^<>]+)>")
 
 def read_subtitles(location: str) -> list[Span]:
     """What each cue adds to the text, without styling. A WebVTT voice tag gives the speaker."""
+    return spoken_once(read_cues(location))
+
+
+def read_cues(location: str) -> list[Cue]:
     lines = [line.strip() for line in read_text(location).split("\n")]
     timings = [index for index, line in enumerate(lines) if "-->" in line and line[0].isdigit()]
     is_webvtt = "".join(lines[:5]).startswith("WEBVTT")
@@ -37,14 +41,14 @@ def read_subtitles(location: str) -> list[Span]:
                 body.pop()
             if body and body[-1].isdigit() and (len(body) > 1 or lines[following - 1]):
                 body.pop()  # the next cue's number
-        written = " ".join(body).strip()
+        written = "\n".join(body).strip()
         voices = {voice.strip() for voice in _VOICE.findall(written)}
         plain = [" ".join(html.unescape(_STYLE.sub("", line)).split()) for line in body]
         if any(plain):
             start, end = parse_seconds(timing[1], where), parse_seconds(timing[2], where)
             voice = voices.pop() if len(voices) == 1 else None
             cues.append(Cue(start, end, (plain[0], *filter(None, plain[1:])), voice, written))
-    return spoken_once(cues)
+    return cues
 
 
 def _payload(body: list[str], *, is_last: bool) -> list[str]:

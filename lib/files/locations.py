@@ -1,8 +1,11 @@
 """Where a file is. A location is a string: a local path, or an fsspec URL such as ``s3://bucket/key``."""
 
+import io
 import os
 import posixpath
 import re
+import select
+import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, BinaryIO
@@ -13,6 +16,7 @@ if TYPE_CHECKING:
     from fsspec import AbstractFileSystem
 
 _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")  # one letter would be a Windows drive
+_PIPE_PATIENCE = 1.0  # seconds for a writer to open a named pipe
 _PART = 16 << 20  # bytes
 _PACKAGES = {"s3": "s3fs", "s3a": "s3fs", "gs": "gcsfs", "gcs": "gcsfs", "az": "adlfs", "abfs": "adlfs"}
 
@@ -107,33 +111,52 @@ def _cause(error: Exception, verb: str) -> str:
 
 
 def is_file(location: str) -> bool:
-    if not is_url(location):
-        return os.path.isfile(location)
-    system, path = filesystem(location)
-    with naming_failures(location):
-        return bool(system.isfile(path))
+    return _remote_type(location) == "file" if is_url(location) else os.path.isfile(location)
 
 
 def is_folder(location: str) -> bool:
-    if not is_url(location):
-        return os.path.isdir(location)
     if location.startswith(("http://", "https://")):
         return False  # fsspec takes any page that answers for a folder
+    return _remote_type(location) == "directory" if is_url(location) else os.path.isdir(location)
+
+
+def _remote_type(location: str) -> str | None:
+    """fsspec's own ``isfile`` and ``isdir`` take any failure, such as a 403 or a 503, for an absence."""
     system, path = filesystem(location)
     with naming_failures(location):
-        return bool(system.isdir(path))
+        try:
+            return str(system.info(path)["type"])
+        except (FileNotFoundError, NotADirectoryError) as error:
+            if getattr(error.__cause__, "status", 404) not in (
+                404,
+                410,
+            ):  # its HTTP client hides the status too
+                raise OSError(str(error.__cause__)) from error
+            return None
 
 
 def open_binary(location: str) -> BinaryIO:
     """Open a file for reading. The caller closes it."""
     with naming_failures(location):
         if not is_url(location):
+            if stat.S_ISFIFO(os.stat(absolute(location)).st_mode):
+                return _drained(absolute(location))
             return open(absolute(location), "rb")
         system, path = filesystem(location)
         # A bucket's client reads 50 MB ahead by default, even for a few seconds of a long recording.
         return system.open(
             path, "rb", **({"block_size": 1 << 20} if location.partition("://")[0] in _PACKAGES else {})
         )
+
+
+def _drained(pipe: str) -> BinaryIO:
+    """What a pipe's writer sends. Opening one in the usual way waits for ever if nothing writes to it."""
+    with open(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK), "rb") as file:
+        select.select([file], [], [], _PIPE_PATIENCE)
+        os.set_blocking(file.fileno(), True)
+        if not (data := file.read()):
+            raise InputError(f"{pipe}: it is a pipe, and nothing is written to it")
+    return io.BytesIO(data)
 
 
 def read_bytes(location: str) -> bytes:

@@ -6,7 +6,7 @@ from functools import cached_property
 from pkgutil import resolve_name
 from typing import Any
 
-from soundalike.errors import InputError, unknown
+from soundalike.errors import InputError, StoreError, unknown
 from soundalike.hmm.acoustic_scores import Smoother
 from soundalike.hmm.features.denoise import Denoising
 from soundalike.hmm.first_pass import FirstPass
@@ -99,6 +99,10 @@ class Config:
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "Config":
+        for name in values.keys() - cls().to_dict().keys():
+            raise StoreError(
+                f"the store has the setting {name!r}, which this soundalike lacks: upgrade soundalike"
+            )
         return assigned(cls(), {name: _frozen(value) for name, value in values.items()})
 
 

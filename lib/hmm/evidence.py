@@ -1,6 +1,6 @@
 """What a store has to say about each edit: how it sounds to the exemplars, and how it reads beside their text."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -13,32 +13,11 @@ from soundalike.hmm.acoustics.states import SILENCE
 from soundalike.hmm.hypothesis import LatticePath
 from soundalike.hmm.model import Model
 from soundalike.hmm.training.statistics import transcript_graph
-from soundalike.rescoring.edits import Edit, Origin, Phrase, Phrases, Words, text_of
+from soundalike.rescoring.edits import Edit, Phrase, Phrases, Words, text_of
 
 _CONTEXT = 2  # words on each side of an edit that are aligned and read with it
 _UNFIT = 1e3  # the cost of words that are too many for their frames
-_COMMON, _RAREST = 11.0, 14.0  # the rarity up to which a word is common, and how much more counts
-_LEAST_FAVOUR = 2.0
 _GENERAL = 0.3  # the share of general text in the mix that the store's language model is judged by
-
-
-class EditFeatures(NamedTuple):
-    """What speaks for an edit, or the weight of each."""
-
-    edit: float = 0.0  # 1
-    pretrained: float = 0.0  # in the pretrained model's log probability
-    assured: float = 0.0  # the same, by how sure it is of the whole segment
-    fluency: float = 0.0  # in that of the same model when it hears nothing
-    acoustic: float = 0.0  # in the store's scores of the frames, compressed
-    text: float = 0.0  # in its language model, beyond general text
-    known: float = 0.0  # fewer words that it does not know
-    rarity: float = 0.0  # in general text
-    length: float = 0.0  # words
-    store: float = 0.0  # 1 if it is from the store's best path
-    sure: float = 0.0  # and the confidence there
-    spelling: float = 0.0  # 1 for a look-alike
-    rare: float = 0.0  # the rarity of rare words that the store knows
-    listed: float = 0.0  # and of those on the user's list
 
 
 class FirstPassResult(NamedTuple):
@@ -72,51 +51,35 @@ class FirstPassResult(NamedTuple):
         )
 
 
-def edit_features(
-    own: Words,
-    edits: Sequence[Edit],
-    rarity: Callable[[str], float],
-    favoured: Phrases,
-    model: Model | None,
-    heard: FirstPassResult | None,
-) -> np.ndarray:
-    """[edits, `EditFeatures`], but for the pretrained model's."""
-    known, rarity, none = model.language(None).ids if model else (), cache(rarity), np.zeros((len(edits), 2))
-    texts = _text_gains(model, own, edits, rarity) if model else none
-    sounds = _acoustic_gains(model, heard, own, edits) if model and heard else none[:, 0]
+class HmmEvidence(NamedTuple):
+    """A `StoreEvidence`. With no first pass, only the store's text counts."""
 
-    def sums(words: Phrase, before: Phrase, after: Phrase) -> np.ndarray:
-        rare = sum(
-            np.clip(rarity(word) - _COMMON, 0, _RAREST)
-            for word in words
-            if word in known and "'" not in word and not favoured.among((word,))
-        )
-        wanted = (sum(map(rarity, phrase)) for phrase in favoured.among((*before, *words, *after)))
-        listed = sum(np.clip(cost - favoured.cost, _LEAST_FAVOUR, _RAREST) for cost in wanted)
-        return np.array(
-            [-sum(min(rarity(word), _COMMON + _RAREST) for word in words), len(words), rare, listed]
-        )
+    model: Model
+    first_pass: FirstPassResult | None
 
-    rows, text = [], text_of(own)
-    for (low, high, words, origin), sound, read in zip(edits, sounds, texts, strict=True):
-        around, store = (text[max(0, low - 4) : low], text[high : high + 4]), origin == Origin.STORE
-        general, length, rare, listed = sums(text_of(words), *around) - sums(text[low:high], *around)
-        rows.append(
-            EditFeatures(
-                edit=1,
-                acoustic=10 * np.arcsinh(sound / 20),
-                text=read[0],
-                known=read[1],
-                rarity=general,
-                length=length,
-                store=store,
-                sure=store * (min((word.confidence for word in words), default=0.5) - 0.5),
-                spelling=origin == Origin.SPELLING,
-                rare=rare,
-                listed=listed,
-            )
+    @property
+    def listens(self) -> bool:
+        return self.first_pass is not None
+
+    @property
+    def words(self) -> list[WordHypothesis]:
+        return self.first_pass.words if self.first_pass else []
+
+    @property
+    def known(self) -> Container[str]:
+        return self.model.language(None).ids
+
+    @property
+    def vocabulary(self) -> Phrases:
+        return self.model.phrases
+
+    def gains(self, own: Words, edits: Sequence[Edit], rarity: Callable[[str], float]) -> np.ndarray:
+        sounds = (
+            _acoustic_gains(self.model, self.first_pass, own, edits)
+            if self.first_pass
+            else np.zeros(len(edits))
         )
-    return np.array(rows, float).reshape(-1, len(EditFeatures._fields))
+        return np.column_stack([sounds, _text_gains(self.model, own, edits, rarity)])
 
 
 def path_cost(model: Model, scores: np.ndarray, text: Phrase) -> float | None:

@@ -1,13 +1,12 @@
 """Align a known text with its speech, and judge how well each word fits."""
 
 from collections.abc import Sequence
-from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from soundalike.engine import WordHypothesis
-from soundalike.errors import InputError
+from soundalike.errors import UnalignableError
 from soundalike.hmm.acoustics.alignment import WORD, Alignment, align
 from soundalike.hmm.acoustics.gmm import Gmms
 from soundalike.hmm.acoustics.states import SILENCE
@@ -21,12 +20,7 @@ from soundalike.text.lexicon import Lexicon
 # Of `_shortfalls`, chosen on AN4's training speakers with a store of other voices, for mfcc and wav2vec2 alike.
 _LIMIT, _SPREAD = 0.24, 0.04
 _AROUND = 1.0  # seconds on each side of a word that count for half of its confidence
-_PASSAGE = 6  # doubtful words in a row that get a warning
 _BLOCK = 2000  # frames scored at once
-
-
-class UnalignableError(InputError):
-    """The same text and audio would fail again, which is not so of a failed read."""
 
 
 class Aligned(NamedTuple):
@@ -72,18 +66,6 @@ def timed_words(aligned: Aligned, text: Sequence[str]) -> tuple[list[WordHypothe
     phones = phones_by_word(aligned.alignment, aligned.aligner.states.units)
     words = [word._replace(phones=phones[place]) for place, word in enumerate(words)]
     return words, ratio(0, len(frame_words)) <= _LIMIT
-
-
-def doubt(words: Sequence[WordHypothesis], fits: bool, unsure: float) -> str | None:
-    """Why a user should look at this text again, if at all. The words' times are seconds."""
-    runs = (list(run) for low, run in groupby(words, lambda word: word.confidence < unsure) if low)
-    passages = [f"{run[0].start:.1f} to {run[-1].end:.1f} s" for run in runs if len(run) >= _PASSAGE]
-    if not any(word.confidence for word in words):
-        return "its audio holds no speech where its text should be"
-    if fits and not passages:
-        return None
-    where = f" from {', '.join(passages)}" if fits else ""
-    return f"its text does not fit its audio{where}, or the speech is too unfamiliar to tell"
 
 
 def _shortfalls(aligned: Aligned) -> np.ndarray:

@@ -1,27 +1,25 @@
-"""Align a long recording with its text, as Kaldi does: recognise it, anchor the text, and align between the anchors."""
+"""The HMM's two steps in aligning a long recording: recognise it with a bias to its text, and align each passage."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from soundalike.anchors import Anchored
-from soundalike.engine import Speech, WordHypothesis
+from soundalike.engine import Passage, Speech, WordHypothesis
+from soundalike.errors import UnalignableError
 from soundalike.hmm.decode.first_pass import HmmDecoder, SearchSettings
 from soundalike.hmm.decode.lattice import best_path
+from soundalike.hmm.features.cache import speech_features
 from soundalike.hmm.features.front_end import Features
-from soundalike.hmm.forced_alignment import UnalignableError, force_align, timed_words
+from soundalike.hmm.forced_alignment import force_align, timed_words
 from soundalike.hmm.language import kneser_ney
 from soundalike.hmm.model import Model, usual_weight
 from soundalike.hmm.training.statistics import Aligner
 from soundalike.text.lexicon import Lexicon
 
-LONG = 60.0  # seconds, beyond which a text is not forced onto its audio whole
 _SEARCH = SearchSettings(beam=15.0, most_tokens=1200, lattice_beam=0.5)
 _TEMPERATURE, _READINGS = 2.5, 3  # of the mixtures; how often the language model reads the text
-_MARGIN = 0.3  # seconds around a passage
 
 
 class BiasedDecoder:
@@ -31,7 +29,8 @@ class BiasedDecoder:
         language = replace(kneser_ney.train([text] * _READINGS), start=0)  # a piece starts anywhere
         self.aligner, self._decoder = aligner, HmmDecoder(lexicon.pronunciations, language, aligner.states)
 
-    def recognise(self, speech: Speech, features: Features) -> list[WordHypothesis]:
+    def recognise(self, speech: Speech) -> list[WordHypothesis]:
+        features = speech_features(self.aligner.front_end, speech)
         step, names = self.aligner.front_end.frame_seconds, self._decoder.language.words
         scores = self.aligner.gmms.log_likelihoods(self.aligner.frames(features.values))
         lattice = self._decoder.decode(scores * np.float32(usual_weight(step) / _TEMPERATURE), _SEARCH)
@@ -42,30 +41,6 @@ class BiasedDecoder:
                 WordHypothesis(names[lattice.word[span[-1]]], start, end, 1.0).in_seconds(speech.start, step)
             )
         return list(filter(speech.covers, words))
-
-
-class Passage(NamedTuple):
-    start: float
-    end: float
-    first: int  # the place of its first word in the text
-    words: list[WordHypothesis]
-
-
-def passages_by_piece(anchored: Anchored, edges: Sequence[float]) -> list[list[Passage]]:
-    """``edges`` are the times at which the pieces start, and the last one's end."""
-    found: list[list[Passage]] = [[] for _ in edges[1:]]
-    for low, high, run in anchored.passages(edges[0], edges[-1]):
-        words = [word for n in run if (word := anchored.words[n])]
-        owners = np.searchsorted(edges[1:-1], [(word.start + word.end) / 2 for word in words])
-        for rows in np.split(np.arange(len(words)), np.flatnonzero(np.diff(owners)) + 1):
-            own, n = words[rows[0] : rows[-1] + 1], owners[rows[0]]
-            start, end = (
-                max(low, edges[n], own[0].start - _MARGIN),
-                min(high, edges[n + 1], own[-1].end + _MARGIN),
-            )
-            start = max(start, found[n][-1].end) if found[n] else start
-            found[n].append(Passage(start, end, run.start + int(rows[0]), own))
-    return found
 
 
 def refined(

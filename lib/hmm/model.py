@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from soundalike.engine import taught_text
 from soundalike.hmm.acoustics.mlp import Mlp
 from soundalike.hmm.acoustics.states import SILENCE
 from soundalike.hmm.decode import durations
@@ -17,7 +18,7 @@ from soundalike.hmm.language.grammar import compile_grammar
 from soundalike.hmm.language.model import LanguageModel
 from soundalike.hmm.language.new_words import with_letters
 from soundalike.hmm.language.pronounce import Pronunciations
-from soundalike.hmm.scorers.acoustic_model import AcousticModel, Parts, per_model
+from soundalike.hmm.scorers.acoustic_model import AcousticModel, per_model
 from soundalike.hmm.training.vocabulary import speakable
 from soundalike.rescoring.edits import Phrases
 from soundalike.retrieval.labels import Labelling, count_runs
@@ -27,10 +28,7 @@ from soundalike.text.lexicon import Lexicon
 from soundalike.text.orthography import Orthography
 from soundalike.text.truecasing import Truecaser
 
-TAUGHT_TEXT, TAUGHT_LEXICON = (
-    "taught_text",
-    "taught_lexicon",
-)  # parts: how taught phrases are written and said
+TAUGHT_LEXICON = "taught_lexicon"  # the part that says how taught phrases are said
 _CACHED_WORDS = 10_000  # a smaller graph is built in a moment
 _WEIGHT_PER_SECOND = 20.0  # the shorter frames are, the more each repeats its neighbours' evidence
 
@@ -71,8 +69,13 @@ class Model(AcousticModel):
 
     @property
     @per_model
+    def taught(self) -> Phrases:
+        return Phrases.of(taught_text(self.parts), self.parts.orthography)
+
+    @property
+    @per_model
     def truecaser(self) -> Truecaser:
-        """The user's own spellings: ``house_style.spelling("github")`` is "GitHub". It needs `serving`."""
+        """The user's own spellings: ``truecaser.spelling("github")`` is "GitHub". It needs `serving`."""
         return fit_truecaser(self.shards, self.parts.orthography, taught_text(self.parts))
 
     @per_model
@@ -136,10 +139,6 @@ class Model(AcousticModel):
     def acoustic_scale(self, weight: float) -> float:
         """How much larger a path's costs run under this acoustic weight than under the usual one."""
         return (1 + weight / usual_weight(self.front_end.frame_seconds)) / 2
-
-
-def taught_text(parts: Parts) -> list[str]:
-    return bytes(parts.data(TAUGHT_TEXT)).decode().split("\n") if parts.has(TAUGHT_TEXT) else []
 
 
 def usual_weight(frame_seconds: float) -> float:

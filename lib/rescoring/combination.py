@@ -12,11 +12,10 @@ import numpy as np
 from scipy.special import expit
 
 from soundalike.engine import WordHypothesis
-from soundalike.hmm.evidence import EditFeatures, FirstPassResult, edit_features
-from soundalike.hmm.model import Model
 from soundalike.rescoring import edits as editing
 from soundalike.rescoring.choice import best_edits, marginals
-from soundalike.rescoring.edits import NO_PHRASES, Edit, Origin, Phrases, Words, text_of
+from soundalike.rescoring.edits import Edit, Origin, Phrases, Words, text_of
+from soundalike.rescoring.features import EditFeatures, StoreEvidence, edit_features
 from soundalike.rescoring.nbest import NBestGenerator
 from soundalike.rescoring.splicing import in_order, spliced
 from soundalike.settings import choice, setting
@@ -46,9 +45,6 @@ class Combination:
     text_weights: Weights = setting(())  # those without the exemplars
     familiar: tuple[float, ...] = setting(())  # limits on the shortfall and the distance
     calibration: tuple[float, ...] = setting(())  # of the final words' confidence
-    arbiter: tuple[float, ...] = setting(())  # of an older store, which `arbiter` combines
-    favoured: Phrases = NO_PHRASES  # the user's list, for one run
-    given_language: str = ""  # and their word for the language
 
     @property
     def on(self) -> bool:
@@ -81,35 +77,35 @@ class ScoredEdits(NamedTuple):
 
 
 def combine(
-    settings: Combination, generator: NBestGenerator, model: Model | None, heard: FirstPassResult | None
+    settings: Combination,
+    generator: NBestGenerator,
+    favoured: Phrases,
+    store: StoreEvidence | None,
+    trust: float = 0.0,
 ) -> list[WordHypothesis]:
-    """With no ``model``, only the decoder's own language model and the settings' list of words can correct anything."""
-    trust = settings.trust(heard.measures) if heard else 0.0
+    """With no ``store``, only the decoder's own language model and the ``favoured`` phrases can correct anything."""
     weights = settings.weights_at(trust)
-    weighed = weigh(settings, generator, model, heard if settings.exemplars == "on" else None, weights)
-    return decide(weighed, weights, trust, settings.calibration)
+    return decide(weigh(settings, generator, favoured, store, weights), weights, trust, settings.calibration)
 
 
 def weigh(
     settings: Combination,
     generator: NBestGenerator,
-    model: Model | None,
-    heard: FirstPassResult | None,
+    favoured: Phrases,
+    store: StoreEvidence | None,
     weights: np.ndarray | None,
 ) -> ScoredEdits:
-    """The proposer's judgement is the costly one, so it gets only the edits that could win under ``weights``."""
+    """Rescoring by the pretrained model is costly, so it gets only the edits that could win under ``weights``."""
     own, *others = generator.propose()
-    found = list(editing.differences(own, heard.words, Origin.STORE)) if heard else []
+    found = list(editing.differences(own, store.words, Origin.STORE)) if store and store.listens else []
     lattice = list(editing.with_lattice_words(found))
     found += [*(edit for other in others for edit in editing.differences(own, other, Origin.BEAM)), *lattice]
-    found += editing.look_alikes(own, settings.favoured, [True] * len(own))
-    if model:
-        known = model.language(None).ids
-        found += editing.look_alikes(
-            own, model.phrases, [w.confidence < _DOUBTFUL or w.word not in known for w in own]
-        )
+    found += editing.look_alikes(own, favoured, [True] * len(own))
+    if store:
+        doubtful = [word.confidence < _DOUBTFUL or word.word not in store.known for word in own]
+        found += editing.look_alikes(own, store.vocabulary, doubtful)
     edits = editing.distinct(own, found)
-    gains = edit_features(own, edits, generator.rarity, settings.favoured, model, heard)
+    gains = edit_features(own, edits, generator.rarity, favoured, store)
     promise = gains @ (_GENEROUS + _CLOSED * (settings.vocabulary == "closed"))
     fluent, limits = 0.0, np.full(len(edits), np.inf)
     assured = max(float(np.mean([word.confidence for word in own] or [0])) - _UNSURE, 0)
@@ -131,7 +127,7 @@ def weigh(
         [-one.fluency for one in judged],
     )
     gains[:, _ASSURED] = assured * gains[:, _PRETRAINED]
-    return ScoredEdits(own, [one.edit for one in judged], gains, heard.words if heard else [])
+    return ScoredEdits(own, [one.edit for one in judged], gains, store.words if store else [])
 
 
 def decide(

@@ -1,7 +1,7 @@
 """Edits: the ways in which other hypotheses differ from the pretrained model's best. Times are seconds."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
@@ -14,6 +14,8 @@ from rapidfuzz.distance import Indel
 
 from soundalike.engine import WordHypothesis
 from soundalike.kernels import kernel
+from soundalike.text.orthography import Orthography
+from soundalike.text.written import written_forms
 
 Words = Sequence[WordHypothesis]
 Phrase = tuple[str, ...]
@@ -56,6 +58,12 @@ class Phrases:
 
     phrases: tuple[Phrase, ...] = ()
     written: tuple[tuple[str, ...], ...] = ()  # each one's words as the user writes them, if that is known
+
+    @classmethod
+    def of(cls, texts: Iterable[str], orthography: Orthography) -> "Phrases":
+        spoken = {tuple(words): text for text in texts if (words := orthography.words(text))}
+        forms = (tuple(form for form, _ in written_forms(text, words)) for words, text in spoken.items())
+        return cls(tuple(spoken), tuple(forms))
 
     @cached_property
     def letters(self) -> list[str]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 import numpy as np
 
 from soundalike.engine import Speech, WordHypothesis
-from soundalike.hmm.decode.ctc import CtcPosteriors
+from soundalike.rescoring.ctc import CtcPosteriors
 from soundalike.rescoring.edits import Edit, Words, text_of
 from soundalike.rescoring.splicing import spliced
 from soundalike.stages import StageRunner, directly

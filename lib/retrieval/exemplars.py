@@ -1,7 +1,7 @@
 """Stored speech: what one shard actor holds, and how the others reach it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol, TypeVar
 
@@ -9,9 +9,12 @@ import numpy as np
 
 from soundalike.arrays import group_by
 from soundalike.corpus.ids import whole_id
-from soundalike.hmm.acoustics.gmm import Gmms
 
 Result = TypeVar("Result")
+CENTROIDS, QUANTISER = (
+    "centroids",
+    "quantiser",
+)  # a store has one of these parts, for its lists or its FAISS index
 
 
 class Rows(Protocol):
@@ -70,7 +73,16 @@ class Only(NamedTuple):
         return list(map(any, zip(*outside, strict=True)))
 
 
-Hiding = Mask | Only
+class Without(NamedTuple):
+    """A search does not see the recordings with these checksums."""
+
+    checksums: frozenset[str]
+
+    def hides(self, utterances: Mapping[str, Sequence[Any]]) -> list[bool]:
+        return [checksum in self.checksums for checksum in utterances["checksum"]]
+
+
+Hiding = Mask | Only | Without
 
 
 @dataclass(eq=False)
@@ -86,7 +98,7 @@ class Exemplars:
     words: AlignedSpans
     spellings: Sequence[str]
     index: Any  # its share of the whole store's lists, as `Partition`s; or a FAISS index of its own frames
-    gmms: Gmms | None  # whose variances scale the distances of DTW; isolated words have none
+    mixtures: Mapping[str, np.ndarray] | None  # the GMMs, whose variances scale the distances of DTW
     posteriors: bool = False  # the frames are, as `divergence` holds them
     added: Sequence[tuple[int, int]] = ()  # runs of rows that came after the parts were fitted
     derived: dict[Any, Any] = field(default_factory=dict)
@@ -96,6 +108,10 @@ class Exemplars:
         if (make, arguments) not in self.derived:
             self.derived[make, arguments] = make(self, *arguments)
         return self.derived[make, arguments]
+
+    def tables(self, name: str) -> Iterator[Any]:
+        """Each shard's Arrow table of this name."""
+        raise NotImplementedError
 
     def hidden(self, mask: Hiding | None) -> np.ndarray:
         """bool [utterances]."""

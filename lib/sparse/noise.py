@@ -67,13 +67,13 @@ def noise_windows(energies: np.ndarray) -> np.ndarray:
 class Separation(NamedTuple):
     """Mel magnitudes [frames, bands], each band over the speech's level."""
 
-    heard: np.ndarray
+    noisy: np.ndarray
     speech: np.ndarray
     noise: np.ndarray
 
     def filtered(self) -> np.ndarray:
         """The speech's share of each band."""
-        return self.heard * np.maximum(self.speech / (self.speech + self.noise + 1e-30), _LEAST_GAIN)
+        return self.noisy * np.maximum(self.speech / (self.speech + self.noise + 1e-30), _LEAST_GAIN)
 
 
 def separated(energies: np.ndarray, speech: Spectra, noise: np.ndarray) -> Separation:
@@ -91,7 +91,7 @@ def separated(energies: np.ndarray, speech: Spectra, noise: np.ndarray) -> Separ
 
 
 def imputed(energies: np.ndarray, speech: Spectra) -> np.ndarray:
-    """Code only the bands that stand above the pauses. Speech in the others is at most what was heard."""
+    """Code only the bands that stand above the pauses. Speech in the others is at most the noisy input."""
     magnitudes = np.sqrt(energies) / speech.levels
     pause, dictionary = _pause(magnitudes), Matrix(speech.atoms)
     reliable = magnitudes > _RELIABLE * pause

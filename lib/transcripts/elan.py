@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 from mimetypes import guess_type
-from pathlib import Path
+from pathlib import Path, PurePath
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from soundalike.files.locations import is_url
@@ -28,9 +28,7 @@ def render_elan(*transcripts: Transcript) -> str:
         "ANNOTATION_DOCUMENT", _SCHEMA, AUTHOR="soundalike", DATE=date, FORMAT="2.8", VERSION="2.8"
     )
     header, audio = SubElement(root, "HEADER", MEDIA_FILE="", TIME_UNITS="milliseconds"), transcripts[0].audio
-    link = (
-        audio if is_url(audio) else f"file://{Path(audio).absolute().as_posix()}"
-    )  # ELAN does not escape it
+    link = audio if is_url(audio) else file_link(Path(audio).absolute())
     kind = "audio/x-wav" if audio.lower().endswith(".wav") else guess_type(audio)[0] or "audio/*"
     SubElement(header, "MEDIA_DESCRIPTOR", MEDIA_URL=link, MIME_TYPE=kind)
     order, times = SubElement(root, "TIME_ORDER"), list[tuple[int, str]]()
@@ -114,3 +112,10 @@ def _phrases(words: Sequence[Word]) -> list[list[Word]]:
             phrases.append([])
         phrases[-1].append(word)
     return phrases
+
+
+def file_link(path: PurePath) -> str:
+    """As ELAN writes it: not escaped, and with three slashes before a drive, since two begin a network share."""
+    return (
+        f"file:{path.as_posix()}" if path.drive.startswith("\\") else f"file:///{path.as_posix().lstrip('/')}"
+    )

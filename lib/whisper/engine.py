@@ -1,55 +1,62 @@
-"""Recognise and align with a pretrained model and no store."""
+"""The Whisper engine, for the languages that the transducer does not know."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from statistics import median
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from soundalike.engine import Speech, WordHypothesis
-from soundalike.hmm.forced_alignment import doubt
+from soundalike.engine import AlignedText, Engine, Options, Recognition, Speech, WordHypothesis
 from soundalike.rescoring.combination import Combination, combine
-from soundalike.rescoring.edits import NO_PHRASES, Phrases
+from soundalike.rescoring.edits import Phrases
 from soundalike.rescoring.nbest import WhisperNBest
 from soundalike.text.orthography import Orthography
 from soundalike.whisper.model import Whisper
 from soundalike.writing import as_spoken
 
-if TYPE_CHECKING:  # a job with a store need not import the decoder
-    from soundalike.whisper.transcriber import Encoded
-
 _LEAST_FIT = 0.07  # the median probability of the words of a text that was said; chosen on training speech
+_SETTINGS = Combination()
 
 
 @dataclass(frozen=True)
-class PretrainedModel:
+class WhisperEngine(Engine):
+    """It has no settings, and needs each call's language."""
+
     whisper: Whisper
-    language: str | None  # with none, each segment's is detected
-    favoured: Phrases = NO_PHRASES
-    orthography: Orthography | None = None  # by default, the usual rules of the language
 
-    def recognise(
-        self, speech: Speech, threads: int = 1, states: np.ndarray | None = None
+    def fetch(self) -> None:
+        self.whisper.fetch()
+
+    def load(self, options: Options) -> object:
+        return self.whisper.load(options.threads)
+
+    def recognise(self, segments: Sequence[Speech], options: Options) -> list[Recognition]:
+        return [Recognition(self.words(speech, options)) for speech in segments]
+
+    def words(
+        self, speech: Speech, options: Options, states: np.ndarray | None = None
     ) -> list[WordHypothesis]:
-        """Of a segment of at most `LONGEST` seconds, whose ``states`` a front end may have given. Its words cite nothing."""
-        if not speech.spans:
-            return []
-        model = self.whisper.load(threads)
-        encoded = model.encode(speech.samples, states)
-        language = self._language_of(encoded, threads)
-        settings = Combination(favoured=self.favoured)
-        generator = WhisperNBest(model, encoded, speech, language, settings.decoder_margin, self.orthography)
-        return combine(settings, generator, None, None)
+        """With the encoder's ``states``, which a front end may have given, the encoder is not run again."""
+        model, language = self.whisper.load(options.threads), options.language or "en"
+        encoded, orthography = (
+            model.encode(speech.samples, states),
+            options.orthography or Orthography(language == "en"),
+        )
+        generator = WhisperNBest(model, encoded, speech, language, _SETTINGS.decoder_margin, orthography)
+        return combine(_SETTINGS, generator, _favoured(options.words, orthography), None)
 
-    def align(self, text: str, speech: Speech) -> tuple[list[WordHypothesis], str | None]:
-        """As `pipeline.align`, for text as it is written and at most `LONGEST` seconds."""
-        model = self.whisper.load()
-        language = self._language_of(encoded := model.encode(speech.samples), 1)
-        timed = model.align(encoded, language, (text.lower() if text.isupper() else text).split())
-        words = as_spoken(timed, speech.start, Orthography(language == "en"))
-        words = [word if speech.covers(word) else word._replace(confidence=0.0) for word in words]
-        fits = median(word.confidence for word in words) >= _LEAST_FIT if words else True
-        return words, doubt(words, fits, unsure=_LEAST_FIT)
+    def align(self, speech: Speech, text: str, options: Options) -> AlignedText:
+        model, language = self.whisper.load(options.threads), options.language or "en"
+        timed = model.align(
+            model.encode(speech.samples), language, (text.lower() if text.isupper() else text).split()
+        )
+        words = as_spoken(timed, speech.start, options.orthography or Orthography(language == "en"))
+        return AlignedText(
+            words, not words or median(word.confidence for word in words) >= _LEAST_FIT, _LEAST_FIT
+        )
 
-    def _language_of(self, encoded: "Encoded", threads: int) -> str:
-        return self.language or self.whisper.load(threads).language_beside(encoded, "en")
+
+@lru_cache(4)
+def _favoured(words: tuple[tuple[str, str], ...], orthography: Orthography) -> Phrases:
+    return Phrases.of((written for _, written in words), orthography)

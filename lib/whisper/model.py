@@ -3,7 +3,7 @@
 import hashlib
 import json
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,8 +17,8 @@ if TYPE_CHECKING:  # ONNX Runtime and the tokenizers are imported only when a mo
     from soundalike.whisper.transcriber import Transcriber
 
 DEFAULT_MODEL = "openai/whisper-small"
+OTHER_LANGUAGES_MODEL = "openai/whisper-large-v3-turbo"  # for those that Parakeet lacks
 FILES = (*checkpoints.FILES, "generation_config.json", "tokenizer.json", "merges.txt", "added_tokens.json")
-LONGEST = 28.0  # seconds in a segment
 _SIZES = ("vocab_size", "num_mel_bins", "encoder_layers", "decoder_layers", "decoder_attention_heads")
 
 
@@ -39,6 +39,11 @@ class Whisper:
         if not checkpoints.is_converted(named.key):
             named.config()
         return named
+
+    @classmethod
+    def pinned(cls, model: str) -> "Whisper":
+        """One of those whose revision this package names. Nothing is fetched."""
+        return cls(model, checkpoints.revision_of(model))
 
     @property
     def key(self) -> str:
@@ -99,6 +104,7 @@ class Whisper:
             raise InputError(f"{self.model}: its config.json lacks {missing[0]}")
         return config
 
+    @cache  # noqa: B019 - a process names few models
     def _settings(self) -> dict[str, Any]:
         if checkpoints.is_converted(self.key):
             return json.loads((self.fetch() / "config.json").read_text())

@@ -13,11 +13,11 @@ from scipy.special import softmax
 from soundalike.audio.read import RATE
 from soundalike.audio.segmentation import cut_at_pauses
 from soundalike.audio.vad import speech_spans
+from soundalike.engine import LONGEST
 from soundalike.errors import InputError, unknown
 from soundalike.models.halves import widened
 from soundalike.whisper.decoder import CrossAttentionCache, TokenTree, WhisperDecoder
 from soundalike.whisper.encoder import HOP, WhisperEncoder, frames_of, with_tail
-from soundalike.whisper.model import LONGEST
 from soundalike.whisper.search import DecodingOptions, TokenHypothesis, beam_search, forced, loop_length
 from soundalike.whisper.timing import frame_levels, token_starts, without_pauses
 from soundalike.whisper.tokens import TokenWord, Vocabulary

@@ -20,6 +20,7 @@ from soundalike.hmm.scorers.acoustic_model import LoadedShards
 from soundalike.hmm.templates import table
 from soundalike.hmm.templates.lengths import Lengths
 from soundalike.hmm.templates.matching import Matching, match_lattice, match_words
+from soundalike.hmm.templates.sharpening import sharpened
 from soundalike.jobs.steps.features import features_of
 from soundalike.jobs.steps.probe import _measure
 from soundalike.jobs.steps.resolve import config_of
@@ -27,7 +28,6 @@ from soundalike.retrieval.exemplars import Mask
 from soundalike.stages import directly
 from soundalike.storage.exemplars import StoredExemplars, whole
 from soundalike.storage.store import read_store
-from soundalike.templates.sharpening import sharpened
 
 ROWS = rows_of(TEST)
 STORED = {row["id"]: row for row in rows_of(TRAIN)}

@@ -4,7 +4,7 @@ from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from soundalike.hmm.decode.ctc import CtcPosteriors
+from soundalike.rescoring.ctc import CtcPosteriors
 
 
 class Features(NamedTuple):

@@ -38,7 +38,7 @@ def _mel(hertz: np.ndarray | float) -> np.ndarray:
 
 
 def _edges(bands: int) -> np.ndarray:
-    return np.linspace(*map(_mel, _RANGE), bands + 2)
+    return np.linspace(_mel(_RANGE[0]), _mel(_RANGE[1]), bands + 2)
 
 
 @cache

@@ -12,10 +12,10 @@ import numpy as np
 
 from soundalike.audio.read import RATE
 from soundalike.errors import ClusterError, InputError
-from soundalike.hmm.decode.ctc import CtcPosteriors
 from soundalike.hmm.features.front_end import Features
 from soundalike.models import checkpoints
 from soundalike.models.halves import widened
+from soundalike.rescoring.ctc import CtcPosteriors
 
 # From samples to features [frames, width], and then to any CTC log posteriors [frames, letters].
 Encode = Callable[[np.ndarray], list[np.ndarray]]

@@ -59,7 +59,7 @@ def with_letters(language: LanguageModel, spellings: Sequence[Sequence[str]], co
         return np.where(positions[words] & ENDS, 0, own + states)
 
     first = 1 + np.flatnonzero(positions[1:] == BEGINS)  # no new word is a single letter
-    costs, after = np.array([follow(letters, model.start, token) for token in first]).T
+    costs, after = np.array([follow(letters, model.start, token) for token in first.tolist()]).T
     inner, root = (positions[letters.word] & BEGINS) == 0, known.first_arc[1]
 
     def arcs(words: np.ndarray, firsts: np.ndarray, others: np.ndarray) -> np.ndarray:

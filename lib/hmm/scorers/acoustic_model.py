@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Protocol, Self, TypeVar, cast
 import numpy as np
 
 from soundalike.divergence import as_frames
+from soundalike.engine import Parts
 from soundalike.hmm.acoustics.gmm import Gmms, state_moments
 from soundalike.hmm.acoustics.mlp import Hybrid
 from soundalike.hmm.acoustics.states import States
@@ -17,39 +18,18 @@ from soundalike.hmm.features.front_ends import front_end_of
 from soundalike.hmm.features.padded import Padded
 from soundalike.hmm.features.projection import Projection
 from soundalike.retrieval.centroids import Centroids
-from soundalike.retrieval.exemplars import Exemplars, Shards
+from soundalike.retrieval.exemplars import CENTROIDS, QUANTISER, Exemplars, Shards
 from soundalike.retrieval.index import load_index
 from soundalike.retrieval.labels import Labelling, count_labels
 from soundalike.retrieval.votes import log_priors
-from soundalike.text.orthography import Orthography
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Loaded = TypeVar("Loaded", covariant=True)
 
 POSTERIORS = "posteriors"  # the part whose network turns projected frames into the stored ones
 ALIGNER = "aligner"  # beside that part, the mixtures of the projected frames
-CENTROIDS, QUANTISER = "centroids", "quantiser"  # a store has one or the other
 _KEPT = 8  # results of one function
 _BLOCK = 20_000  # frames summed at once
-
-
-class Parts(Protocol):
-    @property
-    def front_end_settings(self) -> dict[str, Any]: ...
-
-    @property
-    def isolated(self) -> bool: ...
-
-    @property
-    def orthography(self) -> Orthography: ...
-
-    def has(self, part: str) -> bool: ...
-
-    def checksum(self, part: str) -> str: ...
-
-    def data(self, part: str) -> Any: ...
-
-    def arrays(self, part: str) -> dict[str, np.ndarray]: ...
 
 
 class _Loadable(Protocol[Loaded]):

@@ -15,6 +15,7 @@ from soundalike.arrays import HALVES, group_by, offsets_of, ranges
 from soundalike.hmm.acoustics.states import SILENCE
 from soundalike.hmm.decode.lattice import Lattice
 from soundalike.hmm.templates.chains import follows
+from soundalike.hmm.templates.sharpening import sharpened
 from soundalike.hmm.templates.table import (
     END,
     RECORDING,
@@ -29,7 +30,6 @@ from soundalike.kernels import Scalar, kernel
 from soundalike.retrieval.exemplars import Exemplars, Mask, Shards
 from soundalike.settings import setting
 from soundalike.templates.dtw import StoredFrames, Warping, can_warp, warp_costs
-from soundalike.templates.sharpening import sharpened
 
 _THIRDS, _SHAPE_DIMENSIONS, _SHAPE_STEP = 3, 48, 8.0  # a shape is the mean frame of each third, in 8 bits
 _UNIT_BITS = 16

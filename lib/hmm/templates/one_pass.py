@@ -10,7 +10,7 @@ import numpy as np
 from soundalike.hmm.acoustics.states import SILENCE
 from soundalike.hmm.decode.beam import MEMO, Limits, SearchGraph, look_ahead, word_step
 from soundalike.hmm.decode.graph import NONE
-from soundalike.hmm.language.model import END as SENTENCE_END
+from soundalike.hmm.language.automaton import END as SENTENCE_END
 from soundalike.hmm.templates.chains import JoinCosts, context_cost, join_cost
 from soundalike.hmm.templates.table import LEFT, RIGHT, UNIT
 from soundalike.kernels import Scalar, bare_kernel, inlined

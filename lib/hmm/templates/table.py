@@ -88,5 +88,5 @@ def local_scales(gmms: Gmms, scaled: bool) -> np.ndarray:
 
 
 def own_scales(exemplars: Exemplars, scaled: bool) -> np.ndarray:
-    assert exemplars.gmms
-    return local_scales(exemplars.gmms, scaled)
+    assert exemplars.mixtures
+    return local_scales(Gmms.from_arrays(exemplars.mixtures), scaled)

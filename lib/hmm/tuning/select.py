@@ -8,11 +8,11 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from soundalike.corpus.segment import Segment
-from soundalike.engine import Speech
+from soundalike.engine import Options, Speech
 from soundalike.hmm import confidence, methods
 from soundalike.hmm.config import Config
-from soundalike.hmm.engine import proposer_of, search, words_of
-from soundalike.hmm.evidence import FirstPassResult
+from soundalike.hmm.engine import n_best_generator, search, words_of
+from soundalike.hmm.evidence import FirstPassResult, HmmEvidence
 from soundalike.hmm.features.front_end import Features
 from soundalike.hmm.first_pass import FirstPass
 from soundalike.hmm.model import Model, usual_weight
@@ -20,6 +20,7 @@ from soundalike.hmm.scorers.acoustic_model import per_model
 from soundalike.hmm.scorers.sparse import find_codes
 from soundalike.hmm.tuning import calibration, mwer, trust
 from soundalike.rescoring.combination import Combination, weigh
+from soundalike.rescoring.edits import NO_PHRASES
 from soundalike.rescoring.nbest import Remembering
 from soundalike.retrieval.exemplars import Mask, stored_utterance
 from soundalike.retrieval.neighbours import find_neighbours
@@ -205,6 +206,9 @@ def _case(model: Model, segment: Segment, mask: Mask, config: Config, hear: Hear
         one.in_seconds(speech.start, model.front_end.frame_seconds) for one in words_of(model, config, best)
     ]
     heard = FirstPassResult.of(model, [*config.weights.values()], best, words, speech.start)
-    generator = Remembering(proposer_of(model, config.combination, speech, features, 1.0))
-    weighed, unheard = (weigh(config.combination, generator, model, side, None) for side in (heard, None))
+    generator = Remembering(n_best_generator(model, config.combination, speech, features, 1.0, Options()))
+    weighed, unheard = (
+        weigh(config.combination, generator, NO_PHRASES, HmmEvidence(model, side), None)
+        for side in (heard, None)
+    )
     return trust.Case(segment.words, weighed, unheard, heard.measures)

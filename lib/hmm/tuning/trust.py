@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from soundalike.hmm import confidence
-from soundalike.hmm.evidence import EditFeatures
 from soundalike.hmm.methods import BEST, PRETRAINED
 from soundalike.rescoring.choice import marginals
 from soundalike.rescoring.combination import (
@@ -19,6 +18,7 @@ from soundalike.rescoring.combination import (
     decide,
 )
 from soundalike.rescoring.edits import Origin, text_of
+from soundalike.rescoring.features import EditFeatures
 from soundalike.scoring.edits import align_words, count_errors
 
 # What suited the training speakers of two corpora, and the spread of the prior around it. The last is not tuned.

@@ -1,7 +1,7 @@
 import numpy as np
 
 from soundalike.engine import Speech
-from soundalike.hmm.decode.ctc import CtcPosteriors
+from soundalike.rescoring.ctc import CtcPosteriors
 from soundalike.rescoring.edits import Edit, Origin
 from soundalike.rescoring.nbest import CtcNBest, Remembering
 

@@ -3,7 +3,7 @@ from itertools import groupby, product
 import numpy as np
 import pytest
 
-from soundalike.hmm.decode.ctc import CtcPosteriors, TimedWord
+from soundalike.rescoring.ctc import CtcPosteriors, TimedWord
 
 NAMES = ("", " ", "a", "e", "\0")
 

@@ -7,14 +7,19 @@ Here the mean of its state's likeliest Gaussian stands for them, so the store ne
 import numpy as np
 
 from soundalike.arrays import HALVES
+from soundalike.hmm.acoustics.gmm import Gmms
 from soundalike.kernels import vectorised
 from soundalike.retrieval.exemplars import Exemplars
+
+
+def stored_gmms(exemplars: Exemplars) -> Gmms | None:
+    return Gmms.from_arrays(exemplars.mixtures) if exemplars.mixtures else None
 
 
 def sharpened(exemplars: Exemplars, rows: np.ndarray, share: float) -> np.ndarray:
     """float32 [rows, dimensions]: these frames, moved by that ``share`` of the way."""
     frames = HALVES[exemplars.frames[rows].view(np.uint16)]
-    if share and (gmms := exemplars.gmms) and not exemplars.posteriors:
+    if share and (gmms := exemplars.derive(stored_gmms)) and not exemplars.posteriors:
         labels, found = exemplars.labels[rows], exemplars.derive(_nothing_found)
         _move(frames, labels, rows, found, gmms.first, gmms.linear, gmms.means, share)
     return frames

@@ -1,3 +1,0 @@
-from soundalike.transcripts.overwriting import Guard
-
-__all__ = ["Guard"]

@@ -1,0 +1,43 @@
+"""Hear which language is spoken, phrase by phrase, with a small Whisper."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from soundalike.audio.read import RATE
+from soundalike.audio.segmentation import cut_at_pauses
+from soundalike.engine import Speech
+from soundalike.languages.detection import LanguageTally
+from soundalike.languages.stretches import Phrases
+from soundalike.whisper.model import Whisper
+
+DEFAULT_DETECTOR = "openai/whisper-base"
+_LONGEST, _AIM = 8.0, 5.0  # seconds in a phrase
+
+
+@dataclass(frozen=True)
+class LanguageDetector:
+    whisper: Whisper
+    known: Collection[str]  # the languages of the main engine
+    only_known: bool = False  # there is no engine for any other
+    expected: Mapping[str, float] = field(
+        default_factory=dict
+    )  # recordings' worth of belief in some languages
+
+    def tally(self) -> LanguageTally:
+        """For one job."""
+        return LanguageTally(self._languages(), self.known, self.expected)
+
+    def listen(self, speech: Speech, threads: int = 1) -> Phrases:
+        """Of a segment that holds speech."""
+        model, languages, ends, scores = self.whisper.load(threads), self._languages(), [], []
+        for span in (speech.between(*span) for span in speech.spans):
+            for first, samples in cut_at_pauses([span.samples], longest=_LONGEST, aim=_AIM):
+                shares = model.language_of(model.encode(samples))
+                ends.append(span.start + (first + len(samples)) / RATE)
+                scores.append([shares[code] for code in languages])
+        return Phrases([*ends[:-1], speech.end], np.log(np.array(scores) + 1e-30).astype(np.float32))
+
+    def _languages(self) -> list[str]:
+        return [code for code in self.whisper.languages if code in self.known or not self.only_known]
