@@ -45,7 +45,7 @@ class Outcome(NamedTuple):
     died: bool = False  # the batch's one item kills its worker; there are no results
 
 
-@dataclass
+@dataclass(eq=False)
 class _Task:
     batch: list[Any]
     handles: tuple[Handle, Handle] | None = None
@@ -54,9 +54,13 @@ class _Task:
 
 
 def stream(
-    runner: Runner, function: Callable[..., tuple[Any, Any]], batches: Iterable[list[Item]], *shared: Any
+    runner: Runner,
+    function: Callable[..., tuple[Any, Any]],
+    batches: Iterable[list[Item]],
+    *shared: Any,
+    ordered: bool = True,
 ) -> Iterator[Outcome]:
-    """Run ``function(batch, *shared)`` on each batch, and give the outcomes in order.
+    """Run ``function(batch, *shared)`` on each batch, and give the outcomes in order, or else as they come.
 
     None starts far ahead of the consumer. A batch that kills its worker or an actor is run again item by item,
     to find the one to blame. An actor takes others' calls with it, so an item is blamed only if it fails alone.
@@ -76,12 +80,14 @@ def stream(
             running[task.handles[1]] = task
         if not queue:
             return
-        head = queue[0]
+        head = (
+            queue[0] if ordered or queue[0].alone else next((task for task in queue if task.done), queue[0])
+        )
         if not (head.done and head.handles):
             for handle in runner.finished(list(running)):
                 running[handle].done = True
             continue
-        queue.popleft()
+        queue.remove(head)
         try:
             result = runner.get(head.handles[1])
         except WorkerDiedError:

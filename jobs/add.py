@@ -1,7 +1,7 @@
 """Add recordings, or just words, to a store. They count at once."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from soundalike.cluster.connect import connect
 from soundalike.cluster.runner import Runner
@@ -83,9 +83,12 @@ def add_to(
     words: WordList | None = None,
     replace: bool = False,
     keep_all: bool = False,
+    parts: Mapping[str, bytes] | None = None,
 ) -> Change:
+    """``parts`` are kept in the store if any of the utterances is. They may be its audio."""
     old.check_transcribed()
     transducer, draft = old.kind is Kind.TRANSDUCER, upgraded(runner, writer, old)
+    parts_of_new = old.holding(parts or {}).written().manifest.parts
     if utterances:
         store_setup(draft).engine().fetch()
     listed = [] if words is None else read_word_list(words) if transducer else read_for(old, words)
@@ -113,6 +116,7 @@ def add_to(
         )
         segments = [one for one in segments if one.utterance.id not in causes]
     if shards:
+        draft = draft.changed(parts={name: parts_of_new[name] for name in parts or ()})
         doomed = _revised(held, segments) if replace else {}
         revised = sum(map(len, doomed.values()))
         draft = _with_shards(draft, shards, doomed, sorted({*old.fitted.columns, *columns_of(segments)}))

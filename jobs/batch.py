@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from soundalike import clock
 from soundalike.cluster.runner import Runner, stream
 from soundalike.corpus.segment import Failure, Segment, in_batches
-from soundalike.engine import Speech, WordHypothesis
+from soundalike.engine import Spans, Speech, WordHypothesis
 from soundalike.errors import InputError
 from soundalike.jobs.recogniser import Recogniser
 from soundalike.jobs.steps.choose import Setup
@@ -42,7 +42,7 @@ class Piece(NamedTuple):
     """A segment, with what listening for its language has shown."""
 
     segment: Segment
-    spans: list[tuple[float, float]] | None = None  # of speech
+    activity: tuple[Spans, Spans] | None = None  # of sure and of possible speech
     stretches: Sequence[Stretch] = ()
 
     @property
@@ -131,7 +131,7 @@ def decode_batch(
     started = clock.cpu_seconds()
     for n, piece in enumerate(batch):
         try:
-            read[n] = speech_of(piece.segment, warnings, piece.spans)
+            read[n] = speech_of(piece.segment, warnings, piece.activity)
         except InputError as error:
             results[n] = [Decoded(error=str(error)) for _ in request.conditions]
     reading = (clock.cpu_seconds() - started) / len(batch)
@@ -171,14 +171,14 @@ def _under_conditions(
 
 def _listen(
     batch: Sequence[Segment], recogniser: Recogniser, threads: int
-) -> tuple[None, list[tuple[list[tuple[float, float]] | None, Phrases | None]]]:
+) -> tuple[None, list[tuple[tuple[Spans, Spans] | None, Phrases | None]]]:
     """What cannot be read is named when it is recognised."""
-    found: list[tuple[list[tuple[float, float]] | None, Phrases | None]] = []
+    found: list[tuple[tuple[Spans, Spans] | None, Phrases | None]] = []
     for segment in batch:
         try:
             speech = speech_of(segment, [])
         except InputError:
             found.append((None, None))
         else:
-            found.append((speech.spans, recogniser.listen(speech, threads)))
+            found.append(((speech.spans, speech.possible), recogniser.listen(speech, threads)))
     return None, found

@@ -1,7 +1,7 @@
 """Build a store from transcribed recordings."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from soundalike.cluster.connect import connect
 from soundalike.cluster.runner import Runner
@@ -35,7 +35,30 @@ from soundalike.storage.manifest import MANIFEST, Given, Kind, Manifest, fingerp
 from soundalike.storage.store import ENCODER, ORTHOGRAPHY, Store, read_store, resolve
 from soundalike.text.alphabet import kept_signs
 from soundalike.text.lexicon import Lexicon
+from soundalike.text.orthography import Orthography
 from soundalike.whisper import model as whisper_model
+
+
+@dataclass(frozen=True)
+class BuildOptions:
+    """The arguments of `build` that shape the store."""
+
+    front_end: str | None = None
+    language: str | None = None
+    lexicon: Location | None = None
+    letters: str | None = None
+    lm: Location | None = None
+    lm_text: Locations = ()
+    shards: int | None = None
+    index: str | None = None
+    cost_columns: Sequence[str] = ()
+    noise: Locations = ()
+    isolated: bool = False
+    posteriors: Location | None = None
+
+    @property
+    def for_hmm(self) -> bool:
+        return bool(self.lexicon or self.lm or self.lm_text or self.index or self.cost_columns or self.noise)
 
 
 @dataclass(frozen=True)
@@ -43,12 +66,12 @@ class Plan:
     utterances: Sequence[Utterance]
     kind: Kind
     front_end: FrontEnd | str  # for a transducer, the code of its language
-    lexicon: Lexicon | None
     language: vocabulary.LanguageSource
     shards: int | None
-    given: Given
-    noise: bytes | None  # the part with the user's noise exemplars
-    source_store: Store | None  # of the posteriors of a store of isolated words
+    lexicon: Lexicon | None = None
+    given: Given = Given()
+    parts: Mapping[str, bytes] = field(default_factory=dict)  # such as the user's noise exemplars
+    source_store: Store | None = None  # of the posteriors of a store of isolated words
     keep_all: bool = False
 
 
@@ -106,88 +129,81 @@ def build(
     """
     if not is_interrupted(resolve(store)):
         refuse_existing(store)
-    hmm = lexicon, lm, lm_text, shards, index, cost_columns, noise, isolated, posteriors
-    plan = plan_build(corpora, front_end, *hmm, channel, letters, tiers, language, track)
+    words, hmm = (lexicon, letters, lm, lm_text), (index, cost_columns, noise, isolated, posteriors)
+    options = BuildOptions(front_end, language, *words, shards, *hmm)
+    plan = plan_build(corpora, options, load.Reading(tiers, channel, track, language))
     with connect(address, workers, lambda: is_small(plan.utterances)) as runner:
         return carry_out(runner, replace(plan, keep_all=keep_all), store)
 
 
-def plan_build(
-    corpora: Locations,
-    front_end: str | None = None,
-    lexicon: Location | None = None,
-    lm: Location | None = None,
-    lm_text: Locations = (),
-    shards: int | None = None,
-    index: str | None = None,
-    cost_columns: Sequence[str] = (),
-    noise: Locations = (),
-    isolated: bool = False,
-    posteriors: Location | None = None,
-    channel: int | None = None,
-    letters: str | None = None,
-    tiers: load.Tiers = (),
-    language: str | None = None,
-    track: int | None = None,
-) -> Plan:
+def plan_build(corpora: Locations, options: BuildOptions, reading: load.Reading) -> Plan:
     """Read and check all that is quick to, before anything is started or written."""
-    if shards is not None and shards < 1:
-        raise InputError(f"a store needs at least 1 shard, not {shards}")
-    corpora, noise = load.listed(corpora), load.listed(noise)
-    if isolated and (lexicon or lm or lm_text or index or cost_columns or noise):
-        raise InputError(
-            "a store of isolated words takes no lexicon, language model, index, cost column or noise"
-        )
-    if posteriors is not None and (front_end or not isolated):
+    if options.shards is not None and options.shards < 1:
+        raise InputError(f"a store needs at least 1 shard, not {options.shards}")
+    if options.for_hmm and (options.isolated or options.front_end == "parakeet"):
+        kind = "a store of isolated words" if options.isolated else "parakeet"
+        raise InputError(f"{kind} takes no lexicon, language model, index, cost column or noise")
+    if options.isolated and options.front_end == "parakeet":
+        raise InputError("isolated words need another front end than parakeet")
+    if options.posteriors is not None and (options.front_end or not options.isolated):
         raise InputError("--posteriors is for --isolated, and brings its own front end")
-    utterances = load.Reading(tiers, channel, track, language).transcribed(corpora)
-    columns = sorted({cost_columns} if isinstance(cost_columns, str) else set(cost_columns))
+    if options.lm and options.lm_text:
+        raise InputError("give a language model or text to train one on, not both")
+    utterances = reading.transcribed(corpora := load.listed(corpora))
+    if len(corpora) == 1 and not options.isolated and options.front_end != "parakeet":
+        own = corpus_resources(corpora[0])  # what a lone corpus brings with it
+        lm = options.lm or (None if options.lm_text else own.language_model)
+        options = replace(options, lexicon=options.lexicon or own.lexicon, lm=lm)
+    return plan_for(utterances, options)
+
+
+def plan_for(utterances: Sequence[Utterance], options: BuildOptions) -> Plan:
+    orthography, lexicon = load.read_spelling(utterances, options.lexicon, options.letters)
+    if signs := kept_signs(orthography):
+        log.info("Signs that count as letters (--letters corrects them): %s", signs)
+    if options.front_end == "parakeet" or not (options.front_end or options.for_hmm or options.isolated):
+        if code := transducer_language(
+            utterances, orthography, options.language, insist=bool(options.front_end)
+        ):
+            orthography = orthography if orthography.english == (code == "en") else Orthography(code == "en")
+            return Plan(
+                utterances,
+                Kind.TRANSDUCER,
+                code,
+                vocabulary.LanguageSource.of(None, [], orthography),
+                options.shards,
+            )
+        log.info("Parakeet does not know this language, so the store will be an HMM on Whisper's encoder")
+    text = vocabulary.LanguageSource.of(
+        absolute(options.lm) if options.lm else None, load.listed(options.lm_text), orthography
+    )
+    columns = sorted(
+        {options.cost_columns} if isinstance(options.cost_columns, str) else set(options.cost_columns)
+    )
     known = {name for utterance in utterances for name in utterance.columns}
     for name in set(columns) - known:
         raise InputError(unknown("column", name, known))
-    for_hmm = lexicon or lm or lm_text or index or columns or noise or isolated
-    if front_end == "parakeet" and for_hmm:
-        raise InputError(
-            "parakeet takes no lexicon, language model, index, cost column, noise or isolated words"
-        )
-    lexicon, arpa, texts = _word_sources(
-        [] if isolated or front_end == "parakeet" else corpora, lexicon, lm, load.listed(lm_text)
+    source_store = None if options.posteriors is None else read_store(resolve(options.posteriors))
+    name, _, inner = (described := "whisper" if options.front_end is None else options.front_end).partition(
+        ":"
     )
-    orthography, pronunciations = load.read_spelling(utterances, lexicon, letters)
-    if signs := kept_signs(orthography):
-        log.info("Signs that count as letters (--letters corrects them): %s", signs)
-    text = vocabulary.LanguageSource.of(arpa, texts, orthography)
-    if front_end == "parakeet" or not (front_end or for_hmm or lexicon or arpa):
-        if code := transducer_language(utterances, orthography, language, insist=bool(front_end)):
-            return Plan(utterances, Kind.TRANSDUCER, code, None, text, shards, Given(), None, None)
-        log.info("Parakeet does not know this language, so the store will be an HMM on Whisper's encoder")
-    source_store = None if posteriors is None else read_store(resolve(posteriors))
-    front_end = "whisper" if front_end is None else front_end
-    kind, _, inner = front_end.partition(":")
-    posterior = kind == "posterior"
+    posterior, noise = name == "posterior", load.listed(options.noise)
     chosen = (
         front_end_of(source_store)
         if source_store
-        else front_end_named((inner or "mfcc") if posterior else front_end)
+        else front_end_named((inner or "mfcc") if posterior else described)
     )
-    if isinstance(chosen, Pretrained) and not (isolated or posterior):
+    if isinstance(chosen, Pretrained) and not (options.isolated or posterior):
         chosen = with_decoder(chosen)
-    exemplars = noise_part(noise, check_noise_model(chosen)) if noise else None
-    if index and not posterior:  # the size of a posterior follows from the units
-        empty_index(index, chosen.dimensions)
+    parts = {NOISE: noise_part(noise, check_noise_model(chosen))} if noise else {}
+    if options.index and not posterior:  # the size of a posterior follows from the units
+        empty_index(options.index, chosen.dimensions)
     fetch_model(chosen)
-    given = Given(bool(arpa), index or "", columns, posterior)
-    return Plan(
-        utterances,
-        Kind.ISOLATED if isolated else Kind.HMM,
-        chosen,
-        pronunciations,
-        text,
-        shards,
-        given,
-        exemplars,
-        source_store,
+    kind, given = (
+        Kind.ISOLATED if options.isolated else Kind.HMM,
+        Given(bool(options.lm), options.index or "", columns, posterior),
     )
+    return Plan(utterances, kind, chosen, text, options.shards, lexicon, given, parts, source_store)
 
 
 def carry_out(runner: Runner, plan: Plan, store: Location) -> Change:
@@ -226,24 +242,12 @@ def carry_out(runner: Runner, plan: Plan, store: Location) -> Change:
         return Change(describe(writer.publish(draft)), dict(unusable + rejected), learnt)
 
 
-def _word_sources(
-    corpora: list[str], lexicon: Location | None, lm: Location | None, texts: list[str]
-) -> tuple[Location | None, str | None, list[str]]:
-    """What the user gave, or else what a lone corpus brings with it."""
-    if lm and texts:
-        raise InputError("give a language model or text to train one on, not both")
-    if len(corpora) == 1:
-        own = corpus_resources(corpora[0])
-        lexicon, lm = lexicon or own.lexicon, lm or (None if texts else own.language_model)
-    return lexicon, absolute(lm) if lm else None, texts
-
-
 def _draft(location: str, plan: Plan) -> Store:
     given, orthography = plan.lexicon, plan.language.orthography
     if isinstance(plan.front_end, str):
-        return learning.new_store(location, plan.front_end, orthography)
+        return learning.new_store(location, plan.front_end, orthography).holding(plan.parts).written()
     parts = {"given_lexicon": write_part(location, given.to_bytes())} if given else {}
-    parts |= {NOISE: write_part(location, plan.noise)} if plan.noise else {}
+    parts |= {name: write_part(location, data) for name, data in plan.parts.items()}
     parts |= {} if orthography.english else {ORTHOGRAPHY: write_part(location, orthography.to_bytes())}
     return new_store(location, plan.front_end, orthography.english, parts, plan.kind, plan.given)
 

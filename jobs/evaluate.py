@@ -72,7 +72,9 @@ def evaluate(
     mixing = mixing_of(noise, snr, seed)
     if oracle and store is None:
         raise InputError("the oracle is of a store's lattices: give --store")
-    utterances = read_references(corpus, load.Reading(tiers, channel, track, language))
+    utterances = read_references(
+        corpus, load.Reading(tiers, channel, track, language, None if noise else choice.frames_key)
+    )
     with choosing(choice, workers, address) as setup:
         if oracle and setup.store:
             setup.store.check_hmm("the oracle")

@@ -9,6 +9,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from importlib.resources import files
 from itertools import groupby
 from typing import Any, NamedTuple, Self
 
@@ -21,12 +22,13 @@ from soundalike.audio.segmentation import cut_at_pauses
 from soundalike.cluster.holder import LocalShards
 from soundalike.cluster.process import one_core
 from soundalike.corpus.utterance import Utterance
-from soundalike.engine import Engine, Options, Recognition, Speech, detect_speech
+from soundalike.engine import Engine, Options, Recognition, Speech, WordHypothesis, detect_speech
 from soundalike.errors import InputError
 from soundalike.files.locations import absolute, stem_of
 from soundalike.jobs.steps import load
 from soundalike.jobs.steps.choose import BEST, Choice, MethodRequest, Setup, choosing, whisper_engine
 from soundalike.jobs.steps.load import Location, warn
+from soundalike.jobs.steps.routing import first_language, foreign_letters, reconsidered
 from soundalike.jobs.steps.transcripts import anchored_transcript, transcript_of
 from soundalike.languages.detection import Guess, LanguageTally
 from soundalike.languages.stretches import Phrases, Stretch, stretches_of
@@ -38,8 +40,7 @@ from soundalike.transcripts.transcript import Transcript
 from soundalike.writing import as_written
 
 _SEGMENTS_AT_ONCE = 8  # of a long recording
-_SURELY_OTHER = 9.0  # log odds of a language that the main engine lacks, from which it is not even tried
-_DOUBTFUL, _DOUBT_WEIGHT = 0.62, 30.0  # its mean confidence that leaves those odds as they are, and the slope
+_FOREIGN_COST = 3.0  # nats for a letter that a detected language lacks
 
 
 class Recogniser:
@@ -109,17 +110,27 @@ class Recogniser:
             InputError: The audio cannot be used; the message names the cause.
         """
         with self._call(language, words) as own:
-            found, end, tally = [], 0.0, own.tally()
-            for segments in _speech_segments(stream_given(audio, sample_rate, warn), own.setup.longest):
-                languages = stretches_of(tally, list(map(own.listen, segments)), [("", None)] * len(segments))
-                found += [word for result in own.recognise(segments, languages) for word in result.words]
-                end = segments[-1].end
-        return transcript_of(_utterance(audio), end, found, language=own.setup.options.language)
+            found, seconds = own.hypotheses(audio, sample_rate)
+        return transcript_of(_utterance(audio), seconds, found, language=own.setup.options.language)
+
+    def hypotheses(self, audio: Audio, sample_rate: int | None = None) -> tuple[list[WordHypothesis], float]:
+        """The words with all that is known of them, and the seconds of audio."""
+        found, seconds, tally = [], 0.0, self.tally()
+        for segments in _speech_segments(stream_given(audio, sample_rate, warn), self.setup.longest):
+            languages = stretches_of(tally, list(map(self.listen, segments)), [("", None)] * len(segments))
+            found += [word for result in self.recognise(segments, languages) for word in result.words]
+            seconds = segments[-1].end
+        return found, seconds
 
     def listen(self, speech: Speech, threads: int = 1) -> Phrases | None:
         """The evidence for a segment's language, unless that is given or it holds no speech."""
-        detector = self.detector
-        return detector.listen(speech, threads) if detector and speech.spans else None
+        detector, speech = (
+            self.detector,
+            speech if speech.spans or not self.engine.rejects_noise else speech.leniently(),
+        )
+        return (
+            detector.listen(speech, threads) if detector and speech.spans and not speech.encodings else None
+        )
 
     def recognise(
         self, segments: Sequence[Speech], languages: Sequence[Sequence[Stretch]], **changes: Any
@@ -127,18 +138,14 @@ class Recogniser:
         """The words of each segment, whose stretches have these languages. ``changes`` are to the `Options`."""
         options = replace(self.setup.options, **changes)
         parts = [
-            (n, *part)
+            _Part(n, *part)
             for n, pair in enumerate(zip(segments, languages, strict=True))
             for part in options.run(_parts, *pair)
         ]
-        results = self._in_languages(
-            [(speech, self._first_try(guess)) for _, speech, guess in parts], options
-        )
-        others = {m: self._second_try(guess, results[m]) for m, (_, _, guess) in enumerate(parts)}
-        again = [m for m, language in others.items() if language]
-        redone = self._in_languages([(parts[m][1], others[m]) for m in again], options)
-        for m, result in zip(again, redone, strict=True):
-            results[m] = result
+        if options.language:
+            results = self._in_languages([(part.speech, options.language) for part in parts], options)
+        else:
+            results = self._in_guessed_languages(parts, replace(options, detected=True))
         joined = [Recognition([]) for _ in segments]
         for (n, _, _), (words, lattice, encodings) in zip(parts, results, strict=True):
             joined[n] = Recognition(joined[n].words + words, lattice, [*joined[n].encodings, *encodings])
@@ -175,7 +182,10 @@ class Recogniser:
     ) -> Transcript:
         engine, options = self._aligner(long_alignment.PiecesInMemory([speech]), orthography, tally)
         aligned = engine.align(speech, text := utterance.text or "", options)
-        words = [word if speech.covers(word) else word._replace(confidence=0.0) for word in aligned.words]
+        words = [
+            word if speech.leniently().covers(word) else word._replace(confidence=0.0)
+            for word in aligned.words
+        ]
         if doubt := aligned._replace(words=words).doubt:
             warn(f"{utterance.id or 'the audio'}: {doubt}")
         return transcript_of(
@@ -225,6 +235,13 @@ class Recogniser:
             state = _State(setup, setup.engine(shards, shared=False), shards)
             self._state: _State | None = state._replace(weights=state.load(setup.options.language))
 
+    def warm_up(self) -> None:
+        """Compile and load what the first call would otherwise wait for."""
+        self.transcribe(
+            str(files("soundalike.jobs") / "data" / "demo" / "ada-02.opus"),
+            language="en" if self.setup.fallback else None,
+        )
+
     def close(self) -> None:
         """Free its memory. `reload` opens it again."""
         with self._reloading:
@@ -254,45 +271,56 @@ class Recogniser:
 
     def fetch(self, languages: Iterable[Guess | None]) -> None:
         """Download and convert what these languages need, before any worker waits for it."""
-        for language in set(map(self._first_try, languages)):
+        has_fallback = bool(self.setup.fallback)
+        for language in {
+            first_language(one, has_fallback) if one else self.setup.options.language for one in languages
+        }:
             self._engine_for(language).fetch()
+
+    def _in_guessed_languages(self, parts: Sequence["_Part"], options: Options) -> list[Recognition]:
+        """What an engine writes may change the guess. A second pass starts from its frames, if it has them."""
+        has_fallback, again = bool(self.setup.fallback), dict[int, tuple[Speech, str | None]]()
+        first = [
+            (part.speech, first_language(part.guess, has_fallback) if part.guess else None) for part in parts
+        ]
+        results = self._in_languages(first, replace(options, foreign_cost=0))
+        for m, ((_, speech, guess), (words, _, encodings)) in enumerate(zip(parts, results, strict=True)):
+            if guess and encodings:
+                language = reconsidered(guess, words, has_fallback and bool(speech.spans))
+                if language != first[m][1] or any(foreign_letters(word.word, language) for word in words):
+                    again[m] = speech._replace(encodings=encodings), language
+        for m, result in zip(
+            again,
+            self._in_languages(list(again.values()), replace(options, foreign_cost=_FOREIGN_COST)),
+            strict=True,
+        ):
+            results[m] = result
+        return results
 
     def _in_languages(
         self, parts: Sequence[tuple[Speech, str | None]], options: Options
     ) -> list[Recognition]:
         """Each language's parts go to their engine as one batch."""
-        results = {}
+        results = [Recognition([]) for _ in parts]
         for language in dict.fromkeys(language for _, language in parts):
-            own = {m: speech for m, (speech, code) in enumerate(parts) if code == language}
-            engine, detected = self._engine_for(language), options.language is None
-            found = engine.recognise(
-                list(own.values()), replace(options, language=language, detected=detected)
-            )
-            for (m, speech), result in zip(own.items(), found, strict=True):
-                kept = (speech.confined(word) for word in result.words if speech.covers(word))
-                results[m] = result._replace(words=[word._replace(language=language) for word in kept])
-        return [results[m] for m in range(len(parts))]
+            engine = self._engine_for(language)
+            own = {
+                m: speech if engine.rejects_noise else options.run(Speech.trimmed, speech)
+                for m, (speech, code) in enumerate(parts)
+                if code == language
+            }
+            heard = {m: speech.leniently() if engine.rejects_noise else speech for m, speech in own.items()}
+            if spoken := [m for m in own if heard[m].spans]:
+                found = engine.recognise([own[m] for m in spoken], replace(options, language=language))
+                for m, result in zip(spoken, found, strict=True):
+                    kept = (heard[m].confined(word) for word in result.words if heard[m].covers(word))
+                    results[m] = result._replace(
+                        words=[word._replace(language=word.language or language) for word in kept]
+                    )
+        return results
 
     def _engine_for(self, language: str | None) -> Engine:
         return self._open.engine_for(language)
-
-    def _first_try(self, guess: Guess | None) -> str | None:
-        if guess is None:
-            return self.setup.options.language
-        return (
-            guess.language if guess.other_log_odds > _SURELY_OTHER or not self.setup.fallback else guess.known
-        )
-
-    def _second_try(self, guess: Guess | None, result: Recognition) -> str | None:
-        """The main engine cannot say that it does not know a language, but it is unsure of the nonsense that it writes."""
-        if not (guess and guess.other and self.setup.fallback) or self._first_try(guess) == guess.other:
-            return None
-        confidence = np.mean([word.confidence for word in result.words] or [_DOUBTFUL])
-        return (
-            guess.other
-            if guess.other_log_odds + _DOUBT_WEIGHT * min(_DOUBTFUL - confidence, 0.1) > 0
-            else None
-        )
 
     @property
     def _open(self) -> "_State":
@@ -311,6 +339,12 @@ class Recogniser:
             )
             own._state = state._replace(setup=setup, engine=engine)
             yield own
+
+
+class _Part(NamedTuple):
+    segment: int
+    speech: Speech
+    guess: Guess | None
 
 
 class _State(NamedTuple):
@@ -342,14 +376,16 @@ def _speech_segments(blocks: Iterable[np.ndarray], longest: float) -> Iterator[l
 
 def _parts(speech: Speech, stretches: Sequence[Stretch]) -> list[tuple[Speech, Guess | None]]:
     """The segment's speech, cut where its language changes."""
-    if speech.encodings or len(stretches) < 2:
+    if speech.encodings:
+        return [(speech, Guess(((speech.language, 0.0),)) if speech.language else None)]
+    if len(stretches) < 2:
         parts = [(speech, stretches[0].guess if stretches else None)]
     else:
         starts = [speech.start, *(one.end for one in stretches)]
         parts = [
             (speech.between(start, one.end), one.guess) for start, one in zip(starts, stretches, strict=False)
         ]
-    return [(part if part.encodings else part.trimmed(), guess) for part, guess in parts if part.spans]
+    return parts
 
 
 def _path(what: str, location: object) -> str | None:

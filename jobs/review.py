@@ -7,6 +7,7 @@ from dataclasses import replace
 from soundalike.audio.read import read_audio
 from soundalike.cluster.connect import connect
 from soundalike.corpus.segment import Segment
+from soundalike.corpus.utterance import Utterance
 from soundalike.engine import WordHypothesis
 from soundalike.errors import InputError
 from soundalike.files import locations
@@ -35,6 +36,7 @@ def review(
     inputs: Locations,
     *,
     output: Location,
+    minutes: float | None = None,
     store: Location | None = None,
     model: Location | None = None,
     language: str | None = None,
@@ -50,10 +52,15 @@ def review(
 ) -> list[Transcript]:
     """Recognise the inputs, and write a self-contained page that lists their segments, least sure first.
 
-    The page saves the checked ones as a table for `add` or `build`. The arguments are as for `transcribe`.
+    The page saves the checked ones as a table for `add` or `build`. With ``minutes``, the input is a folder of parts, and
+    the page has so much of it: the segments that will teach most. The other arguments are as for `transcribe`.
     """
     given, page = load.listed(inputs), locations.absolute(output)
-    utterances = load.Reading(tiers, channel, track, language).inputs(given)
+    utterances = (
+        load.Reading(tiers, channel, track, language).inputs(given)
+        if minutes is None
+        else _selected(given, minutes)
+    )
     choice = Choice(store, model, language, MethodRequest(method, settings, grammar), words)
     (guard := Guard([*given, *choice.files], utterances)).check(page)
     with (
@@ -79,7 +86,7 @@ def review(
     with progress("Writing the page", seconds) as advance:
         for n, (whole, result) in enumerate(zip(found, results, strict=True)):
             if isinstance(whole, Segment) and not result.error:
-                doubts = [_doubt(word, id(word) in audible) for word in result.words]
+                doubts = [doubt_of(word, id(word) in audible) for word in result.words]
                 try:
                     segments += list(_segments(whole, transcripts[n], doubts))
                 except InputError as error:
@@ -93,6 +100,17 @@ def review(
     return transcripts
 
 
+def _selected(given: Sequence[str], minutes: float) -> Sequence[Utterance]:
+    from soundalike.corpus.parts import read_job
+    from soundalike.jobs.parts.selection import most_instructive
+
+    if len(given) != 1 or not read_job(given[0]):
+        raise InputError("--minutes chooses from one folder that `transcribe --format parquet` wrote")
+    if not (minutes > 0 and (chosen := most_instructive(given[0], 60 * minutes))):
+        raise InputError(f"{given[0]}: no segment with a doubtful word fits in {minutes:g} minutes")
+    return chosen
+
+
 def _segments(whole: Segment, transcript: Transcript, doubts: Sequence[Doubt]) -> Iterator[Reviewed]:
     """Each is read as `add` will read its row."""
     for draft in drafts_of(transcript):
@@ -100,7 +118,7 @@ def _segments(whole: Segment, transcript: Transcript, doubts: Sequence[Doubt]) -
         yield Reviewed(transcript, draft, whole.checksum, audio_url(samples), doubts)
 
 
-def _doubt(word: WordHypothesis, audible: bool) -> Doubt:
+def doubt_of(word: WordHypothesis, audible: bool) -> Doubt:
     def source(cited: Citation) -> Source:
         samples = cited_sound(cited) if audible else None
         sound = None if samples is None else audio_url(samples)

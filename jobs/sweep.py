@@ -16,11 +16,11 @@ from soundalike.errors import InputError, SoundalikeError
 from soundalike.files import locations
 from soundalike.hmm.training import splits
 from soundalike.jobs.batch import Condition, Request, decode, serving
-from soundalike.jobs.build import Plan, carry_out, plan_build
+from soundalike.jobs.build import BuildOptions, Plan, carry_out, plan_build
 from soundalike.jobs.evaluate import read_references, scored, warn_of_held
 from soundalike.jobs.recogniser import Recogniser
 from soundalike.jobs.steps.cell_tuning import tuned_cells
-from soundalike.jobs.steps.choose import MethodRequest, store_setup
+from soundalike.jobs.steps.choose import Choice, MethodRequest, store_setup
 from soundalike.jobs.steps.load import Location, Reading, leave_out
 from soundalike.jobs.steps.on_demand import trained_for
 from soundalike.jobs.steps.probe import probe_all
@@ -81,7 +81,7 @@ def _run(
     """Each decode's score over all folds, or why it has none."""
     try:
         folds = []
-        for location, test in _stores(runner, folder, corpus, build):
+        for location, test in _stores(runner, folder, corpus, build, any("noise" in one for one in decodes)):
             with open_store(location) as store:
                 possible = [_request(one) for one in decodes if isinstance(_condition(store, one), Condition)]
                 ready = (
@@ -97,12 +97,18 @@ def _run(
 
 
 def _stores(
-    runner: Runner, folder: str, corpus: CorpusPlan, build: Mapping[str, Any]
+    runner: Runner, folder: str, corpus: CorpusPlan, build: Mapping[str, Any], noisy: bool
 ) -> Iterator[tuple[str, Sequence[Utterance]]]:
     """Each store, built if need be, with the utterances to test it on."""
     options = {**corpus.options, **build}
+    on_frames = (
+        Choice(options["store"]).frames_key
+        if "store" in options
+        else options.get("front_end") == "parakeet" and Choice().frames_key
+    )
+    key = on_frames if on_frames and not noisy else None
     test = (
-        read_references(options.pop("test"), Reading(channel=options.get("channel")))
+        read_references(options.pop("test"), Reading(channel=options.get("channel"), frames_key=key))
         if "test" in options
         else []
     )
@@ -110,7 +116,8 @@ def _stores(
         yield options["store"], test
         return
     folds, minutes = options.pop("folds", 0), options.pop("minutes", None)
-    plan = plan_build(options.pop("train"), options.pop("front_end", "whisper"), **options)
+    train, reading = options.pop("train"), Reading(channel=options.pop("channel", None))
+    plan = plan_build(train, BuildOptions(options.pop("front_end", "whisper"), **options), reading)
     found = probe_all(runner, plan.utterances)
     leave_out(one for one in found if isinstance(one, Failure))
     segments = [one for one in found if isinstance(one, Segment)]
@@ -124,7 +131,7 @@ def _stores(
 def _built(runner: Runner, folder: str, plan: Plan, train: Sequence[Segment]) -> str:
     lexicon = plan.lexicon and sorted(plan.lexicon.pronunciations.items())
     contents = [(r.content, r.utterance.text, dict(r.utterance.columns)) for r in train]
-    options = plan.language, plan.shards, asdict(plan.given), zlib.crc32(plan.noise or b"")
+    options = plan.language, plan.shards, asdict(plan.given), zlib.crc32(b"".join(plan.parts.values()))
     inputs = [contents, repr(plan.front_end), lexicon, *options, versions()["soundalike"]]
     location = locations.join(folder, "stores", fingerprint(inputs)[:16])
     if not locations.is_file(locations.join(location, MANIFEST)):

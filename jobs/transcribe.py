@@ -13,8 +13,9 @@ from soundalike.jobs.steps import load
 from soundalike.jobs.steps.choose import Choice, MethodRequest, Setup, choosing
 from soundalike.jobs.steps.cutting import cut, flat
 from soundalike.jobs.steps.load import Location, Locations
-from soundalike.jobs.steps.outputs import Outputs, Target, choose_targets
+from soundalike.jobs.steps.outputs import Outputs, Target, choose_targets, parts_folder
 from soundalike.jobs.steps.probe import is_small, probe_all
+from soundalike.jobs.steps.progress import log
 from soundalike.jobs.steps.transcripts import transcript_of
 from soundalike.text.word_list import WordList
 from soundalike.transcripts.transcript import Transcript
@@ -32,6 +33,8 @@ def transcribe(
     format: str | Sequence[str] | None = None,
     output: Locations | None = None,
     written: bool = False,
+    keep_frames: bool = False,
+    min_confidence: float = 0.0,
     settings: Mapping[str, float | str] | None = None,
     grammar: Location | None = None,
     tiers: load.Tiers = (),
@@ -43,6 +46,8 @@ def transcribe(
 ) -> list[Transcript]:
     """A transcript for each input, in order. One that fails has an ``error``, and costs no other its result.
 
+    The format ``parquet`` is for a corpus of any size. Its rows go only to the folder ``output``, and the list is empty.
+
     Args:
         inputs: Audio files, folders of them, or corpora, with or without text.
         store: What `build` made. With none, a pretrained model recognises alone.
@@ -53,6 +58,8 @@ def transcribe(
         output: Where to write the transcripts too. Of a list, each gets the format of its suffix. An interrupted
             call with an output goes on from where it was.
         written: Whether the format text has capitals, punctuation and digits. A pretrained model's always has.
+        keep_frames: With the format parquet: keep the transducer's frames, so that the output can stand in for the audio.
+        min_confidence: With the format parquet: leave out the segments of lower confidence.
         settings: Values to use in place of the usual ones, such as ``{"beam": 10}``.
         grammar: A JSGF file whose sentences are the only ones to recognise.
         tiers: Of ELAN files and TextGrids, the ones with the speech, such as ``tx@*``; by default they are found.
@@ -63,10 +70,17 @@ def transcribe(
         address: A Ray cluster's; ``local`` forces a local Ray, and ``none`` runs in this process.
     """
     choice = Choice(store, model, language, MethodRequest(method, settings, grammar), words)
+    reading = load.Reading(tiers, channel, track, language)
+    if folder := parts_folder(output, format, keep_frames or min_confidence):
+        from soundalike.jobs.parts.run import transcribe_corpus
+
+        report = transcribe_corpus(
+            load.listed(inputs), folder, choice, reading, keep_frames, min_confidence, workers, address
+        )
+        log.info("%s", report.summary())
+        return []
     targets = choose_targets(output, format, written or choice.writes_as_people_do)
-    return list(
-        transcripts(inputs, choice, targets, load.Reading(tiers, channel, track, language), workers, address)
-    )
+    return list(transcripts(inputs, choice, targets, reading, workers, address))
 
 
 def transcripts(
@@ -79,7 +93,7 @@ def transcripts(
 ) -> Iterator[Transcript]:
     """Each transcript as soon as it and those before it are ready."""
     given = load.listed(inputs)
-    utterances = reading.inputs(given)
+    utterances = reading._replace(frames_key=choice.frames_key).inputs(given)
     outputs = Outputs(targets, [*given, *choice.files], utterances)
     with (
         choosing(choice, workers, address) as setup,

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from soundalike.jobs.refit import refit
     from soundalike.jobs.review import review
     from soundalike.jobs.search import search
+    from soundalike.jobs.serve import serve
     from soundalike.jobs.sweep import sweep
     from soundalike.jobs.transcribe import transcribe
     from soundalike.jobs.upgrade import upgrade
@@ -79,6 +80,7 @@ __all__ = [
     "refit",
     "review",
     "search",
+    "serve",
     "sweep",
     "transcribe",
     "upgrade",

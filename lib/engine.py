@@ -11,14 +11,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 import numpy as np
 
 from soundalike.audio.read import RATE
-from soundalike.audio.vad import speech_spans
+from soundalike.audio.vad import sure_and_possible_spans
 from soundalike.corpus.segment import Segment
 from soundalike.stages import StageRunner, directly
 from soundalike.text.orthography import Orthography
 
 if TYPE_CHECKING:
     from soundalike.retrieval.citations import Citation
+    from soundalike.writing import DecodedWord
 
+Spans = Sequence[tuple[float, float]]
 TimedPhone = tuple[str, float, float]  # its name, start and end
 TAUGHT_TEXT = "taught_text"  # a part of a store
 LONGEST = 28.0  # seconds in a segment for a pretrained model
@@ -69,16 +71,18 @@ class Speech(NamedTuple):
 
     samples: np.ndarray  # float32, at `RATE`
     start: float
-    spans: list[tuple[float, float]]  # where the voice activity detector found speech
+    spans: Spans  # where the voice activity detector found speech
+    possible: Spans = ()  # and wider spans, where there may be speech
     source: Segment | None = None  # the key under which its features may be cached
     variant: str = ""  # and a name for whatever was done to its samples
     encodings: Sequence[Encoding] = ()
+    language: str | None = None  # in which those were first recognised
 
     @property
     def end(self) -> float:
         return self.start + len(self.samples) / RATE
 
-    def covers(self, word: WordHypothesis) -> bool:
+    def covers(self, word: "WordHypothesis | DecodedWord") -> bool:
         """Whether the word lies in detected speech. Noise gives long words that only reach a span's margin."""
         least = min((word.end - word.start) / 2, _LEAST_OVERLAP)
         return any(min(end, word.end) - max(start, word.start) >= least for start, end in self.spans)
@@ -90,8 +94,16 @@ class Speech(NamedTuple):
         if (first, last) == (0, len(self.samples)):
             return self
         start, end = self.start + first / RATE, self.start + last / RATE
-        spans = [(max(low, start), min(high, end)) for low, high in self.spans if low < end and high > start]
-        return Speech(self.samples[first:last], start, spans, self.source, f"{self.variant}@{first}-{last}")
+        spans, possible = (
+            [(max(a, start), min(b, end)) for a, b in own if a < end and b > start] for own in self[2:4]
+        )
+        return Speech(
+            self.samples[first:last], start, spans, possible, self.source, f"{self.variant}@{first}-{last}"
+        )
+
+    def leniently(self) -> "Speech":
+        """With all that may be speech taken for it."""
+        return self._replace(spans=self.possible or self.spans)
 
     def trimmed(self) -> "Speech":
         """Without a long stretch of music or silence at either end, in which a model would place its first word."""
@@ -110,8 +122,11 @@ class Speech(NamedTuple):
 
 
 def detect_speech(samples: np.ndarray, start: float) -> Speech:
-    spans = [(start + first / RATE, start + last / RATE) for first, last in speech_spans(samples)]
-    return Speech(samples, start, spans)
+    found = (
+        [(start + first / RATE, start + last / RATE) for first, last in own]
+        for own in sure_and_possible_spans(samples)
+    )
+    return Speech(samples, start, *found)
 
 
 @dataclass(frozen=True)
@@ -120,6 +135,7 @@ class Options:
 
     language: str | None = None  # the code of the segments' language
     detected: bool = False  # whether that is only a guess
+    foreign_cost: float = 50.0  # nats for a token with a letter that the language lacks
     words: tuple[
         tuple[str, str], ...
     ] = ()  # phrases to favour: each as it may be heard, and as it is written
@@ -202,6 +218,7 @@ def taught_text(parts: Parts) -> list[str]:
 class Engine(Protocol):
     """It is small enough to send to every worker, loads its weights on first use, and may be shared by threads."""
 
+    rejects_noise: bool = False  # it is given all that may be speech, since it is unsure of what it invents
     longest_aligned: float = LONGEST  # the most seconds that `align` takes
 
     def fetch(self) -> None:
@@ -215,7 +232,7 @@ class Engine(Protocol):
         self.load(options)
 
     def recognise(self, segments: Sequence[Speech], options: Options) -> list[Recognition]:
-        """A result for each segment, in order. Each holds speech, and none depends on the others."""
+        """A result for each segment, in order. Each holds speech, or may, and none depends on the others."""
         ...
 
     def align(self, speech: Speech, text: str, options: Options) -> AlignedText:

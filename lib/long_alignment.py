@@ -93,7 +93,7 @@ def refined(engine: Engine, pieces: Pieces, found: Anchored) -> Anchored:
 
 
 def recognised(engine: Engine, options: Options, speech: Speech) -> list[WordHypothesis]:
-    return engine.recognise([speech.trimmed()], options)[0].words
+    return engine.recognise([speech if engine.rejects_noise else speech.trimmed()], options)[0].words
 
 
 def _passages_by_piece(anchored: Anchored, edges: Sequence[float]) -> list[list[Passage]]:

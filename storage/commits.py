@@ -25,6 +25,7 @@ class Writer:
     def __init__(self, location: str, check_lock: Check) -> None:
         self.location, self._check_lock = location, check_lock
         self.steps = 0  # recorded by this writer
+        self._destroyed = False
 
     def recall(self, key: object) -> tuple[Any, list[File]] | None:
         """What `record` was given for this key, if its files are still whole."""
@@ -59,6 +60,8 @@ class Writer:
 
         ``at_once`` does not wait for readers that hold no lock.
         """
+        if self._destroyed:
+            return True
         needed = {file.path for file in read_store(self.location).manifest.files()}
         retired, held = retired_versions(self.location), False
         for path, old in retired.items():
@@ -74,6 +77,14 @@ class Writer:
     def discard(self) -> None:
         """Undo a build that has published nothing."""
         self._delete(self._own_files())
+
+    def destroy(self) -> None:
+        """Delete the whole store. If that is interrupted, what is left counts as an unfinished build."""
+        self.record("started", None, [])
+        for file in read_store(self.location).manifest.files():
+            drop_cached(file)
+        self._delete([MANIFEST, *self._own_files()])
+        self._destroyed = True
 
     def _retire(self, current: Manifest) -> None:
         path = f"{_RETIRED}/{current.version}-{int(time.time())}.json"

@@ -17,6 +17,7 @@ from soundalike.storage.manifest import MANIFEST, Fitted, Given, Kind, Manifest,
 from soundalike.text.orthography import Orthography
 
 ENCODER = "encoder"  # the folder, and the model's name, of an encoder that the store carries itself
+AUDIO = "audio/"  # before a checksum: the name of a part that is an audio file, which the server keeps
 ORTHOGRAPHY = "orthography"  # a part that English stores and older ones lack
 WORK = "unfinished"
 _BUILT = ("projection", "states", "mixtures", "lexicon", "language", "posteriors", "noise")  # parts
@@ -153,8 +154,11 @@ class Store:
         return replace(self, held={})
 
     def in_memory(self) -> "Store":
-        """With every part read or mapped, so that it outlives its files."""
-        return replace(self, held={file: self.data(name) for name, file in self.manifest.parts.items()})
+        """With every fitted part read or mapped, so that it outlives its files."""
+        parts = self.manifest.parts.items()
+        return replace(
+            self, held={file: self.data(name) for name, file in parts if not name.startswith(AUDIO)}
+        )
 
 
 def resolve(store: str | os.PathLike[str]) -> str:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import soundalike
@@ -28,15 +29,26 @@ if TYPE_CHECKING:
     from soundalike.jobs.steps.outputs import Target
     from soundalike.transcripts.transcript import Transcript
 
-_FORMATS = ("text", "jsonl", "tsv", "ctm", "trn", "srt", "vtt", "textgrid", "eaf", "stm")
+_FORMATS = ("text", "jsonl", "tsv", "ctm", "trn", "srt", "vtt", "textgrid", "eaf", "stm", "parquet")
 
 
 def _transcribe(inputs: list[str], workers: int | None, address: str | None, **options: Any) -> int:
     from soundalike.jobs.steps.choose import Choice, MethodRequest
+    from soundalike.jobs.steps.load import listed
+    from soundalike.jobs.steps.outputs import parts_folder
     from soundalike.jobs.transcribe import transcripts
 
     request = MethodRequest(options["method"], options["settings"], options["grammar"])
     choice = Choice(options["store"], options["model"], options["language"], request, options["words"])
+    keep_frames, least = options["keep_frames"], options["min_confidence"]
+    if folder := parts_folder(options["output"], options["format"], keep_frames or least):
+        from soundalike.jobs.parts.run import transcribe_corpus
+
+        report = transcribe_corpus(
+            listed(inputs), folder, choice, _reading(options), keep_frames, least, workers, address
+        )
+        print(report.summary(), end="")
+        return SOME_FAILED if report.failures else DONE
     return _status(transcripts(inputs, choice, *_files(options, choice, "text"), workers, address))
 
 
@@ -52,6 +64,12 @@ def _evaluate(as_json: bool, **options: Any) -> int:
         log.error("%s: %s", row.id, row.error)
     print(json.dumps(result.to_dict(), ensure_ascii=False) if as_json else result.summary())
     return SOME_FAILED if result.failed else DONE
+
+
+def _serve(**options: Any) -> int:
+    with suppress(KeyboardInterrupt):  # which is how a server is told to stop
+        soundalike.serve(**options)
+    return DONE
 
 
 def _explain(**options: Any) -> int:
@@ -70,12 +88,16 @@ def _align(corpus: str, text: str | None, workers: int | None, address: str | No
 
 def _files(options: dict[str, Any], choice: "Choice", format: str) -> tuple[list["Target"], "Reading"]:
     """What to write, by default in this format, and how to read the inputs."""
-    from soundalike.jobs.steps.load import Reading
     from soundalike.jobs.steps.outputs import choose_targets
 
     written = options["written"] or choice.writes_as_people_do
-    reading = Reading(options["tiers"], options["channel"], options["track"], options["language"])
-    return choose_targets(options["output"], options["format"], written, format), reading
+    return choose_targets(options["output"], options["format"], written, format), _reading(options)
+
+
+def _reading(options: dict[str, Any]) -> "Reading":
+    from soundalike.jobs.steps.load import Reading
+
+    return Reading(options["tiers"], options["channel"], options["track"], options["language"])
 
 
 def _status(transcripts: Iterable["Transcript"]) -> int:
@@ -105,6 +127,11 @@ _OUTPUT = (
     repeated("--output", "PATH", "a file, or a folder for several inputs' subtitles; may be repeated"),
     switch("--written", "plain text with capitals, punctuation and digits, as with no store"),
 )
+_CORPUS = (
+    switch("--keep-frames", "parquet: keep the frames, so that the output can be transcribed again cheaply"),
+    Flag("--min-confidence", "P", "parquet: leave out less sure segments", type=float, default=0.0),
+)
+_MINUTES = Flag("--minutes", "N", "of a folder of Parquet parts: so much of what will teach most", type=float)
 _PAGE = Flag("--output", "FILE.html", required=True)
 
 COMMANDS = (
@@ -112,15 +139,32 @@ COMMANDS = (
         "transcribe",
         "turn audio into words",
         _transcribe,
-        [INPUTS, *_MODEL, _WORDS, *_OUTPUT, *_METHOD, TIER, *AUDIO, *WHERE],
+        [INPUTS, *_MODEL, _WORDS, *_OUTPUT, *_CORPUS, *_METHOD, TIER, *AUDIO, *WHERE],
         ["a.mp3", "calls/ --output drafts.tsv", "calls/ --store my-store --format srt --output subtitles/"],
     ),
     Command(
         "review",
         "write a page on which to check and correct the words",
         _review,
-        [INPUTS, _PAGE, *_MODEL, _WORDS, *_METHOD, TIER, *AUDIO, *WHERE],
+        [INPUTS, _PAGE, _MINUTES, *_MODEL, _WORDS, *_METHOD, TIER, *AUDIO, *WHERE],
         ["calls/ --output review.html", "calls/ --store my-store --output review.html"],
+    ),
+    Command(
+        "serve",
+        "answer OpenAI's transcription API, and learn from corrections",
+        _serve,
+        [
+            Flag("--store", "DIR", "where corrections are kept; the first one makes it"),
+            Flag(
+                "--host",
+                "HOST",
+                "default: 127.0.0.1; any other needs $SOUNDALIKE_API_KEY",
+                default="127.0.0.1",
+            ),
+            Flag("--port", "PORT", "default: 8000", type=int, default=8000),
+            *(*_MODEL[1:], WHERE[0]),
+        ],
+        ["--store my-store"],
     ),
     Command(
         "evaluate",

@@ -52,6 +52,11 @@ class Choice(NamedTuple):
         return self.store is None or read_store(resolve(self.store)).kind is Kind.TRANSDUCER
 
     @property
+    def frames_key(self) -> str | None:
+        """As that of its `Setup`, for the default model."""
+        return Parakeet.named().key if self.model is None and self.writes_as_people_do else None
+
+    @property
     def files(self) -> list[Location | None]:
         """Those that it reads."""
         return [
@@ -85,6 +90,11 @@ class Setup(NamedTuple):
         config = self.options.settings
         parts = () if self.model else (*config.denoising.parts, *(spec.part for spec in config.specs))
         return self.store and self.store.contents(*parts), repr(self[1:])
+
+    @property
+    def frames_key(self) -> str | None:
+        """What kept frames must have been made by, if this recogniser can start from them."""
+        return self.model.key if isinstance(self.model, Parakeet) else None
 
     def with_call(self, language: str | None, words: WordList | None) -> "Setup":
         """With a call's language, and its words to favour."""

@@ -8,6 +8,7 @@ from soundalike.audio.read import RATE, stream_audio
 from soundalike.audio.segmentation import cut_at_pauses
 from soundalike.cluster.runner import Runner, stream
 from soundalike.corpus.segment import Failure, Segment
+from soundalike.corpus.utterance import KeptRow
 from soundalike.engine import LONGEST
 from soundalike.errors import InputError
 from soundalike.jobs.steps.load import warned
@@ -69,26 +70,48 @@ def flat(pieces: Sequence[list[Segment] | Failure]) -> Sequence[Segment]:
 def cut(
     runner: Runner, inputs: Sequence[Segment | Failure], longest: float
 ) -> Sequence[list[Segment] | Failure]:
-    long = ([one] for one in inputs if isinstance(one, Segment) and one.duration > longest)
-    outcomes, pieces = stream(runner, _cut_one, long, longest), Spool[list[Segment] | Failure]()
+    """The pieces of each input. Only those that must be read for it go to the workers."""
+
+    def is_long(one: Segment | Failure) -> bool:
+        return isinstance(one, Segment) and one.duration > longest and not one.utterance.kept
+
+    outcomes, pieces = (
+        stream(runner, _cut_one, ([one] for one in inputs if is_long(one)), longest),
+        Spool[list[Segment] | Failure](),
+    )
     for one in inputs:
-        if isinstance(one, Failure) or one.duration <= longest:
-            pieces.append(one if isinstance(one, Failure) else [one])
+        if isinstance(one, Failure) or not is_long(one):
+            pieces.append(one if isinstance(one, Failure) else pieces_of(one, longest, []))
         else:
             outcome = next(outcomes)
             pieces.append(Failure(one.utterance.id, DIED) if outcome.died else warned(outcome.result))
     return pieces
 
 
+def pieces_of(whole: Segment, longest: float, warnings: list[str]) -> list[Segment] | Failure:
+    utterance = whole.utterance
+
+    def piece(start: float, end: float, *kept: KeptRow) -> Segment:
+        return Segment(replace(utterance, start=start, end=end, kept=kept), whole.checksum, end - start)
+
+    if utterance.kept:
+        return [piece(row.start, row.end, row) for row in utterance.kept]
+    if whole.duration <= longest:
+        return [whole]
+    try:
+        cuts, origin = (
+            cut_at_pauses(stream_audio(utterance, warnings.append), longest=longest),
+            utterance.start or 0,
+        )
+        return [
+            piece(origin + first / RATE, origin + (first + len(samples)) / RATE) for first, samples in cuts
+        ]
+    except InputError as error:
+        return Failure(utterance.id, str(error))
+
+
 def _cut_one(
     batch: Sequence[Segment], longest: float
 ) -> tuple[None, tuple[list[Segment] | Failure, list[str]]]:
-    (whole,), pieces, warnings = batch, [], list[str]()
-    utterance = whole.utterance
-    try:
-        for first, samples in cut_at_pauses(stream_audio(utterance, warnings.append), longest=longest):
-            start, end = ((utterance.start or 0) + sample / RATE for sample in (first, first + len(samples)))
-            pieces.append(Segment(replace(utterance, start=start, end=end), whole.checksum, end - start))
-    except InputError as error:
-        return None, (Failure(utterance.id, str(error)), warnings)
-    return None, (pieces, warnings)
+    warnings = list[str]()
+    return None, (pieces_of(batch[0], longest, warnings), warnings)

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import islice
 
 from soundalike.audio.read import RATE, stream_audio
 from soundalike.audio.segmentation import cut_at_pauses
@@ -20,6 +21,7 @@ from soundalike.whisper.language import DEFAULT_DETECTOR, LanguageDetector
 from soundalike.whisper.model import Whisper
 
 _SAMPLE_SECONDS, _MOST_FILES = 40, 20
+_FEWEST_WORDS = 20  # by which a text can be judged
 _KNOWN_WORDS = (
     0.4  # the share of the model's words that the transcripts must have, for it to know the language
 )
@@ -32,10 +34,15 @@ def transducer_language(
     if language is not None:
         code = language_code(language, LANGUAGES if insist else None)
         return code if code in LANGUAGES else None
-    if orthography.english:
+    if (
+        orthography.english
+        and sum(len((one.text or "").split()) for one in islice(utterances, _FEWEST_WORDS)) >= _FEWEST_WORDS
+    ):
         return "en"
     if not (sample := _sample(utterances)):
-        return "en" if insist else None  # the build will name what is wrong with the audio
+        return (
+            "en" if insist or orthography.english else None
+        )  # the build will name what is wrong with the audio
     detector = LanguageDetector(Whisper.pinned(DEFAULT_DETECTOR), LANGUAGES, only_known=insist)
     heard = [detector.listen(speech, cores()) for _, speech in sample]
     stretches = stretches_of(detector.tally(), heard, [(n, "") for n in range(len(sample))])
@@ -65,8 +72,8 @@ def _knows(language: str, sample: Sequence[tuple[Utterance, Speech]], orthograph
     """A detector takes a language that it has never heard for one that it has."""
     from soundalike.transducer.engine import TransducerEngine
 
-    options = Options(language, detected=True, orthography=orthography, threads=cores())
+    options = Options(language, foreign_cost=0, orthography=orthography, threads=cores())
     found = TransducerEngine(Parakeet.named()).recognise([speech for _, speech in sample], options)
     texts = [set(orthography.words(utterance.text or "")) for utterance, _ in sample]
     known = [word.word in text for text, one in zip(texts, found, strict=True) for word in one.words]
-    return sum(known) > _KNOWN_WORDS * len(known)
+    return len(known) < _FEWEST_WORDS or sum(known) > _KNOWN_WORDS * len(known)

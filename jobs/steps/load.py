@@ -15,7 +15,7 @@ from soundalike.corpus.segment import Failure, Segment
 from soundalike.corpus.tiers import TierChoice
 from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError
-from soundalike.files.locations import absolute
+from soundalike.files.locations import absolute, is_folder
 from soundalike.jobs.steps.probe import probe_all, repeated_ids
 from soundalike.jobs.steps.progress import log
 from soundalike.spool import Spool, repeats, spooled
@@ -55,15 +55,16 @@ class Reading(NamedTuple):
     channel: int | None = None
     track: int | None = None
     language: str | None = None  # of the track to prefer
+    frames_key: str | None = None  # of the kept frames that may stand in for audio
 
     def inputs(self, locations: Sequence[str]) -> Sequence[Utterance]:
         """Audio files, folders and corpora, with or without text."""
-        return self.chosen(read_inputs(locations, warn, tier_names(self.tiers)))
+        return self._kept(locations) or self.chosen(read_inputs(locations, warn, tier_names(self.tiers)))
 
     def transcribed(self, corpora: Locations) -> Sequence[Utterance]:
         """The utterances of all corpora. A row that is given twice counts once; two with one id are refused."""
         names = listed(corpora)
-        utterances = _once_each(read_all(names, self.tiers, warn))
+        utterances = self._kept(names) or _once_each(read_all(names, self.tiers, warn))
         if repeated := repeated_ids(utterances):
             raise InputError(f"{len(repeated)} ids name more than one utterance: {', '.join(repeated[:5])}")
         if not any(utterance.text for utterance in utterances):
@@ -71,21 +72,49 @@ class Reading(NamedTuple):
         return self.chosen(utterances)
 
     def chosen(self, utterances: Sequence[Utterance]) -> Sequence[Utterance]:
+        plain = (
+            self.channel is None
+            and self.track is None
+            and not any(may_have_tracks(one.audio) for one in utterances)
+        )
+        return utterances if plain else spooled(map(self.one, utterances))
+
+    def one(self, utterance: Utterance) -> Utterance:
+        """With its channel and its track."""
         for name, number in ("channel", self.channel), ("track", self.track):
             if number is not None and number < 0:
                 raise InputError(f"{name}s are counted from 0, so there is no {name} {number}")
-        if self.channel is not None:
-            utterances = spooled(
-                replace(one, channel=self.channel) if one.channel is None else one for one in utterances
+        track = utterance.track if self.track is None else self.track
+        if track is None and may_have_tracks(utterance.audio) and not utterance.kept:
+            track = _track_of(
+                utterance.audio,
+                self.language,
+                os.path.isfile(utterance.audio) and os.path.getmtime(utterance.audio),
             )
-        if self.track is not None:
-            return spooled(replace(one, track=self.track) for one in utterances)
-        if not any(may_have_tracks(one.audio) for one in utterances):
-            return utterances
-        track = lru_cache(16)(partial(choose_track, language=self.language, tell=partial(log.info, "%s")))
-        return spooled(
-            replace(one, track=track(one.audio)) if may_have_tracks(one.audio) else one for one in utterances
+        return replace(
+            utterance, channel=self.channel if utterance.channel is None else utterance.channel, track=track
         )
+
+    def _kept(self, locations: Sequence[str]) -> Sequence[Utterance]:
+        if len(locations) != 1 or not has_frames(locations[0], self.frames_key):
+            return ()
+        from soundalike.corpus.parts import kept_utterances
+
+        return spooled(kept_utterances(locations[0]))
+
+
+@lru_cache(16)  # the spans of one file come together
+def _track_of(audio: str, language: str | None, modified: object) -> int | None:
+    return choose_track(audio, language, partial(log.info, "%s"))
+
+
+def has_frames(location: str, key: str | None) -> bool:
+    """Whether it is a folder of parts with frames of that model."""
+    if not (key and is_folder(location)):
+        return False
+    from soundalike.corpus.parts import read_job
+
+    return (read_job(location) or {}).get("frames") == key
 
 
 def tier_names(tiers: Tiers) -> list[str]:

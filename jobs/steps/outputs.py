@@ -15,7 +15,7 @@ from soundalike.errors import InputError, unknown
 from soundalike.files.locations import absolute
 from soundalike.files.provenance import real_name
 from soundalike.jobs.steps.journal import Journal
-from soundalike.jobs.steps.load import Location, Locations
+from soundalike.jobs.steps.load import Location, Locations, listed
 from soundalike.jobs.steps.progress import log
 from soundalike.spool import Spool, hashes, spooled
 from soundalike.storage.manifest import fingerprint
@@ -66,6 +66,18 @@ def choose_targets(
     if outputs:
         return list(map(Target, outputs, formats))
     return [Target(None, formats[0])] if command else []
+
+
+def parts_folder(output: Locations | None, format: str | Sequence[str] | None, needed: object) -> str | None:
+    """Where the format parquet is to go, if that is asked for. Some options are ``needed`` only with it."""
+    outputs, formats = listed(output or ()), [format] if isinstance(format, str) else list(format or ())
+    if "parquet" not in formats:
+        if needed:
+            raise InputError("keeping frames and a least confidence are for --format parquet")
+        return None
+    if len(outputs) != 1 or len(formats) != 1:
+        raise InputError("the format parquet needs one --output, a folder, and goes with no other format")
+    return outputs[0].rstrip("/")
 
 
 class Outputs:

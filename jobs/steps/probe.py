@@ -1,7 +1,6 @@
 """Find and measure the audio of a corpus, on the workers."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from itertools import groupby
 
 from soundalike.audio.read import probe_audio
@@ -21,8 +20,7 @@ def is_small(utterances: Sequence[Utterance]) -> bool:
     """Whether starting Ray would be much of the job."""
     seconds = 0.0
     for utterance in utterances if len(utterances) <= _SMALL_COUNT else ():
-        with suppress(InputError):
-            seconds += probe_audio(utterance).duration
+        seconds += getattr(measured(utterance), "duration", 0.0)
         if seconds > _SMALL_SECONDS:
             return False
     return len(utterances) <= _SMALL_COUNT
@@ -58,12 +56,15 @@ def _batches(utterances: Sequence[Utterance]) -> Iterator[list[Utterance]]:
         yield batch
 
 
+def measured(utterance: Utterance) -> Segment | Failure:
+    if kept := utterance.kept:
+        return Segment(utterance, kept[0].checksum, sum(row.end - row.start for row in kept))
+    try:
+        audio = probe_audio(utterance)
+    except InputError as error:
+        return Failure(utterance.id, str(error))
+    return Segment(utterance, audio.checksum, audio.duration)
+
+
 def _measure(batch: Sequence[Utterance]) -> tuple[None, list[Segment | Failure]]:
-    found: list[Segment | Failure] = []
-    for utterance in batch:
-        try:
-            audio = probe_audio(utterance)
-            found.append(Segment(utterance, audio.checksum, audio.duration))
-        except InputError as error:
-            found.append(Failure(utterance.id, str(error)))
-    return None, found
+    return None, list(map(measured, batch))

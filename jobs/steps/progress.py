@@ -55,3 +55,16 @@ def spoken(seconds: float) -> str:
     if seconds < 100:
         return f"{seconds:.0f} s"
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+
+
+def ticker() -> Callable[[str], None]:
+    """For work of unknown size: gives a function that logs its message now and then."""
+    said = time.monotonic()
+
+    def tick(message: str) -> None:
+        nonlocal said
+        if time.monotonic() > said + _LINE_EVERY:
+            said = time.monotonic()
+            log.info("%s", message)
+
+    return tick

@@ -30,10 +30,10 @@ from soundalike.storage.commits import Writer
 from soundalike.storage.erased import ERASED
 from soundalike.storage.manifest import Fitted, Kind
 from soundalike.storage.shards import read_segments, read_stored, write_shard
-from soundalike.storage.store import ENCODER, ORTHOGRAPHY, Store
+from soundalike.storage.store import AUDIO, ENCODER, ORTHOGRAPHY, Store
 from soundalike.text.word_list import Phrase
 
-_GIVEN_PARTS = ("given_lexicon", "taught", NOISE, ENCODER, ORTHOGRAPHY, ERASED)
+_GIVEN_PARTS = ("given_lexicon", "taught", NOISE, ENCODER, ORTHOGRAPHY, ERASED, AUDIO)
 _NEED_AUDIO = (
     "projection",
     "states",
@@ -84,9 +84,8 @@ def moved_to_transducer(
     )
     if code is None:
         raise InputError("Parakeet does not know this store's language, so the store stays as it is")
-    draft = learning.new_store(store.location, code, store.orthography).changed(
-        parts={ERASED: store.manifest.parts.get(ERASED)}
-    )
+    kept = {name: file for name, file in store.manifest.parts.items() if name.startswith((ERASED, AUDIO))}
+    draft = learning.new_store(store.location, code, store.orthography).changed(parts=kept)
     if taught := taught_text(store):
         draft = learning.teaching(draft, [Phrase(text, (), "") for text in taught])
     draft, lost = learning.build_store(runner, writer, draft, segments, shards, keep_all=True)

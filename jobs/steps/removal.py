@@ -8,7 +8,7 @@ from soundalike.jobs.steps.noise import without_spectra_of
 from soundalike.jobs.steps.vocabulary import with_fitted_words
 from soundalike.storage.manifest import Kind, Shard
 from soundalike.storage.shards import read_utterances, rewrite_shards
-from soundalike.storage.store import Store
+from soundalike.storage.store import AUDIO, Store
 
 REFUSED = "refused"  # the part with digests of the texts that `add` has left out for not fitting their audio
 _MERGED_SHARDS, _MERGED_SECONDS = 8, 1800  # so many added ones become one, if they hold no more speech
@@ -21,6 +21,16 @@ def without_segments(store: Store, doomed: Mapping[Shard, Sequence[Segment]]) ->
         rewrite_shards(store, [shard], ids) if doomed.get(shard) else shard for shard in store.manifest.shards
     )
     draft = _without_unused_columns(without_spectra_of(store.changed(shards=tuple(filter(None, kept))), ids))
+    held = {
+        one
+        for shard in draft.manifest.shards
+        for one in read_utterances(store.location, shard)["checksum"].to_pylist()
+    }
+    draft = draft.changed(
+        parts={
+            AUDIO + one.checksum: None for own in doomed.values() for one in own if one.checksum not in held
+        }
+    )
     fitted = store.kind is not Kind.TRANSDUCER and any(
         own and not shard.added for shard, own in doomed.items()
     )

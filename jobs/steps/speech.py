@@ -9,7 +9,7 @@ from soundalike.audio.mixing import mixed
 from soundalike.audio.read import probe_audio, read_audio
 from soundalike.corpus.segment import Segment
 from soundalike.corpus.utterance import Utterance
-from soundalike.engine import Speech, detect_speech
+from soundalike.engine import Encoding, Spans, Speech, detect_speech
 from soundalike.errors import InputError
 from soundalike.files.locations import absolute
 from soundalike.jobs.steps.load import Location, warn
@@ -33,13 +33,26 @@ class Mixing(NamedTuple):
         return speech._replace(samples=self.apply(speech.samples), variant=variant) if self.noise else speech
 
 
-def speech_of(
-    segment: Segment, warnings: list[str], spans: list[tuple[float, float]] | None = None
-) -> Speech:
-    """Audio that gives a warning is kept out of the feature cache, so that the next job warns too."""
+def speech_of(segment: Segment, warnings: list[str], activity: tuple[Spans, Spans] | None = None) -> Speech:
+    """Audio that gives a warning is kept out of the feature cache, so that the next job warns too.
+
+    ``activity`` is what the voice activity detector has found in it before.
+    """
     known, start = len(warnings), segment.utterance.start or 0.0
+    if kept := segment.utterance.kept:
+        from soundalike.corpus.parts import kept_frames
+
+        language, spans, possible, encodings = kept_frames(kept[0])
+        return Speech(
+            np.empty(0, np.float32),
+            start,
+            spans,
+            possible,
+            encodings=[Encoding(*one) for one in encodings],
+            language=language,
+        )
     samples = read_audio(segment.utterance, warnings.append)
-    speech = detect_speech(samples, start) if spans is None else Speech(samples, start, spans)
+    speech = detect_speech(samples, start) if activity is None else Speech(samples, start, *activity)
     return speech._replace(source=segment) if len(warnings) == known else speech
 
 

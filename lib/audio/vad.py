@@ -33,6 +33,7 @@ _HELD, _HELD_REACH = 3, 20  # frames for which a note holds its pitch, and withi
 _BY_SNR = (0.0, 15.0, 25.0), (2.4, 0.9, -2.1)  # dB
 _BY_TONALITY = (0.0, 0.3, 1.0), (0.0, 4.8, 7.6)
 _BY_BACKGROUND = (-6.0, 0.0), (-1.2, 0.0)  # the log-odds of the background itself
+_POSSIBLE = -1.0  # by the model alone
 _CERTAIN = 5.0  # always enough
 _SHORT = 30  # frames; less may be a trimmed word, which shows no background and is like a note if mirrored
 _SHORT_BY_SNR = (12.0, 20.0), (0.0, -2.5)
@@ -50,13 +51,21 @@ def speech_spans(samples: np.ndarray) -> list[tuple[int, int]]:
 
     A pause of up to about 1.5 seconds, within the speech or at either end of the samples, is part of its span.
     """
+    return sure_and_possible_spans(samples)[0]
+
+
+def sure_and_possible_spans(samples: np.ndarray) -> tuple[list[tuple[int, int]], list[tuple[int, int]]]:
+    """The `speech_spans`, and wider ones that miss next to no speech but take in some babble."""
     if len(samples) < _FRAME or not np.ptp(samples):
-        return []
+        return [], []
     frames = _levelled(np.pad(samples, (0, -len(samples) % _FRAME), "reflect").reshape(-1, _FRAME))
     odds = _smoothed(_log_odds(frames), 1)
     excess = odds - _threshold(frames, odds)
     speech = _around(excess > 0, _LEEWAY_REACH).any(axis=-1) & (excess > -_LEEWAY)
-    return _joined(np.flatnonzero(speech) * _FRAME, len(samples))
+    sure, possible = (
+        _joined(np.flatnonzero(own) * _FRAME, len(samples)) for own in (speech, speech | (odds > _POSSIBLE))
+    )
+    return sure, possible
 
 
 def _threshold(frames: np.ndarray, odds: np.ndarray) -> np.ndarray:

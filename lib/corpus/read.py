@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from soundalike.audio.suffixes import AUDIO_SUFFIXES
-from soundalike.corpus import elan, sphinx
+from soundalike.corpus import elan, sphinx, webdataset
 from soundalike.corpus.folder_tables import TABLE_NAME, any_table, conventional_table, hugging_face_tables
 from soundalike.corpus.ids import FileIds
 from soundalike.corpus.kaldi import read_kaldi
@@ -37,6 +37,14 @@ _SHAPES = (
     "a SphinxTrain folder (etc/*.fileids), a LibriSpeech tree (*.trans.txt), "
     "audio with .txt, .lab, .TextGrid, .eaf or .srt files beside it, and one folder of audio per word"
 )
+_LAYOUT_NAMES = (
+    "wav.scp",
+    "metadata.csv",
+    "metadata.jsonl",
+    "metadata.parquet",
+    "validated.tsv",
+    "train.tsv",
+)
 _NAMED = 20  # skipped files in a message
 _BESIDE = "the text files beside the audio"
 _Source = tuple[str, Sequence[Utterance]]  # what to call it, and what it gives
@@ -46,6 +54,7 @@ _CORPUS_SUFFIXES = {
     ".transcription",
     ".xls",
     ".stm",
+    webdataset.SUFFIX,
     *SIDECAR_SUFFIXES,
     *COMPRESSION_SUFFIXES,
 }
@@ -133,6 +142,8 @@ def _read_file(location: str, warn: Callable[[str], None]) -> Sequence[Utterance
         return read_kaldi(folder, warn)
     if part := sphinx.find_part(location):
         return sphinx.read_sphinx(part, warn)
+    if suffix_of(name) == webdataset.SUFFIX:
+        return spooled(webdataset.read_webdataset(location))
     if STM_NAME.fullmatch(name):
         return read_stm([location], warn)
     if name.endswith(TRANSCRIPT_SUFFIX):
@@ -156,6 +167,15 @@ def _read_file(location: str, warn: Callable[[str], None]) -> Sequence[Utterance
 def _read_laid_out(folder: str, warn: Callable[[str], None]) -> Sequence[Utterance] | None:
     """A folder that says what it is by the names at its top; None for any other."""
     names = list_folder(folder)
+    if any(name.startswith("part-") for name in names[:3]):
+        from soundalike.corpus import parts
+
+        if parts.read_job(folder):
+            return spooled(parts.row_utterances(folder))
+    if (shards := [name for name in names if suffix_of(name) == webdataset.SUFFIX]) and not any(
+        suffix_of(n) in AUDIO_SUFFIXES for n in names
+    ):
+        return spooled(one for name in shards for one in webdataset.read_webdataset(join(folder, name)))
     if "wav.scp" in names:
         return read_kaldi(folder, warn)
     if part := sphinx.find_part(folder):
@@ -237,7 +257,9 @@ def _read_input_folder(folder: str, warn: Callable[[str], None]) -> Sequence[Utt
     files = list_tree(folder)
     audio = [file for file in files if suffix_of(file) in AUDIO_SUFFIXES]
     if audio and not _is_librispeech(files):
-        if skipped := [file for file in files if not (suffix_of(file) in AUDIO_SUFFIXES or _is_text(file))]:
+        if skipped := [
+            file for file in files if not (suffix_of(file) in AUDIO_SUFFIXES or is_text_file(file))
+        ]:
             more = f" and {len(skipped) - _NAMED} more" if len(skipped) > _NAMED else ""
             warn(
                 f"{folder}: skipped {', '.join(skipped[:_NAMED])}{more}, as not audio by name; give such a file itself to try it"
@@ -249,7 +271,16 @@ def _read_input_folder(folder: str, warn: Callable[[str], None]) -> Sequence[Utt
     return read_corpus(folder, warn, TierChoice(blanks=True))
 
 
-def _is_text(file: str) -> bool:
+def is_loose_audio(folder: str, files: Sequence[str]) -> bool:
+    """Whether a folder is nothing but audio or WebDataset shards, by some of its files."""
+    has_audio = any(suffix_of(file) in (*AUDIO_SUFFIXES, webdataset.SUFFIX) for file in files)
+    laid_out = any(is_file(join(folder, name)) for name in _LAYOUT_NAMES) or is_folder(join(folder, "etc"))
+    return has_audio and not (
+        laid_out or _is_librispeech(files) or conventional_table(folder, [f for f in files if "/" not in f])
+    )
+
+
+def is_text_file(file: str) -> bool:
     """Whether it is of a kind that holds a corpus or a transcript."""
     return suffix_of(file) in (*_CORPUS_SUFFIXES, ".ctm", ".trn", ".html") or bool(
         TABLE_NAME.fullmatch(name_of(file))

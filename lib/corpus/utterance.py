@@ -2,6 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
+
+
+class KeptRow(NamedTuple):
+    """A row of an earlier run's parts that holds the frames of one piece of audio."""
+
+    part: str
+    row: int
+    start: float
+    end: float
+    checksum: str  # of the audio file
+    text: str  # that was recognised then
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,3 +33,4 @@ class Utterance:
     # What CTM and STM call the file that it is a span of, and the channel. A store keeps neither.
     recording: str | None = field(default=None, compare=False)
     channel_name: str | None = field(default=None, compare=False)
+    kept: tuple[KeptRow, ...] = field(default=(), repr=False)  # with these, its audio is not needed

@@ -74,6 +74,10 @@ def filesystem(location: str) -> tuple["AbstractFileSystem", str]:
         from soundalike.files.parquet_cells import ParquetCells, split_cell
 
         return ParquetCells(*filesystem(split_cell(location)[0])), location
+    if protocol == "member":
+        from soundalike.files.tar_members import TarMembers, split_member
+
+        return TarMembers(*filesystem(split_member(location)[0])), location
     if "::" in re.sub(r"://\[[^\]/]*\]", "", location):  # an IPv6 address has them too
         raise InputError(f"{location}: chained URLs (with '::') are not supported")
     if protocol not in fsspec.available_protocols() and protocol not in fsspec.registry:

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-_SCALE = 1.0  # of the detector's log probabilities
 _SWITCH = 0.01  # the probability that a recording's language is drawn afresh at a phrase
 _UNSEEN = 0.3  # recordings' worth of belief that is spread over all languages
 _JOB = 1.0  # recordings' worth of belief that a speaker takes from the job
@@ -25,15 +24,17 @@ class Recording(NamedTuple):
 
 
 class Guess(NamedTuple):
-    """One phrase's language. ``known`` and ``other`` are the likeliest inside and outside the main engine's own."""
+    """One phrase's language."""
 
-    known: str
-    other: str | None = None
-    other_log_odds: float = -np.inf  # that it is any language outside
+    known: tuple[
+        tuple[str, float], ...
+    ]  # the main engine's own, with their log probabilities, the likeliest first
+    other: str | None = None  # the likeliest of the rest
+    other_log_odds: float = -np.inf  # that it is any of those
 
     @property
     def language(self) -> str:
-        return self.other if self.other and self.other_log_odds > 0 else self.known
+        return self.other if self.other and self.other_log_odds > 0 else self.known[0][0]
 
 
 class LanguageTally:
@@ -47,7 +48,7 @@ class LanguageTally:
 
     def decide(self, recordings: Sequence[Recording]) -> list[list[Guess]]:
         """For each phrase of each recording. Later calls lean on these."""
-        likelihoods = [softmax(_SCALE * one.scores.astype(np.float64), axis=1) + 1e-12 for one in recordings]
+        likelihoods = [softmax(one.scores.astype(np.float64), axis=1) + 1e-12 for one in recordings]
         posteriors = [_chain(own, np.full(own.shape[1], 1 / own.shape[1])) for own in likelihoods]
         for _ in range(_ROUNDS):
             priors = self._priors(recordings, [own.mean(axis=0) for own in posteriors])
@@ -70,10 +71,13 @@ class LanguageTally:
 
     def _guess(self, posterior: np.ndarray) -> Guess:
         inside, outside = posterior * self._known, posterior * ~self._known
+        order = np.argsort(-inside, kind="stable")[: self._known.sum()].tolist()
+        known = tuple((self._languages[n], float(np.log(inside[n] + 1e-300))) for n in order)
         if not outside.any():
-            return Guess(self._languages[inside.argmax()])
-        odds = float(np.log(outside.sum()) - np.log(inside.sum() + 1e-300))
-        return Guess(self._languages[inside.argmax()], self._languages[outside.argmax()], odds)
+            return Guess(known)
+        return Guess(
+            known, self._languages[outside.argmax()], float(np.log(outside.sum() / (inside.sum() + 1e-300)))
+        )
 
 
 def _sharpened(counts: np.ndarray) -> np.ndarray:

@@ -39,8 +39,10 @@ class Reviewed(NamedTuple):
     doubts: Sequence[Doubt]  # for each of the transcript's words
 
 
-def review_page(segments: Sequence[Reviewed], *, title: str, table: str, failed: Sequence[Transcript]) -> str:
-    """One self-contained HTML page. ``table`` is the name of the file that it saves."""
+def review_page(
+    segments: Sequence[Reviewed], *, title: str, table: str | None, failed: Sequence[Transcript]
+) -> str:
+    """One self-contained HTML page. ``table`` is the name of the file that it saves; with none, it saves to a server."""
     sounds: dict[str, int] = {}
 
     def number(sound: str) -> int:

@@ -10,6 +10,7 @@ encoder -> frames -+-> neighbours in the store, for the whole batch at once
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -23,25 +24,30 @@ from soundalike.text.normalisation import is_english
 from soundalike.text.orthography import Orthography
 from soundalike.transducer.alphabets import ALPHABETS
 from soundalike.transducer.encoder import FRAME
-from soundalike.transducer.evidence import StoreEvidence, StoreModel
+from soundalike.transducer.evidence import Retrieved, StoreEvidence, StoreModel
 from soundalike.transducer.frames import encode, unpacked
 from soundalike.transducer.methods import Settings
 from soundalike.transducer.model import Parakeet
 from soundalike.transducer.network import Network
-from soundalike.transducer.search import Scorer, Step, search
+from soundalike.transducer.search import Emission, Scorer, Step, search
 from soundalike.transducer.transcripts import MISFIT_LIMIT, AlignedWord, align_transcript
 from soundalike.transducer.weights import Perceptron, shipped
 from soundalike.transducer.word_list import Spellings, WordListScorer
 from soundalike.transducer.words import PathWord, confidence_features, result_words
 from soundalike.writing import DecodedWord, as_spoken, timed_like, truecased
 
-_FOREIGN_COST = {
-    False: 50.0,
-    True: 3.0,
-}  # nats for a letter of another language, by whether the language is a guess
+_LEARNT_SHARE = 0.4  # of the bonus for a listed word, that a learnt one gets beside its votes
 _GAP = 2.4  # seconds of detected speech with no word, which are then recognised by themselves
-_SURE = 0.6  # the mean confidence at which such a second try counts
+_SURE = 0.6  # the mean confidence at which such a second try counts, or words in doubtful speech
 _UNSURE = 0.02  # the confidence below which an aligned word does not match
+
+
+class FirstPass(NamedTuple):
+    """For each piece of a batch."""
+
+    retrieved: list[Retrieved]  # none without a store
+    paths: list[list[Emission]]
+    words: list[list[PathWord]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +58,7 @@ class TransducerEngine(Engine):
     load_store: Callable[[], StoreModel] | None = None
     shards: Shards | None = None
     mask: Hiding | None = None
+    rejects_noise = True
 
     def fetch(self) -> None:
         self.model.fetch()
@@ -65,7 +72,10 @@ class TransducerEngine(Engine):
             self.load(options)
 
     def recognise(self, segments: Sequence[Speech], options: Options) -> list[Recognition]:
-        stretches = [[] if one.encodings else [one.between(*span) for span in one.spans] for one in segments]
+        stretches = [
+            [] if one.encodings else [one.between(*span) for span in one.leniently().spans]
+            for one in segments
+        ]
         encoded = [
             [*one.encodings, *own]
             for one, own in zip(segments, self._encode(stretches, options), strict=True)
@@ -77,7 +87,10 @@ class TransducerEngine(Engine):
         ]
         retried = self._decode([[one for one in own if one.retry] for own in encoded], options)
         return [
-            Recognition(self._written(speech, _filled(own, more), options), encodings=encodings)
+            Recognition(
+                self._written(speech, _without_noise(speech, _filled(own, more)), options),
+                encodings=encodings,
+            )
             for speech, own, more, encodings in zip(segments, words, retried, encoded, strict=True)
         ]
 
@@ -118,19 +131,30 @@ class TransducerEngine(Engine):
         if not pieces:
             return []
         network, settings = self.model.load(options.threads), options.settings or Settings()
+        (retrieved, paths, words), store = self.first_pass(pieces, options), self.evidence(settings)
+        words = store.with_templates(network, retrieved, paths, words) if store else words
+        spellings = _favoured(network, options.words, store.model if store else None, settings).spellings
+        return list(map(spellings.respelled, words))
+
+    def first_pass(self, pieces: Sequence[np.ndarray], options: Options) -> FirstPass:
+        """The beam search, under all the scorers that apply."""
+        network, settings = self.model.load(options.threads), options.settings or Settings()
         store = self.evidence(settings)
-        favoured = _favoured(network, options.words, store and store.model, settings)
+        favoured = _favoured(network, options.words, store.model if store else None, settings)
         scorers = [[*_alphabet(network, options), *favoured.scorers] for _ in pieces]
         retrieved = store.retrieve(pieces) if store else []
         if store and settings.exemplars.voting.votes:
             scorers = [
                 [store.vote_scorer(network, one), *own] for one, own in zip(retrieved, scorers, strict=True)
             ]
-        results = search(network, list(map(unpacked, pieces)), scorers, settings.search)
+        results = search(
+            network,
+            list(map(unpacked, pieces)),
+            scorers,
+            settings.search.widened() if favoured.spellings else settings.search,
+        )
         words = [_with_confidence(result_words(network.vocabulary, result)) for result in results]
-        if store:
-            words = store.with_templates(network, retrieved, [result.path for result in results], words)
-        return list(map(favoured.spellings.respelled, words))
+        return FirstPass(retrieved, [result.path for result in results], words)
 
     def evidence(self, settings: Settings) -> StoreEvidence | None:
         if self.load_store and self.shards:
@@ -142,7 +166,9 @@ class TransducerEngine(Engine):
     ) -> list[WordHypothesis]:
         english = options.language == "en" if options.language else is_english(word.written for word in words)
         spoken = as_spoken(
-            _in_order(words, speech.spans[-1][1]), 0.0, options.orthography or Orthography(english)
+            _in_order(words, speech.leniently().spans[-1][1]),
+            0.0,
+            options.orthography or Orthography(english),
         )
         if self.load_store and self.shards and options.cite:
             return truecased(spoken, self.load_store().truecaser(self.shards))
@@ -160,12 +186,14 @@ def _favoured(
 ) -> _Favoured:
     """The user's list, what the store was taught, and the words that the model gets wrong in the store."""
     listed = (*store.taught, *words) if store else words
-    phrases = [heard for heard, _ in listed]
-    if store and settings.exemplars.learnt_words == "on":
-        phrases += store.corrections.misheard
-    scorers: list[Scorer] = (
-        [WordListScorer(network.vocabulary, phrases, settings.word_bonus)] if phrases else []
+    learnt = store.corrections.favoured if store and settings.exemplars.learnt_words == "on" else []
+    lists = (
+        ([heard for heard, _ in listed], settings.word_bonus),
+        (learnt, _LEARNT_SHARE * settings.word_bonus),
     )
+    scorers: list[Scorer] = [
+        WordListScorer(network.vocabulary, phrases, bonus) for phrases, bonus in lists if phrases
+    ]
     return _Favoured(scorers, Spellings(network.vocabulary, listed))
 
 
@@ -187,8 +215,8 @@ class _AlphabetScorer(NamedTuple):
 
 
 def _alphabet(network: Network, options: Options) -> list[Scorer]:
-    if alphabet := ALPHABETS.get(options.language or ""):
-        return [_AlphabetScorer(network.vocabulary.foreign(alphabet), _FOREIGN_COST[options.detected])]
+    if options.foreign_cost and (alphabet := ALPHABETS.get(options.language or "")):
+        return [_AlphabetScorer(network.vocabulary.foreign(alphabet), options.foreign_cost)]
     return []
 
 
@@ -218,7 +246,8 @@ def _gaps(stretches: Sequence[Speech], words: Sequence[Sequence[DecodedWord]]) -
         if not own and len(stretch.samples) > RATE // 5:
             edges[0] += min(0.2, (stretch.end - stretch.start) / 10)
         spans = zip(edges[::2], edges[1::2], strict=True)
-        yield from (stretch.between(start, end) for start, end in spans if end - start > _GAP or not own)
+        gaps = (stretch.between(start, end) for start, end in spans if end - start > _GAP or not own)
+        yield from (gap for gap in gaps if gap.spans)
 
 
 def _filled(
@@ -231,6 +260,17 @@ def _filled(
         if clear and np.mean([word.probability for word in own]) >= _SURE:
             words += own
     return sorted(words, key=lambda word: word.start)
+
+
+def _without_noise(speech: Speech, words: Sequence[DecodedWord]) -> list[DecodedWord]:
+    """Where the detector is not sure of speech, a run of words counts only if the model is sure of them."""
+    runs = ((sure, list(run)) for sure, run in groupby(words, speech.covers))
+    return [
+        word
+        for sure, run in runs
+        if sure or np.mean([one.probability for one in run]) >= _SURE
+        for word in run
+    ]
 
 
 def _in_order(words: Sequence[DecodedWord], end: float) -> list[DecodedWord]:

@@ -41,7 +41,7 @@ PROJECTION, CORRECTIONS, MUTED, SOUND_ALIKES, CALIBRATION = (
     "sound_alikes",
     "calibration",
 )
-_HOPEFUL = -3.0  # log odds by the first rule, from which the model is asked about a template
+HOPEFUL = -3.0  # log odds by the first rule, from which the model is asked about a template
 _FAMILIAR = (
     0.08  # how much less familiar than the store's own speech a segment is when its calibration has faded
 )
@@ -177,7 +177,7 @@ class StoreEvidence(NamedTuple):
             hopeful = [
                 one
                 for one, odds in zip(rivals, _log_odds("shortlist", rivals), strict=True)
-                if odds > _HOPEFUL
+                if odds > HOPEFUL
             ]
             hopeful = templates.with_model_scores(
                 network, unpacked(piece.frames), path, own, hopeful, corrections

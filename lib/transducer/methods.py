@@ -19,7 +19,7 @@ METHODS: Mapping[str, Mapping[str, object]] = {
 @dataclass(frozen=True)
 class Settings:
     search: SearchSettings = SearchSettings()
-    word_bonus: float = setting(0.8, "Nats for each letter of a favoured word", 0, 10)
+    word_bonus: float = setting(1.1, "Nats for each letter of a favoured word", 0, 10)
     exemplars: ExemplarSettings = ExemplarSettings()
 
 

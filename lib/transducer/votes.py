@@ -59,13 +59,13 @@ class VoteSettings:
         1.0, "Multiplies the mass that the neighbours' votes get; 0 leaves them out", 0, 100
     )
     weighting: str = choice(("distance", "sparse"), "Weigh neighbours by their cosine, or by a sparse code")
-    temperature: float = setting(0.1, "The fall in cosine that costs a neighbour one nat", 1e-3, 10)
-    context_cost: float = setting(1.5, "For each of the last two tokens that an exemplar's context lacks")
-    join_cost: float = setting(0.5, "Unless an exemplar follows the one before in its recording")
-    gender_cost: float = setting(0.0, "For a change of gender; an unknown one costs nothing")
-    speaker_cost: float = setting(0.0, "For a change of speaker")
-    within_word_cost: float = setting(2.0)  # for going on with a word after another token than the exemplar's
-    timing_cost: float = setting(0.7)  # for each frame by which the hypothesis is behind or ahead
+    temperature: float = setting(0.04, "The fall in cosine that costs a neighbour one nat", 1e-3, 10)
+    context_cost: float = setting(3.0, "For each of the last two tokens that an exemplar's context lacks")
+    join_cost: float = setting(1.0, "Unless an exemplar follows the one before in its recording")
+    gender_cost: float = setting(0.3, "For a change of gender; an unknown one costs nothing")
+    speaker_cost: float = setting(0.3, "For a change of speaker")
+    within_word_cost: float = setting(5.0)  # for going on with a word after another token than the exemplar's
+    timing_cost: float = setting(2.5)  # for each frame by which the hypothesis is behind or ahead
 
     @property
     def costs(self) -> Costs:
@@ -297,7 +297,7 @@ def _leading(
         others = (
             math.log(mass / total),
             mass / total,
-            max(math.log(mass), _LEAST_LOG),
+            max(math.log(mass), 2 * _LEAST_LOG),
             own[_COSINE],
             math.log1p(own[_VOTERS]),
             max(_label_log_probability(log_probabilities, label, labels.variants), _LEAST_LOG),

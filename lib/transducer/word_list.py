@@ -17,7 +17,7 @@ from soundalike.transducer.search import Step
 from soundalike.transducer.tokens import Vocabulary, plain
 from soundalike.transducer.words import PathWord
 
-_FREE_LETTERS, _MOST_LETTERS = 2, 10  # of a phrase: the first earn nothing, and nor do those beyond the most
+_MOST_LETTERS = 10  # of a phrase, that earn a bonus
 _USUAL_LENGTH = 1000  # phrases; each of a longer list is less likely to be said
 _OUTSIDE = ""  # the state within a word that begins no phrase
 _BETWEEN = " "  # the state where a word may begin
@@ -28,6 +28,18 @@ class _Moves(NamedTuple):
 
     gains: np.ndarray  # float32 [tokens + 1]: the change of the score
     continuing: dict[int, str]  # the next state, for the tokens that go on with the phrase
+
+
+@lru_cache(2)
+def _token_kinds(vocabulary: Vocabulary) -> tuple[set[str], np.ndarray, np.ndarray]:
+    """Every start of a token's plain text; which tokens end the word before them; and which have no text."""
+    texts = [*vocabulary.plain, ""]
+    prefixes = {text[:stop] for text in texts for stop in range(len(text) + 1)}
+    return (
+        prefixes,
+        np.array([text[:1] in (" ", "'") for text in texts]),
+        np.array([not text for text in texts]),
+    )
 
 
 class WordListScorer:
@@ -45,9 +57,7 @@ class WordListScorer:
         self._bonus = bonus / (1 + 0.15 * math.log(max(len(self._whole) / _USUAL_LENGTH, 1)))
         self._moves = lru_cache(2048)(self._find_moves)
         texts = vocabulary.plain
-        self._prefixes = {text[:stop] for text in texts for stop in range(len(text) + 1)}
-        self._ends_word = np.array([text[:1] in (" ", "'") for text in texts] + [False])
-        self._silent = np.array([not text for text in texts] + [True])
+        self._prefixes, self._ends_word, self._silent = _token_kinds(vocabulary)
         self._opening = {
             token: text for token, text in self._continuations(_BETWEEN) if texts[token][0] == " "
         }
@@ -69,7 +79,7 @@ class WordListScorer:
         return self._gain(state) - self._banked(state, ended)
 
     def _gain(self, state: str) -> float:
-        return self._bonus * min(max(len(state.strip()) - _FREE_LETTERS, 0), _MOST_LETTERS)
+        return self._bonus * min(len(state.strip()), _MOST_LETTERS)
 
     def _banked(self, state: str, word_ends: bool) -> float:
         """The bonus of the longest whole phrase at the start of this state."""
@@ -115,6 +125,9 @@ class Spellings:
         self._joined = {
             text: form for text, form in self._forms.items() if len(text) > 5 and not form[1:].islower()
         }
+
+    def __bool__(self) -> bool:
+        return bool(self._forms)
 
     def respelled(self, words: Sequence[PathWord]) -> list[PathWord]:
         found, first = [], 0

@@ -16,6 +16,7 @@ from soundalike.whisper.model import Whisper
 from soundalike.writing import as_spoken
 
 _LEAST_FIT = 0.07  # the median probability of the words of a text that was said; chosen on training speech
+_GUESS_ODDS = 200.0  # for a detected language, which rests on more speech than this model sees at once
 _SETTINGS = Combination()
 
 
@@ -39,12 +40,12 @@ class WhisperEngine(Engine):
     ) -> list[WordHypothesis]:
         """With the encoder's ``states``, which a front end may have given, the encoder is not run again."""
         model, language = self.whisper.load(options.threads), options.language or "en"
-        encoded, orthography = (
-            model.encode(speech.samples, states),
-            options.orthography or Orthography(language == "en"),
-        )
+        encoded = model.encode(speech.samples, states)
+        language = model.language_beside(encoded, language, _GUESS_ODDS) if options.detected else language
+        orthography = options.orthography or Orthography(language == "en")
         generator = WhisperNBest(model, encoded, speech, language, _SETTINGS.decoder_margin, orthography)
-        return combine(_SETTINGS, generator, _favoured(options.words, orthography), None)
+        words = combine(_SETTINGS, generator, _favoured(options.words, orthography), None)
+        return [word._replace(language=language) for word in words]
 
     def align(self, speech: Speech, text: str, options: Options) -> AlignedText:
         model, language = self.whisper.load(options.threads), options.language or "en"

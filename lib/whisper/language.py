@@ -12,7 +12,8 @@ from soundalike.languages.detection import LanguageTally
 from soundalike.languages.stretches import Phrases
 from soundalike.whisper.model import Whisper
 
-DEFAULT_DETECTOR = "openai/whisper-base"
+DEFAULT_DETECTOR = "openai/whisper-tiny"
+_ENGLISH_BIAS = 2.7  # how much likelier than it should Whisper finds English in any short phrase
 _LONGEST, _AIM = 8.0, 5.0  # seconds in a phrase
 
 
@@ -36,7 +37,7 @@ class LanguageDetector:
             for first, samples in cut_at_pauses([span.samples], longest=_LONGEST, aim=_AIM):
                 shares = model.language_of(model.encode(samples))
                 ends.append(span.start + (first + len(samples)) / RATE)
-                scores.append([shares[code] for code in languages])
+                scores.append([shares[code] / (_ENGLISH_BIAS if code == "en" else 1) for code in languages])
         return Phrases([*ends[:-1], speech.end], np.log(np.array(scores) + 1e-30).astype(np.float32))
 
     def _languages(self) -> list[str]:

@@ -37,7 +37,9 @@ function keep(segment) {
   count();
 }
 
-const finished = () => segments.filter((segment) => segment.checked && segment.now.trim());
+// A page with no table to save stands inside the server's page, where one key is enough to keep a change.
+const isDone = (segment) => segment.checked || (!table && segment.now !== segment.text);
+const finished = () => segments.filter((segment) => isDone(segment) && segment.now.trim());
 
 function count() {
   const checked = segments.filter((segment) => segment.checked).length;
@@ -48,6 +50,7 @@ function count() {
 }
 
 function save() {
+  if (!table) return parent.keepCorrections(finished().map(({ now, sound }) => ({ text: now, sound: sounds[sound].textContent })));
   const risky = new RegExp(atRisk, "i");
   const quoted = (cell) => (/["\t\r\n]/.test(cell) ? `"${cell.replaceAll('"', '""')}"` : cell);
   const rows = finished().map((segment) => {

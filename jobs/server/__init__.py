@@ -1,0 +1,1 @@
+"""The HTTP server: OpenAI's transcription API, corrections, and a page. `soundalike.serve` starts it."""
