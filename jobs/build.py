@@ -129,8 +129,20 @@ def build(
     """
     if not is_interrupted(resolve(store)):
         refuse_existing(store)
-    words, hmm = (lexicon, letters, lm, lm_text), (index, cost_columns, noise, isolated, posteriors)
-    options = BuildOptions(front_end, language, *words, shards, *hmm)
+    options = BuildOptions(
+        front_end,
+        language,
+        lexicon,
+        letters,
+        lm,
+        lm_text,
+        shards,
+        index,
+        cost_columns,
+        noise,
+        isolated,
+        posteriors,
+    )
     plan = plan_build(corpora, options, load.Reading(tiers, channel, track, language))
     with connect(address, workers, lambda: is_small(plan.utterances)) as runner:
         return carry_out(runner, replace(plan, keep_all=keep_all), store)

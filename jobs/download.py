@@ -2,13 +2,13 @@
 
 import os
 import shutil
+import sys
+import tarfile
 from dataclasses import dataclass
 from pathlib import Path
 
 from soundalike.errors import InputError
 from soundalike.files.locations import absolute, is_url, naming_failures
-
-LARGEST_ARCHIVE = 64 << 30  # bytes, packed or unpacked; twice LibriSpeech's largest part
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,8 +66,7 @@ NAMES = tuple(_SOURCES)
 def download(name: str, *, output: str | os.PathLike[str]) -> Path:
     """Download and unpack one of `NAMES` under ``output``, and return the corpus's folder.
 
-    An interrupted download goes on from where it stopped. The folder appears only when it is whole,
-    and one that is there already is returned untouched.
+    The folder appears only when it is whole, and one that is there already is returned untouched.
     """
     import filelock
 
@@ -96,39 +95,25 @@ def _is_filled(folder: Path) -> bool:
 
 def _obtain(source: _Source, archive: Path) -> Path:
     """Fetch, verify and unpack beside ``archive``, from the first address that gives a good copy."""
-    from soundalike.files.archives import ArchiveError, unpack
-    from soundalike.files.fetch import fetch
+    import pooch
 
-    unpacked = archive.with_name("unpacked")
-    failures = []
+    pooch.get_logger().setLevel("WARNING")
+    unpacked, failures = archive.with_name("unpacked"), []
     for url in source.urls:
-        try:
-            fetch(url, archive, limit=LARGEST_ARCHIVE)
-            if not _matches(archive, source.checksum):
-                raise ArchiveError("the checksum is not the published one")
-            shutil.rmtree(unpacked, ignore_errors=True)
-            unpack(archive, unpacked, limit=LARGEST_ARCHIVE)
-            if not _is_filled(unpacked / source.folder):
-                raise ArchiveError(f"the archive has no folder {source.folder}")
-            return unpacked
-        except ArchiveError as error:
-            archive.unlink()
-            failures.append(f"{url}: {str(error).removeprefix(f'{archive}: ')}; the copy was removed")
-        except InputError as error:
-            failures.append(str(error))
         shutil.rmtree(unpacked, ignore_errors=True)
-    raise InputError("\n".join(dict.fromkeys(failures)))
-
-
-def _matches(archive: Path, checksum: str | None) -> bool:
-    import hashlib
-
-    if checksum is None:
-        return True
-    algorithm, _, expected = checksum.partition(":")
-    with archive.open("rb") as file:
-        digest = hashlib.file_digest(file, lambda: hashlib.new(algorithm, usedforsecurity=False))
-    return digest.hexdigest() == expected
+        try:
+            pooch.retrieve(
+                url, source.checksum, archive.name, archive.parent, progressbar=sys.stderr.isatty()
+            )
+            shutil.unpack_archive(archive, unpacked, filter="data")
+            if _is_filled(unpacked / source.folder):
+                return unpacked
+            failures.append(f"{url}: the archive has no folder {source.folder}")
+        except (OSError, ValueError, EOFError, tarfile.TarError) as error:
+            failures.append(f"{url}: {error}")
+        archive.unlink(missing_ok=True)
+    shutil.rmtree(unpacked, ignore_errors=True)
+    raise InputError("\n".join(failures))
 
 
 def _publish(unpacked: Path, folder: str, root: Path) -> None:

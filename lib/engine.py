@@ -122,11 +122,11 @@ class Speech(NamedTuple):
 
 
 def detect_speech(samples: np.ndarray, start: float) -> Speech:
-    found = (
+    sure, possible = (
         [(start + first / RATE, start + last / RATE) for first, last in own]
         for own in sure_and_possible_spans(samples)
     )
-    return Speech(samples, start, *found)
+    return Speech(samples, start, sure, possible)
 
 
 @dataclass(frozen=True)

@@ -86,7 +86,7 @@ def anchored(engine: Engine, options: Options, pieces: Pieces, text: Sequence[st
 
 def refined(engine: Engine, pieces: Pieces, found: Anchored) -> Anchored:
     if engine.refines:
-        passages = [(own,) if own else None for own in _passages_by_piece(found, pieces.edges)]
+        passages = [(own,) if own else None for own in passages_by_piece(found, pieces.edges)]
         for place, word in pieces.map(engine.refine, passages):
             found.words[place] = word
     return found
@@ -96,7 +96,7 @@ def recognised(engine: Engine, options: Options, speech: Speech) -> list[WordHyp
     return engine.recognise([speech if engine.rejects_noise else speech.trimmed()], options)[0].words
 
 
-def _passages_by_piece(anchored: Anchored, edges: Sequence[float]) -> list[list[Passage]]:
+def passages_by_piece(anchored: Anchored, edges: Sequence[float]) -> list[list[Passage]]:
     found: list[list[Passage]] = [[] for _ in edges[1:]]
     for low, high, run in anchored.passages(edges[0], edges[-1]):
         words = [word for n in run if (word := anchored.words[n])]

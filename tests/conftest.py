@@ -28,10 +28,12 @@ def pytest_collection_modifyitems(items):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def private_cache(tmp_path_factory):
-    """Tests neither read nor fill the user's cache."""
+def private_cache(request, tmp_path_factory):
+    """Tests neither read nor fill the user's cache. Converted models are kept from run to run, in pytest's."""
+    folder = tmp_path_factory.mktemp("cache")
+    (folder / "encoders").symlink_to(request.config.cache.mkdir("encoders"))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("SOUNDALIKE_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("SOUNDALIKE_CACHE", str(folder))
         yield
 
 

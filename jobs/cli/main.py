@@ -45,6 +45,9 @@ def parser() -> argparse.ArgumentParser:
         )
         for flag in flags:
             own.add_argument(*flag.names, **flag.options)
+        own.add_argument(
+            "--encoding", metavar="NAME", help="of text files that are not Unicode (default: detected)"
+        )
         own.add_argument("--quiet", action="store_true", help="show warnings and errors, but no progress")
     return root
 
@@ -66,6 +69,10 @@ def run(argv: Sequence[str] | None) -> int:
     log.handlers, log.propagate = [_Messages()], False
     log.setLevel(logging.WARNING if options.pop("quiet") else logging.INFO)
     try:
+        if encoding := options.pop("encoding"):
+            from soundalike.files.text import ENCODING_VARIABLE, text_encoding
+
+            os.environ[ENCODING_VARIABLE] = text_encoding(encoding)
         return command(**options)
     except SoundalikeError as error:
         log.error("%s", error)

@@ -56,11 +56,12 @@ def aligned_phones(
     stored = Stored(
         segment, model.as_stored(frames).astype(np.float16), labels, alignment.phones, alignment.starts
     )
-    # A word that is being taught may hold sounds, or runs of them, that the aligner has never heard.
+    # A word that is being taught may hold sounds, or runs of them, that the aligner has never heard, so the known
+    # words are judged. Where those are too few to tell, all are.
     known = model.lexicon.pronunciations if model.parts.has("lexicon") else lexicon.pronunciations
     new = [place for place, word in enumerate(segment.words) if word not in known]
     graph = transcript_graph(segment.words, lexicon.pronunciations, model.states.unit_ids)
-    return stored, misfit_of(aligned, graph, new)
+    return stored, misfit_of(aligned, graph, new if 2 * len(new) <= len(segment.words) else ())
 
 
 def _uncached_phones(

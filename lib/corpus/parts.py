@@ -126,10 +126,10 @@ def kept_utterances(folder: str) -> Iterator[Utterance]:
 
 def utterance_of(row: Mapping[str, Any], columns: Sequence[str]) -> Utterance:
     own = {name: row[column_name(name)] for name in columns if row[column_name(name)] is not None}
-    traits = (
-        row[name] for name in ("id", "audio", "written", "speaker", "gender", "start", "end", "channel")
-    )
-    return Utterance(*traits, columns=own | json.loads(row["metadata"] or "{}"), track=row["track"])
+    traits = {
+        name: row[name] for name in ("id", "audio", "speaker", "gender", "start", "end", "channel", "track")
+    }
+    return Utterance(**traits, text=row["written"], columns=own | json.loads(row["metadata"] or "{}"))
 
 
 def kept_frames(row: KeptRow) -> tuple[str | None, Any, Any, list[tuple[float, np.ndarray, bool]]]:

@@ -2,9 +2,11 @@
 
 import codecs
 import io
+import os
 import re
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import chain, islice
 from typing import cast
 
@@ -13,11 +15,21 @@ from soundalike.files.locations import naming_failures, open_binary
 
 LONGEST_LINE = 16_000_000  # characters
 LONGEST_TEXT = 256_000_000  # characters, of a file that is read whole
+ENCODING_VARIABLE = "SOUNDALIKE_ENCODING"  # of the files that are not Unicode
 COMPRESSION_SUFFIXES = (".gz", ".xz", ".bz2")
 
 _CHUNK = 1 << 20  # bytes
 _LOOK_AHEAD = 16  # chunks that may be read to settle a code page
-_SAMPLE = 1 << 16  # bytes that settle it
+_LEAD, _MARGIN = (
+    1.08,
+    0.008,
+)  # the best reading needs so many times the confidence of any other, and so much more
+# Those that people still save in. Rarer ones would win on short English texts.
+_CODE_PAGES = (
+    *(f"cp{number}" for number in (850, 866, 874, 932, 949, *range(1250, 1258))),
+    *(f"iso8859-{number}" for number in (2, 5, 7, 13, 15)),
+    *("big5", "euc-jp", "gb18030", "koi8-r", "koi8-u", "mac-roman"),
+)
 _FIX = "save the file as UTF-8"
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
@@ -147,21 +159,39 @@ def _declared_encoding(start: bytes) -> str | None:
 
 
 def _settle_code_page(data: bytes, where: str) -> str:
-    from soundalike.files.code_pages import plausible_readings
+    """The user's choice, or else the detector's if no other reading comes near it."""
+    import chardet
 
     if b"\0" in data:
         raise InputError(f"{where}: holds binary data, so this is not a text file")
-    # No code page uses an ASCII space inside a character, so cutting at spaces splits none.
-    words = b" ".join(word for word in data.split() if not word.isascii())
-    sample = words if len(words) <= _SAMPLE else words[:_SAMPLE].rpartition(b" ")[0]
-    readings = plausible_readings(sample) if sample else {}
-    if len(readings) == 1:
-        return next(iter(readings))
+    if chosen := os.environ.get(ENCODING_VARIABLE):
+        return text_encoding(chosen)
+    sample = b"\n".join(
+        line for line in data.splitlines()[: -1 if len(data) >= _CHUNK else None] if not line.isascii()
+    )
+    readings = dict[str, tuple[float, str]]()  # the likeliest first
+    for guess in chardet.detect_all(sample, ignore_threshold=True, include_encodings=_CODE_PAGES):
+        with suppress(UnicodeError, LookupError):
+            if not re.search("[\x80-\x9f]", text := sample.decode(name := guess["encoding"] or "")):
+                readings.setdefault(text, (guess["confidence"], name))
     if not readings:
         raise InputError(f"{where}: not UTF-8, UTF-16 or a code page that can be recognised; {_FIX}")
-    (one, text), (other, rival) = islice(readings.items(), 2)
-    word, rival_word = next((a, b) for a, b in zip(text.split(" "), rival.split(" "), strict=False) if a != b)
-    raise InputError(
-        f"{where}: not UTF-8, and the code page is ambiguous: {word[:40]!r} in {one} is "
-        f"{rival_word[:40]!r} in {other}; {_FIX}"
-    )
+    (text, (best, one)), *others = readings.items()
+    for rival, (found, other) in others[:1]:
+        if found * _LEAD + _MARGIN >= best:
+            word, rival_word = next(
+                ((a, b) for a, b in zip(text.split(), rival.split(), strict=False) if a != b), (text, rival)
+            )
+            raise InputError(
+                f"{where}: not UTF-8, and the code page is ambiguous: {word[:40]!r} in {one} is "
+                f"{rival_word[:40]!r} in {other}; {_FIX}, or name it with --encoding"
+            )
+    return one
+
+
+def text_encoding(name: str) -> str:
+    try:
+        "".encode(name)
+    except LookupError:
+        raise InputError(f"unknown encoding {name!r}; give one such as cp1252 or shift_jis") from None
+    return name

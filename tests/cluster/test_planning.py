@@ -13,13 +13,13 @@ from soundalike.cluster.in_process import thread_runner
 from soundalike.cluster.placement import shares_for
 from soundalike.cluster.runner import stream
 from soundalike.errors import ClusterError
-from soundalike.jobs.cli.arguments import parser
+from soundalike.jobs.cli.main import parser
 from soundalike.storage.files import File
-from soundalike.storage.manifest import Manifest, Run, Shard
+from soundalike.storage.manifest import Kind, Manifest, Run, Shard
 
 CLUSTER = Path(__file__).parents[2] / "cluster"
 SHARDS = tuple(Shard(str(n), 1, 1, 1.0, False, (File("", 10**9, ""),)) for n in range(8))
-LOADED = Manifest({}, True, "Flat", {}, SHARDS)
+LOADED = Manifest({}, True, "Flat", {}, Kind.HMM, SHARDS)
 MAPPED = replace(LOADED, lists=100, runs=(Run((), (), (), ()),))
 
 

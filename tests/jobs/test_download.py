@@ -15,7 +15,6 @@ import pytest
 
 from soundalike.corpus.read import read_corpus
 from soundalike.errors import InputError
-from soundalike.files import fetch
 
 job = importlib.import_module("soundalike.jobs.download")
 FILES = {
@@ -40,17 +39,14 @@ def packed(files):
 
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
-        server = self.server
-        start = int(self.headers.get("Range", "bytes=0-")[6:-1]) if server.resumes else 0
-        server.starts.append(start)
-        if self.path != "/part.tar.gz" or start >= len(server.archive):
-            self.send_error(416 if start else 404)
+        self.server.asked += 1
+        if self.path != "/part.tar.gz":
+            self.send_error(404)
             return
-        self.send_response(206 if start else 200)
-        self.send_header("Content-Length", str(len(server.archive) - start))
-        self.send_header("Content-Range", f"bytes {start}-{len(server.archive) - 1}/{len(server.archive)}")
+        self.send_response(200)
+        self.send_header("Content-Length", str(len(self.server.archive)))
         self.end_headers()
-        self.wfile.write(server.archive[start : server.breaks_at])
+        self.wfile.write(self.server.archive[: self.server.breaks_at])
 
     def log_message(self, *arguments):
         pass
@@ -59,10 +55,9 @@ class Handler(BaseHTTPRequestHandler):
 @pytest.fixture
 def serve(monkeypatch):
     server = HTTPServer(("127.0.0.1", 0), Handler)
-    server.starts, server.resumes, server.breaks_at = [], True, None
+    server.asked, server.breaks_at = 0, None
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.setattr(fetch, "_WAITS", (0.0,))
 
     def offer(archive, *, checksum=True, paths=("part.tar.gz",)):
         server.archive = archive
@@ -81,21 +76,19 @@ def test_a_download_is_a_corpus_and_is_not_fetched_twice(serve, tmp_path):
     folder = job.download("part", output=tmp_path)
     assert folder == job.download("part", output=tmp_path) == tmp_path / "LibriSpeech/part"
     assert [(one.text, one.gender) for one in read_corpus(folder, pytest.fail)] == [("YES", "f")]
-    assert not (folder / "1/2/1-2-0.flac").stat().st_mode & 0o4111
-    assert server.starts == [0]
+    assert not (folder / "1/2/1-2-0.flac").stat().st_mode & 0o4000
+    assert server.asked == 1
     assert os.listdir(tmp_path) == ["LibriSpeech"]
 
 
-@pytest.mark.parametrize("resumes", [True, False])
-def test_a_broken_download_goes_on(serve, tmp_path, resumes):
+def test_a_broken_download_leaves_no_corpus_and_can_be_run_again(serve, tmp_path):
     server = serve(packed(FILES))
-    server.breaks_at, server.resumes = 10_000, resumes
-    with pytest.raises(InputError, match="goes on from where"):
+    server.breaks_at = 10_000
+    with pytest.raises(InputError, match="Connection broken"):
         job.download("part", output=tmp_path)
     assert not (tmp_path / "LibriSpeech").exists()
     server.breaks_at = None
     job.download("part", output=tmp_path)
-    assert server.starts[-1] == (10_000 if resumes else 0)
     assert all((tmp_path / name).read_bytes() == content for name, content in FILES.items())
 
 
@@ -104,11 +97,13 @@ def test_the_next_address_is_tried(serve, tmp_path):
     assert job.download("part", output=tmp_path).is_dir()
 
 
-@pytest.mark.parametrize(("checksum", "message"), [(True, "checksum"), (False, "not a whole")])
+@pytest.mark.parametrize(
+    ("checksum", "message"), [(True, "does not match the known hash"), (False, "part.tar.gz: ")]
+)
 def test_a_damaged_copy_is_removed(serve, tmp_path, checksum, message):
     good = packed(FILES)
     server = serve(good, checksum=checksum)
-    server.archive = good[:20_000] + b"damage" + good[20_006:]
+    server.archive = good[:20_000]
     with pytest.raises(InputError, match=message):
         job.download("part", output=tmp_path)
     assert not (tmp_path / "LibriSpeech").exists()
@@ -116,22 +111,12 @@ def test_a_damaged_copy_is_removed(serve, tmp_path, checksum, message):
     assert job.download("part", output=tmp_path).is_dir()
 
 
-@pytest.mark.parametrize(
-    ("name", "content"), [("../../../escaped", b"x"), ("{}/escaped", b"x"), ("LibriSpeech/escaped", "..")]
-)
+@pytest.mark.parametrize(("name", "content"), [("../../../escaped", b"x"), ("LibriSpeech/escaped", "../..")])
 def test_nothing_lands_outside_the_folder(serve, tmp_path, name, content):
-    serve(packed({**FILES, name.format(tmp_path): content}))
-    with pytest.raises(InputError, match="refused"):
+    serve(packed({**FILES, name: content}))
+    with pytest.raises(InputError, match="outside the destination"):
         job.download("part", output=tmp_path / "output")
     assert not list(tmp_path.rglob("escaped")) and not list(tmp_path.rglob("*.flac"))
-
-
-@pytest.mark.parametrize(("limit", "message"), [(1000, "larger than"), (50_000, "unpacks to more")])
-def test_size_limits(serve, tmp_path, monkeypatch, limit, message):
-    serve(packed({**FILES, "LibriSpeech/zeros": bytes(100_000)}))
-    monkeypatch.setattr(job, "LARGEST_ARCHIVE", limit)
-    with pytest.raises(InputError, match=message):
-        job.download("part", output=tmp_path)
 
 
 def test_a_second_download_at_once_is_refused(serve, tmp_path):

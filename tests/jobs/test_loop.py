@@ -2,6 +2,7 @@
 
 import csv
 import json
+import logging
 import re
 import sys
 
@@ -13,7 +14,7 @@ from speech import TEST, rows_of, run, write_table
 import soundalike
 from soundalike.audio.read import RATE, read_audio
 from soundalike.corpus.utterance import Utterance
-from soundalike.jobs.cli import printing
+from soundalike.jobs.cli import main
 
 ROWS = rows_of(TEST)
 
@@ -70,8 +71,10 @@ def test_review_holds_each_input_with_its_sound_and_names_a_failure(demo_store, 
         soundalike.review(TEST, store=demo_store, output=TEST)
 
 
-def test_plain_lines_name_their_inputs_on_a_terminal_only(demo_transcripts, capsys, monkeypatch):
+def test_plain_lines_name_their_inputs_on_a_terminal_only(demo_store, tmp_path, capsys, monkeypatch):
+    corpus = write_table(tmp_path / "c.tsv", ROWS[:2])
+    monkeypatch.setattr(main, "log", logging.getLogger("unused"))
     for terminal, first in ((False, "start music"), (True, "mia-01: start music")):
         monkeypatch.setattr(sys.stdout, "isatty", lambda terminal=terminal: terminal)
-        printing._printed(demo_transcripts, "text", [TEST], [])
+        main.run(["transcribe", str(corpus), "--store", str(demo_store)])
         assert capsys.readouterr().out.splitlines()[0] == first

@@ -17,10 +17,8 @@ from soundalike.corpus.utterance import Utterance
 from soundalike.hmm.engine import search
 from soundalike.hmm.model import Model
 from soundalike.hmm.scorers.acoustic_model import LoadedShards
-from soundalike.jobs.steps.on_demand import open_for
-from soundalike.jobs.steps.resolve import MethodRequest, resolve
+from soundalike.jobs.steps.choose import Choice, MethodRequest, choosing
 from soundalike.stages import directly
-from soundalike.storage.commits import changing
 from soundalike.storage.store import read_store
 
 ROWS = rows_of(TEST)
@@ -59,12 +57,11 @@ def store(folder, corpus, rumble):
 
 
 @pytest.mark.parametrize("method", ["sparse", "sparse+template", "hybrid", "kl-hmm", "knn+hmm+tdnn"])
-def test_a_method_is_trained_once_and_kept(store, method):
-    first = soundalike.evaluate(TEST, store=store, method=method)
-    about = soundalike.info(store=store)
-    assert first.wer < 0.1 and method in about.methods and method in about.held_out_wer
+def test_a_method_is_trained_once_and_the_store_stays_as_it_is(store, method, caplog):
+    before, first = files_of(store), soundalike.evaluate(TEST, store=store, method=method)
+    caplog.set_level(logging.INFO, "soundalike")
     assert soundalike.evaluate(TEST, store=store, method=method).utterances == first.utterances
-    assert soundalike.info(store=store) == about and soundalike.check(store=store) == {}
+    assert first.wer < 0.1 and "Tuning" not in caplog.text and files_of(store) == before
 
 
 @pytest.mark.parametrize(
@@ -93,10 +90,11 @@ def test_a_method_is_trained_once_and_kept(store, method):
 )
 def test_a_variant_recognises_and_each_of_its_settings_counts(store, few, method, settings):
     def lattices(changes):
-        with open_for(store, request := MethodRequest(method, changes), None, "none") as opened:
+        with choosing(Choice(store, request=MethodRequest(method, changes))) as setup:
+            opened = setup.store
             model = Model(opened).serving(LoadedShards.of(LocalShards(opened), opened.fitted.states))
             frames = model.frames(model.front_end.extract(speech))
-            return search(model, resolve(opened, request), frames, None, directly).costs.tolist()
+            return search(model, setup.options.settings, frames, None, directly).costs.tolist()
 
     assert soundalike.evaluate(few, store=store, method=method, settings=settings).wer < 0.25
     speech = read_audio(Utterance("", ROWS[0]["audio"]), print)
@@ -123,21 +121,20 @@ def test_sparse_codes_and_training_on_demand_are_the_same_on_ray(store, few, tmp
         assert soundalike.transcribe(few, store=copy, method=method, address="local") == heard
 
 
-def test_a_store_that_cannot_be_written_keeps_what_was_trained_in_the_cache(store_copy, few, caplog):
+def test_what_was_trained_is_kept_in_the_cache_until_a_forget(store_copy, few, caplog, tmp_path, monkeypatch):
     def heard():
         caplog.clear()
         return soundalike.transcribe(few, store=store_copy, method="hybrid"), "Training" in caplog.text
 
     caplog.set_level(logging.INFO, "soundalike")
+    monkeypatch.setenv("SOUNDALIKE_CACHE", str(tmp_path / "cache"))
     before = files_of(with_tiny_networks(store_copy))
-    with changing(store_copy):
-        first, trained = heard()
-        assert trained and heard() == (first, False)
+    first, trained = heard()
+    assert trained and heard() == (first, False)
     assert files_of(store_copy) == before and first[0].text == ROWS[0]["text"]
-    (kept,) = (cache_root() / "trained").iterdir()
+    (kept,) = (cache_root() / "trained").glob("*/*")
     kept.write_bytes(kept.read_bytes().replace(b"layer0", b"layerX"))
-    with changing(store_copy):
-        assert heard() == (first, True)
+    assert heard() == (first, True)
     soundalike.forget(store=store_copy, speakers="ada")
     assert not kept.exists()
 

@@ -10,7 +10,7 @@ import soundalike
     ("options", "message"),
     [
         ({"method": "knn"}, "need a store"),
-        ({"settings": {"beam": 3}}, "need a store"),
+        ({"settings": {"knn_weight": 3}}, "unknown setting"),
         ({"grammar": "a.gram"}, "need a store"),
         ({"oracle": True}, "give --store"),
         ({"store": "s", "model": "whisper"}, "its own model"),

@@ -9,7 +9,7 @@ import pytest
 from speech import TEST, files_of, rows_of, spawn, write_table
 
 import soundalike
-from soundalike.jobs.steps import decode
+from soundalike.jobs import batch as batching
 
 ROWS = rows_of(TEST)[:2]
 CUE = "1\n00:00:00,000 --> 00:00:01,000\ncorrected\n"
@@ -124,15 +124,15 @@ def test_our_own_file_is_replaced_until_it_is_corrected(work, source, output):
 
 
 def test_a_file_that_is_saved_during_the_job_stays_and_no_work_is_lost(work, monkeypatch):
-    real = decode.decode_batch
+    real = batching.decode_batch
     monkeypatch.setattr(
-        decode, "decode_batch", lambda *a: (work / "loose/b.srt").write_text(CUE) and real(*a)
+        batching, "decode_batch", lambda *a: (work / "loose/b.srt").write_text(CUE) and real(*a)
     )
     with pytest.raises(soundalike.InputError, match="beside its audio"):
         call("transcribe", "loose/b.opus", "loose/b.srt", format="srt")
     assert (work / "loose/b.srt").read_text() == CUE
     os.rename("loose/b.srt", "kept.srt")
-    monkeypatch.setattr(decode, "decode_batch", None)
+    monkeypatch.setattr(batching, "decode_batch", None)
     call("transcribe", "loose/b.opus", "loose/b.srt", format="srt")
     assert ROWS[1]["text"] in (work / "loose/b.srt").read_text()
 

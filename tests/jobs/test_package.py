@@ -25,6 +25,8 @@ def test_every_package_is_listed_for_the_wheel():
         "soundalike.storage",
         "soundalike.jobs.cli",
         "soundalike.jobs.steps",
+        "soundalike.jobs.parts",
+        "soundalike.jobs.server",
     }
     assert set(listed) == found | {
         ".".join(("soundalike", *path.parent.relative_to(ROOT / "lib").parts))
@@ -44,7 +46,9 @@ def test_each_command_is_a_typed_function_with_the_same_arguments():
     assert all(getattr(soundalike, name) for name in soundalike.__all__)
     for name, command in parser()._subparsers._group_actions[0].choices.items():
         parameters = inspect.signature(getattr(soundalike, name)).parameters
-        assert {action.dest for action in command._actions} - {"help", "quiet", "as_json"} == set(parameters)
+        assert {action.dest for action in command._actions} - {"help", "quiet", "as_json", "encoding"} == set(
+            parameters
+        )
         assert all(parameter.annotation is not parameter.empty for parameter in parameters.values())
 
 

@@ -103,7 +103,7 @@ def test_align_gives_the_commands_times(recogniser, demo_store, tmp_path):
         (lambda r: r.align(ROWS[0]["audio"], ["a"]), "text must be a string"),
         (lambda r: r.align(ROWS[0]["audio"], "..."), "no words"),
         (lambda r: r.align(ROWS[0]["audio"], "go 漢"), "no pronunciation for 漢"),
-        (lambda r: Recogniser(r._wanted.store, settings={1: 2}), "unknown setting"),
+        (lambda r: Recogniser(r.setup.store.location, settings={1: 2}), "unknown setting"),
         (lambda r: Recogniser(3), "store must be a path"),
         (lambda r: Recogniser("s", settings=["beam"]), "mapping"),
     ],

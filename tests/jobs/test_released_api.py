@@ -37,13 +37,6 @@ FIELDS = {
     "Transcript": "id audio words duration error",
     "Word": "word start end confidence exemplars",
 }
-SETTINGS = """noise_model neighbours probes window window_step collection collection_kind atom_search solver penalty nonzeros
-rounds offers word_states smoothing categories network_context hidden layers epochs class_samples realignments soft_rounds
-flattening kl_atoms kl_states tdnn_hours temperature adaptation sharpness backoff doubt knn_weight hmm_weight sparse_weight
-hybrid_weight kl_weight tdnn_weight durations duration_percentile duration_cost garbage garbage_rank word_cost silence_cost
-beam most_tokens exit_share lattice_beam templates biphones triphones local_scaling stay_cost skip_cost one_pass
-word_templates filter_neighbours first_pass_weight template_weight average_weight extra_word_cost extra_silence_cost
-join_cost context_cost spelling_cost gender_cost speaker_cost dtw_weight code_weight contexts letters"""
 
 
 def test_functions_keep_their_arguments_and_classes_their_fields():
@@ -75,7 +68,7 @@ def test_a_script(store_copy, tmp_path):
         "best",
     } <= about.methods.keys()
     assert about.held_out_wer["best"] < 0.1 and about.methods["hmm"]["hmm_weight"] > 0
-    settings = {name: about.methods["best"][name] for name in SETTINGS.split()}
+    settings = about.methods["best"]
     (heard,) = s.transcribe([audio], store=store, settings=settings, format="ctm", output=tmp_path / "a.ctm")
     assert (tmp_path / "a.ctm").read_text().split()[:5:4] == ["mia-01", heard.words[0].word]
     assert s.explain(audio, store=store, output=tmp_path / "a.html") == heard

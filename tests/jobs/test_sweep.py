@@ -15,7 +15,8 @@ from soundalike.hmm.config import SETTINGS, Config, checked
 from soundalike.hmm.features.front_ends import front_end_named
 from soundalike.hmm.features.spectral import KINDS
 from soundalike.hmm.scorers import knn
-from soundalike.jobs.steps import cell_tuning, decode
+from soundalike.jobs import batch as batching
+from soundalike.jobs.steps import cell_tuning
 from soundalike.jobs.steps.recipe import read_recipe
 from soundalike.storage.commits import changing
 
@@ -123,7 +124,7 @@ def test_cells_share_work_match_evaluate_and_are_not_run_twice(growing_store, tm
     )
     assert cells[4].evaluation.utterances == alone.utterances and alone.total.insertions > 0
     with monkeypatch.context() as patch:
-        patch.setattr(decode, "decode_batch", None)
+        patch.setattr(batching, "decode_batch", None)
         assert sweep([0, -40, 90]) == cells
     write_table(test, [rows[0] | {"text": "changed"}, *rows[1:]])
     assert sweep([0])[0].evaluation.utterances[0].reference == ("changed",)

@@ -12,8 +12,10 @@ from speech import TEST, TRAIN, files_of, rows_of, run, write_table
 import soundalike
 from soundalike.audio.read import read_audio
 from soundalike.corpus.utterance import Utterance
-from soundalike.jobs.steps import decode
-from soundalike.jobs.steps.choose import Wanted
+from soundalike.jobs import batch as batching
+from soundalike.jobs.steps.choose import Choice
+from soundalike.jobs.steps.load import Reading
+from soundalike.jobs.steps.outputs import choose_targets
 from soundalike.jobs.transcribe import transcripts
 
 ROWS = rows_of(TEST)
@@ -112,18 +114,20 @@ def test_an_interrupted_job_goes_on_and_notices_changed_inputs(
 ):
     rows = [ROWS[0] | {"audio": str(shutil.copy(ROWS[0]["audio"], tmp_path / "first.opus"))}, *ROWS[1:]]
     corpus, output = write_table(tmp_path / "corpus.tsv", rows), tmp_path / "out.txt"
-    job = transcripts(corpus, Wanted(demo_store, None, None), "text", output, None, None, "none")
+    job = transcripts(
+        corpus, Choice(demo_store), choose_targets(output, "text", False), Reading(), None, "none"
+    )
     assert len([next(job) for _ in range(10)]) == 10
     job.close()
     assert not output.exists()
 
     shutil.copy(ROWS[5]["audio"], rows[0]["audio"])
-    decoded, real = [], decode.decode_batch
+    decoded, real = [], batching.decode_batch
     monkeypatch.setattr(
-        decode, "decode_batch", lambda batch, *rest: decoded.extend(batch) or real(batch, *rest)
+        batching, "decode_batch", lambda batch, *rest: decoded.extend(batch) or real(batch, *rest)
     )
     again = soundalike.transcribe(corpus, store=demo_store, format="text", output=output)
-    assert {piece.utterance.id for piece in decoded} == {row["id"] for row in [ROWS[0], *ROWS[10:]]}
+    assert {piece.segment.utterance.id for piece in decoded} == {row["id"] for row in [ROWS[0], *ROWS[10:]]}
     assert again == [
         replace(demo_transcripts[5], id=rows[0]["id"], audio=rows[0]["audio"]),
         *demo_transcripts[1:],
@@ -136,16 +140,16 @@ def test_an_interrupted_long_recording_goes_on_from_its_finished_pieces(store_co
     def counting(batch, *rest):
         if len(decoded) == stop:
             raise KeyboardInterrupt
-        decoded.extend(piece.utterance.start for piece in batch)
+        decoded.extend(piece.segment.utterance.start for piece in batch)
         return real(batch, *rest)
 
     soundfile.write(
         audio := tmp_path / "long.flac", np.concatenate([samples_of(row) for row in ROWS * 2]), 16000
     )
     options = {"store": store_copy, "output": tmp_path / "out.jsonl", "workers": 1}
-    whole, real, decoded, stop = soundalike.transcribe(audio, store=store_copy), decode.decode_batch, [], 2
-    monkeypatch.setattr(decode, "_BATCH_SECONDS", 0)
-    monkeypatch.setattr(decode, "decode_batch", counting)
+    whole, real, decoded, stop = soundalike.transcribe(audio, store=store_copy), batching.decode_batch, [], 2
+    monkeypatch.setattr(batching, "_BATCH_SECONDS", 0)
+    monkeypatch.setattr(batching, "decode_batch", counting)
     with pytest.raises(KeyboardInterrupt):
         soundalike.transcribe(audio, **options)
     stop = None

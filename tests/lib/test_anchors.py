@@ -6,7 +6,7 @@ import pytest
 
 from soundalike.anchors import anchor, gapped_path, utterances
 from soundalike.engine import WordHypothesis
-from soundalike.hmm.long_text import passages_by_piece
+from soundalike.long_alignment import passages_by_piece
 
 
 def words(count, seed):

@@ -3,7 +3,8 @@ import pytest
 
 from soundalike.corpus.segment import Segment
 from soundalike.corpus.utterance import Utterance
-from soundalike.hmm.features.cache import cached_features, remove_features
+from soundalike.feature_cache import remove_features
+from soundalike.hmm.features.cache import cached_features
 from soundalike.hmm.features.front_end import Features
 from soundalike.hmm.features.spectral import Spectral
 

@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 
 from soundalike.engine import WordHypothesis
-from soundalike.hmm.evidence import EditFeatures
 from soundalike.hmm.tuning.trust import Case, tune
 from soundalike.rescoring.combination import CAUTIOUS, Combination, ScoredEdits, decide
 from soundalike.rescoring.edits import Edit, Origin, text_of
+from soundalike.rescoring.features import EditFeatures
 
 START = Combination(decoder="on")
 
