@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from soundalike.cluster.connect import connect
 from soundalike.cluster.runner import Runner
 from soundalike.corpus.read import corpus_resources
+from soundalike.corpus.segment import Failure, Segment
 from soundalike.corpus.utterance import Utterance
 from soundalike.errors import InputError, unknown
 from soundalike.files.locations import absolute, is_file, join
@@ -18,7 +19,7 @@ from soundalike.jobs.change import Change, Learnt
 from soundalike.jobs.info import describe
 from soundalike.jobs.steps import learning, load, vocabulary
 from soundalike.jobs.steps.bootstrap import cut_for_build
-from soundalike.jobs.steps.engine_choice import transducer_language
+from soundalike.jobs.steps.engine_choice import is_narrow, transducer_language, whisper_for
 from soundalike.jobs.steps.isolated import store_isolated_words, with_borrowed_posteriors
 from soundalike.jobs.steps.load import Location, Locations
 from soundalike.jobs.steps.long_recordings import cut_for_store
@@ -29,7 +30,7 @@ from soundalike.jobs.steps.resolve import check_noise_model
 from soundalike.jobs.steps.train import train_store
 from soundalike.models import checkpoints
 from soundalike.retrieval.index import empty_index
-from soundalike.storage.commits import changing, creating, is_interrupted, refuse_existing
+from soundalike.storage.commits import Writer, changing, creating, is_interrupted, refuse_existing
 from soundalike.storage.files import File, describe_file, write_file, write_part
 from soundalike.storage.manifest import MANIFEST, Given, Kind, Manifest, fingerprint, fingerprints
 from soundalike.storage.store import ENCODER, ORTHOGRAPHY, Store, read_store, resolve
@@ -73,6 +74,7 @@ class Plan:
     parts: Mapping[str, bytes] = field(default_factory=dict)  # such as the user's noise exemplars
     source_store: Store | None = None  # of the posteriors of a store of isolated words
     keep_all: bool = False
+    chosen: bool = True  # by the user; otherwise an HMM may take the place of a transducer
 
 
 def build(
@@ -105,7 +107,7 @@ def build(
         store: A new or empty folder, or an fsspec URL.
         front_end: ``parakeet``, or for the HMM engine ``whisper``, ``wav2vec2``, ``mfcc``, ``plp``, ``mfcc+plp``, ``fbank``,
             ``posterior``, or an encoder's hub name or folder. By default it is ``parakeet`` for the languages that
-            it knows, unless an argument below is for the HMM, and otherwise ``whisper``.
+            it knows, unless an argument below is for the HMM or that does better, and otherwise a Whisper.
         language: A name or a code; by default it is detected.
         lexicon: Pronunciations. Without it: CMUdict for English, and letters for other languages.
         letters: The signs that are letters, such as ``"!a a-a :"``, in place of those that `validate` shows.
@@ -184,8 +186,10 @@ def plan_for(utterances: Sequence[Utterance], options: BuildOptions) -> Plan:
                 code,
                 vocabulary.LanguageSource.of(None, [], orthography),
                 options.shards,
+                chosen=bool(options.front_end),
             )
-        log.info("Parakeet does not know this language, so the store will be an HMM on Whisper's encoder")
+        options = replace(options, front_end=whisper_for(utterances, orthography, options.language))
+        log.info("Parakeet does not know this language, so the store will be an HMM on %s", options.front_end)
     text = vocabulary.LanguageSource.of(
         absolute(options.lm) if options.lm else None, load.listed(options.lm_text), orthography
     )
@@ -196,9 +200,8 @@ def plan_for(utterances: Sequence[Utterance], options: BuildOptions) -> Plan:
     for name in set(columns) - known:
         raise InputError(unknown("column", name, known))
     source_store = None if options.posteriors is None else read_store(resolve(options.posteriors))
-    name, _, inner = (described := "whisper" if options.front_end is None else options.front_end).partition(
-        ":"
-    )
+    described = "whisper" if options.front_end is None else options.front_end
+    name, _, inner = described.partition(":")
     posterior, noise = name == "posterior", load.listed(options.noise)
     chosen = (
         front_end_of(source_store)
@@ -240,6 +243,8 @@ def carry_out(runner: Runner, plan: Plan, store: Location) -> Change:
             draft, rejected = learning.build_store(
                 runner, writer, draft, segments, plan.shards, plan.keep_all
             )
+            if not plan.chosen and is_narrow(draft):
+                draft, rejected = _better(runner, writer, plan, segments, draft, rejected)
         elif plan.kind is Kind.ISOLATED:
             draft = with_borrowed_posteriors(runner, draft, plan.source_store) if plan.source_store else draft
             draft, rejected = store_isolated_words(runner, writer, draft, segments, plan.shards)
@@ -250,8 +255,39 @@ def carry_out(runner: Runner, plan: Plan, store: Location) -> Change:
             )
         load.leave_out(rejected)
         writer.record(job, dict(unusable + rejected), [])
-        learnt = Learnt(corrected=learning.learnt_words(draft) if plan.kind is Kind.TRANSDUCER else {})
+        learnt = Learnt(corrected=learning.learnt_words(draft) if draft.kind is Kind.TRANSDUCER else {})
         return Change(describe(writer.publish(draft)), dict(unusable + rejected), learnt)
+
+
+def _better(
+    runner: Runner,
+    writer: Writer,
+    plan: Plan,
+    segments: Sequence[Segment],
+    transducer: Store,
+    rejected: list[Failure],
+) -> tuple[Store, list[Failure]]:
+    """The transducer's store or an HMM's, by their errors on speech that each has set apart."""
+    log.info("These recordings use few words, so an HMM is tried too; --front-end parakeet skips that")
+    rival = plan_for(plan.utterances, BuildOptions("whisper", shards=plan.shards))
+    if rival.language.orthography != plan.language.orthography:
+        return transducer, rejected
+    hmm, its_rejected = train_store(
+        runner,
+        writer,
+        _draft(writer.location, rival),
+        segments,
+        plan.shards,
+        lambda: None,
+        keep_all=plan.keep_all,
+    )
+    own, its = (store.fitted.tuning.get("best", 1.0) for store in (transducer, hmm))
+    log.info(
+        "Errors on speech that was set apart: %.1f%% by the transducer, %.1f%% by the HMM",
+        100 * own,
+        100 * its,
+    )
+    return (hmm, its_rejected) if its < own else (transducer, rejected)
 
 
 def _draft(location: str, plan: Plan) -> Store:

@@ -4,7 +4,7 @@ All times are seconds from the start of the audio file.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
@@ -145,7 +145,7 @@ class Options:
     cite: bool = True  # find the stored speech behind each word, and its written form
     phones: bool = False  # time each word's phones
     threads: int = 1
-    run: StageRunner = directly  # a sweep passes one that shares stages between its cells
+    run: StageRunner = field(default=directly, repr=False)  # a sweep's shares stages between its cells
 
 
 class Recognition(NamedTuple):

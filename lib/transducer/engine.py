@@ -143,7 +143,7 @@ class TransducerEngine(Engine):
         favoured = _favoured(network, options.words, store.model if store else None, settings)
         scorers = [[*_alphabet(network, options), *favoured.scorers] for _ in pieces]
         retrieved = store.retrieve(pieces) if store else []
-        if store and settings.exemplars.voting.votes:
+        if store and settings.exemplars.voting.vote_weight:
             scorers = [
                 [store.vote_scorer(network, one), *own] for one, own in zip(retrieved, scorers, strict=True)
             ]

@@ -140,7 +140,7 @@ class StoreEvidence(NamedTuple):
         weights = (near.cosine - 1) / np.float32(voting.temperature)
         if voting.weighting == "sparse":
             weights = self._sparse_log_weights(piece) + np.logaddexp.reduce(weights, axis=1, keepdims=True)
-        bias = self.model.calibration.bias_at(familiarity(near)) + np.log(voting.votes)
+        bias = self.model.calibration.bias_at(familiarity(near)) + np.log(voting.vote_weight)
         labels = Labels.of(network.vocabulary)
         return VoteScorer(labels, near, weights, voting.costs, Perceptron(*shipped("votes")), bias)
 

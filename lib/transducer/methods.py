@@ -10,9 +10,9 @@ from soundalike.transducer.search import SearchSettings
 
 METHODS: Mapping[str, Mapping[str, object]] = {
     "best": {},
-    "text": {"votes": 0, "templates": "off"},
+    "text": {"vote_weight": 0, "templates": "off"},
     "votes": {"templates": "off", "learnt_words": "off"},
-    "words": {"votes": 0, "learnt_words": "off"},
+    "words": {"vote_weight": 0, "learnt_words": "off"},
 }
 
 

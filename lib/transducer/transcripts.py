@@ -22,7 +22,10 @@ from soundalike.transducer.search import Emission, SearchSettings, search
 from soundalike.transducer.tokens import Vocabulary, plain
 from soundalike.transducer.words import PathWord, path_words
 
-MISFIT_LIMIT = 0.7  # a greater misfit shows a wrong text; chosen on the training speakers of four corpora
+# Both were chosen on the training speakers of four corpora.
+MISFIT_LIMIT = 0.6  # a greater misfit shows a wrong text
+_PLAIN_FIT = 0.5  # nats a letter, below which a text needs no closer look
+_STRAY = 12  # frames by which a token may stray from its place, when the frames are out of order
 _MOST_CELLS = 150  # for each frame; a text that needs more shares next to no letters with its audio
 _PAUSE = 1  # frames on each side of a word, within which another counts as overlapping it
 
@@ -39,13 +42,7 @@ class AlignedWord(NamedTuple):
 class AlignedTranscript(NamedTuple):
     path: ForcedPath
     words: list[AlignedWord]
-    likeness: float  # of the text's letters to the recognised ones, from 0 to 1
-
-    @property
-    def misfit(self) -> float:
-        """The cost of the forced path for each letter, in nats, discounted where the letters are alike."""
-        letters = sum(len(plain(word.written).strip()) for word in self.words)
-        return (1 - self.likeness) * self.path.cost / (letters + 4)
+    misfit: float  # 0 for a text that plainly fits, and about 1 for one that has nothing to do with its audio
 
 
 class _Difference(NamedTuple):
@@ -73,7 +70,20 @@ def align_transcript(
     (path,) = force(network, [lattice])
     words = list(_timed(vocabulary, chosen, path, heard, len(frames)))
     sides = orthography.words(text), orthography.words(" ".join(word.written for word in heard))
-    return AlignedTranscript(path, words, Indel.normalized_similarity(*map("".join, sides)))
+    unlike = 1 - Indel.normalized_similarity(*map("".join, sides))
+    plainly_fits = unlike * path.cost < _PLAIN_FIT * (sum(map(len, sides[0])) + 4)
+    return AlignedTranscript(
+        path, words, 0.0 if plainly_fits else path.cost / _cost_by_chance(network, lattice, path)
+    )
+
+
+def _cost_by_chance(network: Network, lattice: Lattice, path: ForcedPath) -> float:
+    """Of the same tokens on the frames run backwards. A text that surprises the model still fits its own audio better."""
+    frames, at = lattice.frames, path.frame[path.token != network.vocabulary.blank]
+    middle, last = (at[0] + at[-1]) // 2, len(frames) - 1
+    backwards = frames[(2 * middle - np.arange(len(frames))) % len(frames)]
+    limits = (at - _STRAY).clip(0, last), (at + _STRAY).clip(0, last)
+    return force(network, [Lattice(backwards, lattice.tokens, lattice.predictions, *limits)])[0].cost
 
 
 def _words_to_force(

@@ -55,7 +55,7 @@ class Costs(NamedTuple):
 
 @dataclass(frozen=True)
 class VoteSettings:
-    votes: float = setting(
+    vote_weight: float = setting(
         1.0, "Multiplies the mass that the neighbours' votes get; 0 leaves them out", 0, 100
     )
     weighting: str = choice(("distance", "sparse"), "Weigh neighbours by their cosine, or by a sparse code")

@@ -8,6 +8,8 @@ import textwrap
 import pytest
 from speech import TEST, rows_of, write_table
 
+from soundalike.cluster.process import cores
+
 SWITCHES = ("ORT_DISABLE_TELEMETRY", "HF_HUB_DISABLE_TELEMETRY")
 
 
@@ -89,3 +91,20 @@ def test_a_store_is_used_and_changed_without_what_windows_lacks(store_copy, tmp_
         row["text"],
         "{} ['index', 'manifest.json', 'parts', 'shards']",
     ]
+
+
+@pytest.mark.parametrize(
+    ("files", "limited"),
+    [
+        ({"cpu.max": "50000 100000"}, True),
+        ({"cpu.max": "max 100000"}, False),
+        ({"cpu/cpu.cfs_quota_us": "100000\n", "cpu/cpu.cfs_period_us": "100000\n"}, True),
+        ({"cpu/cpu.cfs_quota_us": "-1\n", "cpu/cpu.cfs_period_us": "100000\n"}, False),
+    ],
+)
+def test_a_containers_quota_limits_the_cores(tmp_path, monkeypatch, files, limited):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64))
+    (tmp_path / "cpu").mkdir()
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    assert cores(tmp_path) == (1 if limited else 64)

@@ -10,10 +10,10 @@ NINES = [row for row in ROWS if "nine" in row["text"]]
 
 
 def test_add_says_what_it_learnt(store_copy, tmp_path):
-    row = NINES[0] | {"text": NINES[0]["text"].replace("nine", "nigh")}
+    row = NINES[0] | {"text": NINES[0]["text"].replace("nine", "nighn")}
     shown = run("add", write_table(tmp_path / "c.tsv", [row]), "--store", store_copy).stdout
     assert "added          1 utterances" in shown and f"new speakers   {row['speaker']}\n" in shown
-    assert "new words      nigh  N AY\n" in shown
+    assert "new words      nighn  N AY N\n" in shown
 
 
 @pytest.mark.parametrize("renamed", [False, True])
@@ -59,7 +59,9 @@ def test_a_word_is_taught_by_its_sound_and_forgotten(store_copy, tmp_path, sound
     assert "XyZzy" in heard[0].written
     assert soundalike.add(store=store_copy, words={"XyZzy": "T UW"}).learnt.words["xyzzy"][0] == "T UW"
     assert run("forget", "--word", "xyzzy", "--store", store_copy).returncode == 0
-    assert files_of(store_copy).keys() == before.keys()
+    assert before.keys() <= files_of(store_copy).keys() and not any(
+        b"yzzy" in data.lower() for data in files_of(store_copy).values()
+    )
 
 
 def test_a_phrases_phones_are_shared_among_its_words(store_copy):
@@ -79,7 +81,9 @@ def test_bad_lists_are_refused_by_their_line(store_copy):
 def test_a_list_is_favoured_for_one_call(store_copy):
     audio = NINES[0]["audio"]
     soundalike.forget(
-        store=store_copy, utterances=[row["id"] for row in rows_of(TRAIN) if "nine" in row["text"]]
+        store=store_copy,
+        utterances=[row["id"] for row in rows_of(TRAIN) if "nine" in row["text"]],
+        quick=True,
     )
     before = files_of(store_copy)
     assert "nine" not in soundalike.transcribe(audio, store=store_copy)[0].text

@@ -4,14 +4,14 @@ from speech import TEST, TRAIN, files_of
 
 import soundalike
 from soundalike import spool
-from soundalike.jobs.steps import shards
+from soundalike.jobs.steps import hmm_shards
 
 
 def test_the_same_store_and_transcripts(demo_store, demo_transcripts, tmp_path, monkeypatch):
     for format in ("tsv", "ctm"):
         soundalike.transcribe(TEST, store=demo_store, format=format, output=tmp_path / "whole" / format)
     monkeypatch.setattr(spool, "PAGE", 4)
-    monkeypatch.setattr(shards, "_CACHED_SECONDS", 1)
+    monkeypatch.setattr(hmm_shards, "_CACHED_SECONDS", 1)
     soundalike.build(TRAIN, store=(store := tmp_path / "store"), front_end="mfcc", address="none")
     assert files_of(store) == files_of(demo_store)
     for format in ("tsv", "ctm"):

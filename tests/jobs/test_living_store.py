@@ -20,7 +20,13 @@ MIA = [row for row in ROWS if row["speaker"] == "mia"]
 
 
 def content_of(store):
-    return {name: data for name, data in files_of(store).items() if name != "manifest.json"}
+    """Less the manifest, and the list by which caches are cleared."""
+    erased = read_store(str(store)).manifest.parts.get("erased")
+    return {
+        name: data
+        for name, data in files_of(store).items()
+        if name not in ("manifest.json", erased and erased.path)
+    }
 
 
 @pytest.fixture
@@ -53,7 +59,7 @@ def test_added_recordings_count_at_once_and_forgetting_undoes_them(
     )
     assert cached.exists()
     result = run("forget", "--store", store_copy, "--speaker", "mia")
-    assert result.returncode == 0 and "no fitted part owes" in result.stderr and not cached.exists()
+    assert result.returncode == 0 and not cached.exists()
     assert content_of(store_copy) == content_of(demo_store)
     assert soundalike.transcribe(TEST, store=store_copy) == demo_transcripts
 
@@ -67,6 +73,42 @@ def test_swapped_texts_are_left_out_unless_all_are_kept(store_copy, tmp_path):
     assert change.store.speakers["mia"] == len(MIA) - 2
     assert run("add", corpus, "--store", store_copy, "--keep-all").returncode == 0
     assert soundalike.info(store=store_copy).speakers["mia"] == len(MIA)
+
+
+def test_a_wrong_text_of_new_words_is_left_out_and_a_second_add_changes_nothing(store_copy, tmp_path):
+    longest = max(MIA, key=lambda row: len(row["text"]))
+    corpus = write_table(
+        tmp_path / "c.tsv",
+        [row | {"text": "we went home and shut the window"} if row is longest else row for row in MIA],
+    )
+    assert list(soundalike.add(corpus, store=store_copy).left_out) == [longest["id"]]
+    before = files_of(store_copy)
+    assert (
+        list(soundalike.add(corpus, store=store_copy).left_out) == [longest["id"]]
+        and files_of(store_copy) == before
+    )
+
+
+def test_moved_audio_is_named_and_found_again_and_a_folder_with_both_can_be_moved(demo_store, tmp_path):
+    shutil.copytree(demo_store, tmp_path / "a" / "store")
+    (tmp_path / "a" / "old").mkdir()
+    table = write_table(
+        tmp_path / "a/old/c.tsv",
+        [row | {"audio": Path(shutil.copy(row["audio"], tmp_path / "a/old")).name} for row in MIA[:3]],
+    )
+    soundalike.add(table, store=tmp_path / "a/store")
+    (tmp_path / "a").rename(tmp_path / "b")
+    store = tmp_path / "b/store"
+    assert not soundalike.info(store=store).missing_audio
+    (tmp_path / "b/old").rename(tmp_path / "b/new")
+    assert (
+        len(soundalike.info(store=store).missing_audio) == 3
+        and "missing" in run("check", "--store", store).stderr
+    )
+    assert "new place of 3" in run("add", tmp_path / "b/new/c.tsv", "--store", store).stderr
+    about = soundalike.info(store=store, recordings=True)
+    assert not about.missing_audio and about.recordings[str(tmp_path / "b/new/mia-01.opus")] == 1
+    assert soundalike.forget(store=store, recordings="mia-01.opus").store.speakers["mia"] == 2
 
 
 def test_the_same_recording_changes_nothing_and_its_id_is_not_reused(store_copy, tmp_path):
@@ -106,10 +148,11 @@ def test_words_are_taught_without_audio(tmp_path):
     assert soundalike.refit(store=tmp_path / "s").store.words == 26
 
 
-def test_forgetting_takes_the_bytes_and_the_words_and_says_what_is_owed(store_copy, caplog):
+def test_forgetting_quickly_takes_the_bytes_and_the_words_and_says_what_is_owed(store_copy, caplog):
     doomed = [row["id"] for row in rows_of(TRAIN) if "music" in row["text"]]
-    change = soundalike.forget(store=store_copy, speakers=["cleo"], utterances=doomed)
-    assert change.store.words == 25 and "cleo" not in change.store.speakers and "refit" in caplog.text
+    change = soundalike.forget(store=store_copy, speakers=["cleo"], utterances=doomed, quick=True)
+    assert change.store.words == 25 and "cleo" not in change.store.speakers and change.store.owed
+    assert "soundalike forget" in caplog.text and soundalike.check(store=store_copy)
     assert not any(b"cleo" in data or b"music" in data for data in files_of(store_copy).values())
     cited = {
         e.speaker for t in soundalike.transcribe(TEST, store=store_copy) for w in t.words for e in w.exemplars
@@ -126,23 +169,24 @@ def test_forget_refuses_a_typo_and_everything(store_copy):
     assert files_of(store_copy) == before
 
 
-def test_a_reader_holds_forgotten_files_only_until_a_check(store_copy, caplog):
+def test_a_reader_holds_forgotten_files_only_until_the_next_forget(store_copy, caplog):
     with open_store(store_copy):
-        soundalike.forget(store=store_copy, speakers="cleo")
+        soundalike.forget(store=store_copy, speakers="cleo", quick=True)
     assert "still reads the old version" in caplog.text
-    assert soundalike.check(store=store_copy) == {}
+    assert any("17 forgotten utterances" in cause for cause in soundalike.check(store=store_copy).values())
+    assert not soundalike.forget(store=store_copy).store.owed and soundalike.check(store=store_copy) == {}
     assert not any(b"cleo" in data for data in files_of(store_copy).values())
 
 
 def test_refit_gives_the_store_that_a_build_would_and_loses_nothing(store_copy, demo_store, tmp_path):
     last = rows_of(TRAIN)[-1]
-    soundalike.forget(store=store_copy, utterances=last["id"])
+    soundalike.forget(store=store_copy, utterances=last["id"], quick=True)
     moved = shutil.copy(MIA[0]["audio"], tmp_path / "moved.opus")
     soundalike.add(write_table(tmp_path / "back.tsv", [last, MIA[0] | {"audio": moved}]), store=store_copy)
     os.unlink(moved)
     with pytest.raises(soundalike.InputError, match=r"would lose 1 utterances.*moved\.opus"):
         soundalike.refit(store=store_copy)
-    assert soundalike.forget(store=store_copy, speakers="mia").store.shards == 2
+    assert soundalike.forget(store=store_copy, speakers="mia", quick=True).store.shards == 2
     assert soundalike.refit(store=store_copy, address="none").store.shards == 1
     assert content_of(store_copy) == content_of(demo_store)
 
@@ -173,7 +217,7 @@ def test_a_stop_at_any_write_leaves_the_old_store_or_the_new(demo_store, tmp_pat
         return (
             soundalike.add(corpus, store=store)
             if job == "add"
-            else soundalike.forget(store=store, utterances="ada-01")
+            else soundalike.forget(store=store, utterances="ada-01", quick=True)
         )
 
     change(finished := shutil.copytree(demo_store, tmp_path / "finished"))
@@ -200,7 +244,7 @@ def test_a_stop_at_any_write_leaves_the_old_store_or_the_new(demo_store, tmp_pat
             except (Killed, soundalike.SoundalikeError):
                 pass
         seen.add(versions.index(read_store(str(store)).identity))
-        assert soundalike.check(store=store) == {}
+        assert all("`soundalike forget`" in cause for cause in soundalike.check(store=store).values())
         change(store)
         assert files_of(store) == files_of(finished)
     assert seen == {0, 1}

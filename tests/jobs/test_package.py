@@ -46,9 +46,13 @@ def test_each_command_is_a_typed_function_with_the_same_arguments():
     assert all(getattr(soundalike, name) for name in soundalike.__all__)
     for name, command in parser()._subparsers._group_actions[0].choices.items():
         parameters = inspect.signature(getattr(soundalike, name)).parameters
-        assert {action.dest for action in command._actions} - {"help", "quiet", "as_json", "encoding"} == set(
-            parameters
-        )
+        assert {action.dest for action in command._actions} - {
+            "help",
+            "quiet",
+            "as_json",
+            "encoding",
+            "verbose",
+        } == set(parameters)
         assert all(parameter.annotation is not parameter.empty for parameter in parameters.values())
 
 

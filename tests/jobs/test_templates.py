@@ -95,7 +95,7 @@ def test_whole_words_are_matched_to_recordings_of_themselves(listening, indexed)
 
 def test_a_sharpened_frame_moves_towards_its_states_likeliest_gaussian(listening):
     exemplars, rows, expected = listening[0], np.arange(0, 20_000, 97), []
-    gmms = exemplars.gmms
+    gmms = exemplars.mixtures
     for frame, state in zip(exemplars.frames[rows].astype("f"), exemplars.labels[rows], strict=True):
         own = slice(*gmms.first[state : state + 2])
         densities = norm.logpdf(frame, gmms.means[own], gmms.variances[own] ** 0.5).sum(axis=1)

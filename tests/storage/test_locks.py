@@ -1,10 +1,10 @@
 import fcntl
-import os
 import subprocess
 import sys
 from contextlib import contextmanager
 
 import pytest
+from fsspec.implementations.memory import MemoryFileSystem
 
 from soundalike.errors import StoreError
 from soundalike.storage import locks
@@ -63,11 +63,18 @@ def test_a_writer_that_was_taken_for_dead_learns_of_it(tmp_path):
     assert (tmp_path / "lease").read_text() == "another's"
 
 
-def test_a_writer_that_only_locks_the_folder_is_excluded_both_ways(tmp_path):
-    folder = os.open(tmp_path, os.O_RDONLY)
-    with locks.writer_lock(str(tmp_path)), pytest.raises(BlockingIOError):
-        fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    with pytest.raises(StoreError, match="being changed by another"):
-        locks.writer_lock(str(tmp_path)).__enter__()
-    os.close(folder)
+def test_a_service_with_no_conditional_put_still_gives_one_lease(monkeypatch):
+    def put(self, path, value, mode="overwrite"):
+        if mode == "create":
+            raise OSError(
+                "NotImplemented: A header you provided implies functionality that is not implemented"
+            )
+        real(self, path, value)
+
+    real = MemoryFileSystem.pipe_file
+    monkeypatch.setattr(MemoryFileSystem, "pipe_file", put)
+    monkeypatch.setattr(locks, "_HEARTBEAT", 0.05)
+    with locks.writer_lock("memory://plain") as check:
+        with pytest.raises(StoreError, match="being changed by another"):
+            locks.writer_lock("memory://plain").__enter__()
+        check()

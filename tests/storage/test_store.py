@@ -84,8 +84,8 @@ def rewritten(store, change):
 
 
 def test_a_newer_format_is_refused_by_name(store_copy):
-    with pytest.raises(soundalike.StoreError, match=r"store format 4.*upgrade"):
-        soundalike.info(store=rewritten(store_copy, lambda content: content.update(format=4)))
+    with pytest.raises(soundalike.StoreError, match=r"store format 99.*upgrade"):
+        soundalike.info(store=rewritten(store_copy, lambda content: content.update(format=99)))
 
 
 def test_a_manifest_cannot_name_files_outside_its_store(store_copy):

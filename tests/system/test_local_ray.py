@@ -83,21 +83,21 @@ def test_a_stopped_driver_leaves_no_process_and_the_job_goes_on(demo_store, demo
     )
 
 
-@pytest.mark.parametrize("blow", ["os.abort()", "rest[0].model.shards.map(lambda _: os.abort())"])
+@pytest.mark.parametrize("blow", ["os.abort()", "rest[0].engine.shards.shards.map(lambda _: os.abort())"])
 def test_an_input_that_kills_every_worker_or_actor_is_named_and_skipped(demo_store, demo_transcripts, blow):
     """A program that has imported Ray itself, and runs two jobs."""
     program = f"""
         import os, ray, soundalike
-        from soundalike.jobs.steps import decode
+        from soundalike.jobs import batch as batching
 
         def deadly(batch, *rest):
-            from soundalike.jobs.steps.decode import decode_batch
-            if any(piece.utterance.id == {demo_transcripts[3].id!r} for piece in batch):
+            from soundalike.jobs.batch import decode_batch
+            if any(piece.segment.utterance.id == {demo_transcripts[3].id!r} for piece in batch):
                 {blow}
             return decode_batch(batch, *rest)
 
         soundalike.transcribe({demo_transcripts[0].audio!r}, store={str(demo_store)!r}, address="local")
-        decode.decode_batch = deadly
+        batching.decode_batch = deadly
         for transcript in soundalike.transcribe({str(TEST)!r}, store={str(demo_store)!r}, address="local"):
             print(transcript.error or transcript.text)
     """

@@ -38,8 +38,14 @@ def test_a_sweeps_cells_share_the_decoder_and_keep_their_own_words(rows, store, 
         assert cell.evaluation.utterances == alone.utterances
 
 
-def test_corrections_do_not_come_back(rows, store, tmp_path):
-    table = write_table(tmp_path / "c.tsv", rows)
-    assert soundalike.evaluate(table, store=store).wer > 0.2
-    assert not soundalike.add(table, store=store).left_out
-    assert soundalike.evaluate(table, store=store).wer < 0.05
+def test_corrections_help_on_new_speech(speech_data, tmp_path):
+    rows = rows_of(speech_data / "an4-train.tsv")
+    soundalike.build(write_table(tmp_path / "a.tsv", rows[:-100:6]), store=tmp_path / "store", front_end=TINY)
+    assert not soundalike.add(
+        write_table(tmp_path / "b.tsv", rows[3:-100:60]), store=tmp_path / "store"
+    ).left_out
+    table = write_table(tmp_path / "c.tsv", rows[-80::4])
+    assert (
+        soundalike.evaluate(table, store=tmp_path / "store").wer
+        < soundalike.evaluate(table, model=TINY).wer / 2
+    )

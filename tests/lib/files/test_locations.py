@@ -6,6 +6,7 @@ import boto3
 import pyarrow.parquet
 import pytest
 import s3fs
+from fsspec.implementations.memory import MemoryFileSystem
 from nodes import s3_server
 
 from soundalike.errors import InputError
@@ -137,3 +138,14 @@ def test_a_file_inside_a_table_in_a_bucket_follows_the_table(bucket):
     for column, row in (("audio", 1), ("audio", 3), ("sound", 0)):
         with pytest.raises(InputError, match="no such file"):
             read_bytes(cell_location("s3://speech/t.parquet", column, row, "c.wav"))
+
+
+def test_a_refusal_is_not_taken_for_an_absence(monkeypatch):
+    def refuse(*_, **__):
+        raise PermissionError("Forbidden")
+
+    assert not locations.is_file("memory://gone")
+    monkeypatch.setattr(MemoryFileSystem, "info", refuse)
+    for look in locations.is_file, locations.is_folder:
+        with pytest.raises(InputError, match="memory://there"):
+            look("memory://there")

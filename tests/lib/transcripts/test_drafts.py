@@ -1,6 +1,7 @@
 import csv
 from dataclasses import replace
 from itertools import pairwise
+from pathlib import PureWindowsPath
 
 import pytest
 import srt
@@ -12,6 +13,7 @@ from soundalike.files.spreadsheets import guarded, unguarded
 from soundalike.text.normalisation import normalise
 from soundalike.text.written import written_forms
 from soundalike.transcripts.drafts import drafts_of
+from soundalike.transcripts.elan import file_link
 from soundalike.transcripts.formats import render, render_all
 from soundalike.transcripts.transcript import Transcript, Word
 
@@ -125,3 +127,8 @@ def test_the_table_is_a_corpus_even_when_numbers_lose_their_zeros(tmp_path):
         ("007", 1.125, 3.129, "=2+2", None, None, 1),
         ("gone", 0, None, None, None, None, None),
     ]
+
+
+def test_elan_links_a_windows_drive_as_a_local_file():
+    assert file_link(PureWindowsPath(r"C:\My tapes\a.wav")) == "file:///C:/My tapes/a.wav"
+    assert file_link(PureWindowsPath(r"\\server\share\a.wav")) == "file://server/share/a.wav"

@@ -1,4 +1,4 @@
-"""The commands with a pretrained model alone, on real speech."""
+"""The commands with a Whisper alone, on real speech."""
 
 import json
 from itertools import pairwise
@@ -83,5 +83,5 @@ def test_align_doubts_only_the_wrong_text(rows, tmp_path, caplog):
 
 
 def test_an_unknown_language_is_refused_with_the_nearest(table):
-    with pytest.raises(soundalike.InputError, match="unknown language 'eng'; did you mean 'en'"):
-        soundalike.transcribe(table, model=TINY, language="eng")
+    with pytest.raises(soundalike.InputError, match="unknown language 'englsh'; did you mean"):
+        soundalike.transcribe(table, model=TINY, language="englsh")

@@ -1,0 +1,79 @@
+import math
+from collections import Counter
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy.special import log_softmax
+
+from soundalike.transducer.exemplars import BEFORE, LABEL, OFFSET, WINDOW, Neighbours
+from soundalike.transducer.frames import packed, unpacked
+from soundalike.transducer.network import DURATIONS
+from soundalike.transducer.search import Step
+from soundalike.transducer.templates import warped_similarity
+from soundalike.transducer.votes import FEATURES, History, Labels, VoteScorer, VoteSettings
+from soundalike.transducer.weights import Perceptron
+
+COSTS = VoteSettings().costs
+EVEN = Perceptron(np.zeros(FEATURES), np.zeros((FEATURES, 1)), np.zeros(1), np.zeros(2))  # every mass is 1
+
+
+def scorer_of(vocabulary, random, count=12):
+    """One frame's neighbours, each of which wrote a token at its own frame and none near it."""
+    window = np.zeros((1, count, WINDOW, 4), np.int16)
+    window[..., LABEL] = random.choice([1, 3, 5], (1, count, WINDOW))
+    window[..., OFFSET] = 4 * (np.arange(WINDOW) - BEFORE)
+    ids, cosine = np.zeros((1, count), int), -np.sort(-random.random((1, count), np.float32))
+    steps, speakers, genders = random.integers(0, 3, (3, 1, count))
+    near = Neighbours(ids, cosine, window, steps + 10, speakers, genders, ids, ids)
+    return near, VoteScorer(Labels.of(vocabulary), near, 3 * cosine, COSTS, EVEN, 0.0)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_votes_are_weighed_by_the_concatenation_costs(vocabulary, seed):
+    near, scorer = scorer_of(vocabulary, np.random.default_rng(seed))
+    history, votes = History(last=3, before=1, step=10, speaker=1, gender=2), Counter()
+    for cosine, window, step, speaker, gender in zip(*(column[0] for column in near[1:6]), strict=True):
+        before, last, label = window[BEFORE - 2 : BEFORE + 1, LABEL].tolist()
+        cost = COSTS.context * (2 if last != 3 else before != 1) + COSTS.join * (step != 11)
+        cost += COSTS.speaker * (speaker == 2) + COSTS.gender * (gender == 1)
+        votes[label] += math.exp(3 * cosine - cost - COSTS.within_word * (label == 5 and last != 3))
+    tally = scorer.tally(history, 0, log_softmax(np.zeros(vocabulary.blank + 1, "f")))
+    shares = {
+        label: share for label, share in zip(tally.labels, tally.features[:, 7], strict=True) if label >= 0
+    }
+    expected = {label: own / votes.total() for label, own in votes.items() if own > 1e-4 * votes.total()}
+    assert shares == pytest.approx(expected, rel=1e-4)
+
+
+def test_votes_leave_a_distribution_and_leave_case_and_punctuation_to_the_model(vocabulary):
+    random = np.random.default_rng(0)
+    before = log_softmax(random.normal(size=vocabulary.blank + 1)).astype("f")
+    step = Step(0, before.copy(), log_softmax(np.zeros(DURATIONS, "f")))
+    _, tally = scorer_of(vocabulary, random)[1].score(History(), step)
+    gain = step.tokens - before
+    assert np.exp(step.tokens).sum() == pytest.approx(1, abs=1e-5) and 1 in tally.labels
+    assert gain[1] == pytest.approx(gain[2], abs=1e-5) and gain[1] > 0 > gain[6]
+    assert gain[vocabulary.pieces.index(".")] == pytest.approx(0, abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_warping_is_the_plain_recursion(seed):
+    random = np.random.default_rng(seed)
+    one, other = (random.normal(size=(random.integers(1, 8), 5)).astype("f") for _ in range(2))
+
+    @cache
+    def plain(i, j):
+        if min(i, j) < 0:
+            return 0 if i == j else np.inf
+        local = 1 - one[i] @ other[j]
+        return min(plain(i - 1, j - 1) + 2 * local, plain(i - 1, j) + local, plain(i, j - 1) + local)
+
+    expected = 1 - plain(len(one) - 1, len(other) - 1) / (len(one) + len(other))
+    assert warped_similarity(one, other) == pytest.approx(expected, abs=1e-5)
+
+
+def test_a_quiet_frame_is_packed_as_finely_as_a_loud_one():
+    frames = np.random.default_rng(0).normal(size=(3, 64)).astype("f") * np.array([[1e-4], [1], [0]], "f")
+    errors = np.abs(unpacked(packed(frames)) - frames).max(axis=1)
+    assert (errors <= np.abs(frames).max(axis=1) / 250).all()
