@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
-from speech import TEST, TRAIN, with_tiny_networks
+from speech import NAME, TEST, TRAIN, rows_of, with_tiny_networks
 from threadpoolctl import threadpool_limits
 
 import soundalike
@@ -51,6 +51,13 @@ def speech_data():
     if not (folder / "an4-train.tsv").exists():
         pytest.skip("no real corpora: set SOUNDALIKE_DATA")
     return folder
+
+
+@pytest.fixture(scope="session")
+def named(speech_data):
+    """Five short sentences with `speech.NAME`, which the default model never writes."""
+    rows = (row for row in rows_of(speech_data / "jargon-train.tsv") if NAME in row["text"])
+    return sorted(rows, key=lambda row: len(row["text"]))[:5]
 
 
 @pytest.fixture(scope="session")

@@ -13,6 +13,7 @@ from soundalike.jobs.steps.progress import log
 from soundalike.storage.commits import changing
 
 TRAIN, TEST = SPEECH / "train.tsv", SPEECH / "test.tsv"
+NAME = "Zebranky"
 COMMAND = [sys.executable, "-m", "soundalike"]
 
 

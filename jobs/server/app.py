@@ -121,7 +121,9 @@ def _with_file(upload: UploadFile, use: Callable[[Path], Result]) -> Result:
         try:
             return use(path)
         except InputError as error:
-            raise type(error)(str(error).replace(str(path), "the file")) from error
+            raise type(error)(
+                str(error).replace(str(path), "the file").removesuffix("; --keep-all keeps it")
+            ) from error
 
 
 async def _error(_: Request, error: Exception) -> Response:

@@ -29,7 +29,7 @@ from soundalike.transducer.frames import encode, unpacked
 from soundalike.transducer.methods import Settings
 from soundalike.transducer.model import Parakeet
 from soundalike.transducer.network import Network
-from soundalike.transducer.search import Emission, Scorer, Step, search
+from soundalike.transducer.search import AlphabetScorer, Emission, Scorer, search
 from soundalike.transducer.transcripts import MISFIT_LIMIT, AlignedWord, align_transcript
 from soundalike.transducer.weights import Perceptron, shipped
 from soundalike.transducer.word_list import Spellings, WordListScorer
@@ -197,26 +197,9 @@ def _favoured(
     return _Favoured(scorers, Spellings(network.vocabulary, listed))
 
 
-class _AlphabetScorer(NamedTuple):
-    """A `Scorer` that keeps to one language's letters."""
-
-    foreign: np.ndarray  # tokens
-    cost: float
-    start: None = None
-
-    def score(self, state: None, step: Step) -> None:
-        step.tokens[self.foreign] -= self.cost
-
-    def advance(self, scored: None, token: int) -> None:
-        return None
-
-    def pending(self, state: None, ended: bool) -> float:
-        return 0.0
-
-
 def _alphabet(network: Network, options: Options) -> list[Scorer]:
     if options.foreign_cost and (alphabet := ALPHABETS.get(options.language or "")):
-        return [_AlphabetScorer(network.vocabulary.foreign(alphabet), options.foreign_cost)]
+        return [AlphabetScorer(network.vocabulary.foreign(alphabet), options.foreign_cost)]
     return []
 
 

@@ -59,6 +59,23 @@ class Scorer(Protocol):
         ...
 
 
+class AlphabetScorer(NamedTuple):
+    """A `Scorer` that keeps to some letters."""
+
+    foreign: np.ndarray  # tokens
+    cost: float
+    start: None = None
+
+    def score(self, state: None, step: Step) -> None:
+        step.tokens[self.foreign] -= self.cost
+
+    def advance(self, scored: None, token: int) -> None:
+        return None
+
+    def pending(self, state: None, ended: bool) -> float:
+        return 0.0
+
+
 class Emission(NamedTuple):
     """A token on a path. A path is its last emission, which links to those before."""
 

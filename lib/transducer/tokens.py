@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
+from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
@@ -28,6 +29,10 @@ class TokenWord(NamedTuple):
 def plain(text: str) -> str:
     """In lower case, with a space for each run of spaces and punctuation. An apostrophe stays."""
     return _NOT_PLAIN.sub(" ", unicodedata.normalize("NFC", text).lower().replace("\u2019", "'"))
+
+
+def _script(letter: str) -> str:
+    return unicodedata.name(letter, "").partition(" ")[0]
 
 
 class Vocabulary:
@@ -87,6 +92,20 @@ class Vocabulary:
         """The tokens with a letter that is not among these lower-case ones."""
         letters = set(alphabet)
         return np.flatnonzero([any(c.isalpha() and c not in letters for c in text) for text in self.plain])
+
+    def in_other_scripts(self, text: str) -> np.ndarray:
+        """The tokens of the scripts that this text lacks. The model takes a short clip for Russian now and then."""
+        used = {_script(letter) for letter in text if letter.isalpha()}
+        return self.foreign(
+            "".join(letters for script, letters in self._scripts.items() if script in used or not used)
+        )
+
+    @cached_property
+    def _scripts(self) -> dict[str, str]:
+        letters = sorted(
+            {c for text in self.plain for c in text if c.isalpha()}, key=lambda c: (_script(c), c)
+        )
+        return {script: "".join(own) for script, own in groupby(letters, _script)}
 
     def words(self, tokens: Sequence[int]) -> list[TokenWord]:
         """Split at spaces. Punctuation that stands alone joins the word before it, or else the one after."""

@@ -18,13 +18,15 @@ from soundalike.text.spoken import spoken_words
 from soundalike.text.written import punctuated
 from soundalike.transducer.alignment import ForcedPath, Lattice, force, token_limits
 from soundalike.transducer.network import Network
-from soundalike.transducer.search import Emission, SearchSettings, search
+from soundalike.transducer.search import AlphabetScorer, Emission, SearchSettings, search
 from soundalike.transducer.tokens import Vocabulary, plain
 from soundalike.transducer.words import PathWord, path_words
 
-# Both were chosen on the training speakers of four corpora.
+# These were chosen on the training speakers of four corpora.
 MISFIT_LIMIT = 0.6  # a greater misfit shows a wrong text
-_PLAIN_FIT = 0.5  # nats a letter, below which a text needs no closer look
+# A text needs no closer look if it shares so many of its letters with the recognised words, or costs so few nats
+# in all, or so few for each letter once those shared are discounted.
+_ALIKE, _CHEAP, _CHEAP_LETTER = 0.57, 22.0, 0.5
 _STRAY = 12  # frames by which a token may stray from its place, when the frames are out of order
 _MOST_CELLS = 150  # for each frame; a text that needs more shares next to no letters with its audio
 _PAUSE = 1  # frames on each side of a word, within which another counts as overlapping it
@@ -57,7 +59,9 @@ def align_transcript(
     network: Network, frames: np.ndarray, text: str, orthography: Orthography
 ) -> AlignedTranscript:
     vocabulary = network.vocabulary
-    (result,) = search(network, [frames], [()], SearchSettings())
+    (result,) = search(
+        network, [frames], [[AlphabetScorer(vocabulary.in_other_scripts(text), 50.0)]], SearchSettings()
+    )
     heard = path_words(vocabulary, result.path)
     chosen = list(_words_to_force(vocabulary, text, heard, result.path, orthography))
     tokens = [token for _, own, _ in chosen for token in own]
@@ -70,8 +74,10 @@ def align_transcript(
     (path,) = force(network, [lattice])
     words = list(_timed(vocabulary, chosen, path, heard, len(frames)))
     sides = orthography.words(text), orthography.words(" ".join(word.written for word in heard))
-    unlike = 1 - Indel.normalized_similarity(*map("".join, sides))
-    plainly_fits = unlike * path.cost < _PLAIN_FIT * (sum(map(len, sides[0])) + 4)
+    likeness, letters = Indel.normalized_similarity(*map("".join, sides)), sum(map(len, sides[0])) + 4
+    plainly_fits = (
+        likeness > _ALIKE or path.cost < _CHEAP or (1 - likeness) * path.cost < _CHEAP_LETTER * letters
+    )
     return AlignedTranscript(
         path, words, 0.0 if plainly_fits else path.cost / _cost_by_chance(network, lattice, path)
     )

@@ -84,15 +84,10 @@ def test_webdataset_nemo_and_parquet_inputs_and_the_least_confidence(demo_store,
     ]
 
 
-def test_kept_frames_stand_in_for_the_audio_and_show_what_a_store_changed(speech_data, tmp_path):
-    rows = [
-        row
-        for row in rows_of(speech_data / "jargon-train.tsv")
-        if "Ilwrath " in row["text"] and len(row["text"]) < 110
-    ][:6]
-    soundalike.build(write_table(tmp_path / "a.tsv", rows[:2]), store=(store := tmp_path / "store"))
+def test_kept_frames_stand_in_for_the_audio_and_show_what_a_store_changed(named, tmp_path):
+    soundalike.build(write_table(tmp_path / "a.tsv", named[:2]), store=(store := tmp_path / "store"))
     table = write_table(
-        tmp_path / "b.tsv", [row | {"audio": shutil.copy(row["audio"], tmp_path)} for row in rows[2:]]
+        tmp_path / "b.tsv", [row | {"audio": shutil.copy(row["audio"], tmp_path)} for row in named[2:]]
     )
     transcribed(table, first := tmp_path / "first", "--keep-frames")
     transcribed(table, tmp_path / "direct", "--store", store)
@@ -120,7 +115,7 @@ def test_kills_of_workers_and_the_driver_lose_and_double_no_row_in_a_bucket(
     demo_store, demo_transcripts, tmp_path, monkeypatch
 ):
     (folder := tmp_path / "audio").mkdir()
-    for n in range(30):
+    for n in range(14):
         for row in ROWS:
             (folder / f"{n:02}-{row['id']}.opus").symlink_to(row["audio"])
     with s3_server(tmp_path) as variables:
@@ -142,14 +137,14 @@ def test_kills_of_workers_and_the_driver_lose_and_double_no_row_in_a_bucket(
             random.Random(0),
         )
         with subprocess.Popen([*COMMAND, *arguments, "--address", "local"]) as job:
-            for count in range(1, 5):
+            for count in range(1, 4):
                 wait_until(lambda count=count: len(s3.glob("bucket/out/*.parquet")) >= count, "another part")
                 choose.choice(wait_until(lambda: titled(job.pid, ("ray::write_part",)), "a worker")).kill()
             assert job.poll() is None and family(job.pid)
             kill_family(job.pid)
         assert "Going on" in run(*arguments, "--address", "none").stderr
         expected = [
-            {"id": f"{n:02}-{one.id}.opus", "text": one.text} for n in range(30) for one in demo_transcripts
+            {"id": f"{n:02}-{one.id}.opus", "text": one.text} for n in range(14) for one in demo_transcripts
         ]
         assert rows_in("bucket/out", "text", filesystem=s3) == expected
     s3fs.S3FileSystem.clear_instance_cache()

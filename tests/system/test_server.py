@@ -17,12 +17,13 @@ import pytest
 import soundfile
 from browser import FLAGS
 from playwright.sync_api import expect, sync_playwright
-from speech import COMMAND, TEST, files_of, rows_of, run, write_table
+from speech import COMMAND, NAME, TEST, files_of, rows_of, run, write_table
 
 import soundalike
 from soundalike.jobs.server.guard import MOST_BYTES, MOST_WAITING
+from soundalike.text.normalisation import normalise
 
-ROWS, NAME, KEY = rows_of(TEST), "Ilwrath", "0123456789abcdef"
+ROWS, KEY = rows_of(TEST), "0123456789abcdef"
 AUDIO = Path(ROWS[1]["audio"])
 
 
@@ -52,12 +53,6 @@ def server(store):
     """Each test leaves it with no corrections."""
     with serving("--store", store) as client:
         yield client
-
-
-@pytest.fixture(scope="module")
-def named(speech_data):
-    rows = rows_of(speech_data / "jargon-train.tsv")
-    return [row for row in rows if f"{NAME} " in row["text"] and len(row["text"]) < 110][:3]
 
 
 def post(client, path, audio=AUDIO, headers=None, **fields):
@@ -96,8 +91,8 @@ def test_a_browsers_webm_which_gives_no_length(server, tmp_path):
             packet.stream = stream
             target.mux(packet)
     assert (
-        post(server, "audio/transcriptions", tmp_path / "a").json()["text"]
-        == post(server, "audio/transcriptions").json()["text"]
+        normalise(post(server, "audio/transcriptions", tmp_path / "a").json()["text"])
+        == ROWS[1]["text"].split()
     )
 
 

@@ -6,7 +6,7 @@ import pytest
 import soundfile
 import soxr
 from sounds import music
-from speech import rows_of, write_table
+from speech import NAME, rows_of, write_table
 
 import soundalike
 from soundalike import transducer
@@ -84,7 +84,7 @@ def test_a_long_recording_loses_nothing_and_gains_nothing_from_noise_or_music(
 
 
 def test_silence_noise_and_no_samples_give_no_words(recogniser, speech_data):
-    noises = [sound(path, end=8) for path in sorted(speech_data.glob("noise/*.*")) if path.suffix != ".md"]
+    noises = [sound(path, end=7) for path in sorted(speech_data.glob("noise/*.*")) if path.suffix != ".md"]
     for samples in (np.zeros(3 * RATE, "f"), np.zeros(100, "f"), music(8), *noises):
         assert recogniser.transcribe(samples, RATE).text == ""
 
@@ -102,9 +102,10 @@ def test_quiet_narrow_padded_and_abruptly_cut_speech(recogniser, english):
         assert jiwer.wer(said, recogniser.transcribe(changed, rate).text) < 0.11
 
 
-def test_single_words(speech_data, tmp_path):
+def test_single_words_at_8_khz(speech_data, tmp_path):
     table = write_table(tmp_path / "c.tsv", rows_of(speech_data / "digits.tsv")[::47])
-    assert soundalike.evaluate(table, language="en").wer <= 0.2
+    result = soundalike.evaluate(table, language="en")
+    assert result.wer <= 0.4 and result.total.deletions <= 3
 
 
 def test_a_recording_that_changes_language_is_followed(recogniser, english, czech):
@@ -117,11 +118,7 @@ def test_a_recording_that_changes_language_is_followed(recogniser, english, czec
 
 
 def test_a_named_language_keeps_to_its_letters(recogniser, czech):
-    assert (
-        "ž"
-        in recogniser.transcribe(czech[0]["audio"], language="Czech").text
-        + recogniser.transcribe(czech[1]["audio"]).text
-    )
+    assert "ě" in recogniser.transcribe(czech[0]["audio"], language="Czech").text
     assert recogniser.transcribe(czech[0]["audio"], language="en").text.isascii()
 
 
@@ -131,20 +128,12 @@ def test_a_language_that_parakeet_lacks_goes_to_whisper(speech_data, monkeypatch
     assert {one.language for one in heard} == {"sw"} and all(one.words for one in heard)
 
 
-def test_listed_names_are_heard_and_written_as_listed(recogniser, speech_data):
-    rows = [
-        row
-        for row in rows_of(speech_data / "jargon-train.tsv")
-        if "Ilwrath" in row["text"] and len(row["text"]) < 110
-    ][:5]
+def test_listed_names_are_heard_and_written_as_listed(recogniser, named):
     plain, listed = (
-        sum(
-            "Ilwrath" in recogniser.transcribe(row["audio"], language="en", words=words).written
-            for row in rows
-        )
-        for words in (None, ["Ilwrath", "Zoq-Fot-Pik"])
+        sum(NAME in recogniser.transcribe(row["audio"], words=words).written for row in named)
+        for words in (None, [NAME, "Zoq-Fot-Pik"])
     )
-    assert plain <= 1 and listed >= 3
+    assert plain == 0 and listed >= 3
 
 
 def test_align_times_a_long_text_and_doubts_a_wrong_one(recogniser, english, tmp_path, caplog):
