@@ -9,16 +9,22 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import psutil
+import soundfile
 
-from soundalike import Evaluation, build, sweep
+from soundalike import Evaluation, build, evaluate, sweep
+from soundalike.audio.read import RATE, read_audio
 from soundalike.corpus.read import read_corpus
 from soundalike.corpus.utterance import Utterance
+from soundalike.scoring.edits import align_words
+from soundalike.text.normalisation import read_sentences
 
 ROOT = Path(__file__).absolute().parents[1]
 IN_PROCESS = ("--address", "none")
@@ -88,33 +94,41 @@ class Bench:
         shutil.copy(store / "manifest.json", copy)
         return copy
 
-    def language(self, corpus: str) -> list[object]:
-        etc = self.data / "an4" / "etc"
-        own = ["--lexicon", etc / "an4.dic", "--lm", etc / "an4.lm"]
-        return own if corpus == "an4" else ["--lm-text", self.data / "text"]
+    def joined(self, name: str, minutes: float = 5) -> Path:
+        """A table of the same clips, joined end to end into long files."""
+        rows, clips, own = [], [], []
+        for n, one in enumerate(every := self.utterances(name), 1):
+            clips.append(read_audio(one, print))
+            own.append(one.text or "")
+            if sum(map(len, clips)) >= 60 * minutes * RATE or n == len(every):
+                soundfile.write(
+                    path := self.work / f"{name}-{n}.flac", np.concatenate(clips).clip(-1, 1), RATE
+                )
+                rows.append(Utterance(path.stem, str(path), " ".join(own)))
+                clips, own = [], []
+        return self.written(f"{name}-joined", rows)
 
-    def store(
-        self, corpus: str, front_end: str = "wav2vec2", *options: object, train: Path | None = None
-    ) -> Path:
-        store = self.work / "-".join(
-            map(str, (corpus, front_end, *options, *([train.stem] if train else [])))
-        )
-        if not (store / "manifest.json").exists():
-            arguments = ["--store", store, "--front-end", front_end, *self.language(corpus), *options]
-            soundalike("build", train or self.table(f"{corpus}-train"), *arguments)
-        return store
+    def ranked_words(self) -> list[str]:
+        """Those of the books, the commonest first."""
+        if not (saved := self.work / "ranked-words.txt").exists():
+            counts = Counter(word for words in read_sentences([str(self.data / "text")]) for word in words)
+            saved.write_text("\n".join(word for word, _ in counts.most_common()))
+        return saved.read_text().split()
 
-    def enrolled(self) -> Path:
-        """The ``libri`` store with ``enrol-add``."""
-        if not (store := self.work / "libri-enrol").exists():
-            draft = self.copy(self.store("libri"), "enrolling")
-            soundalike("add", self.table("enrol-add"), "--store", draft)
-            draft.rename(store)
-        return store
+    def evaluate(self, name: str, **options: Any) -> Evaluation:
+        return evaluate(self.table(name), **options, **HERE)
 
-    def evaluate(self, store: Path, corpus: Path | str, *options: object, cold: bool = False) -> Run:
-        table = self.table(corpus) if isinstance(corpus, str) else corpus
-        return soundalike("evaluate", table, "--store", store, "--json", *options, cold=cold)
+
+def figures(**values: float) -> Evaluation:
+    """A result that has no words."""
+    return Evaluation((), "", 0, 0, values)
+
+
+def errors_on(result: Evaluation, chosen: Collection[str]) -> tuple[int, int]:
+    """The errors on the chosen words, and how often those were said."""
+    pairs = (pair for row in result.utterances for pair in align_words(row.reference, row.hypothesis))
+    wrong = [said != heard for said, heard in pairs if said in chosen]
+    return sum(wrong), len(wrong)
 
 
 def stored(bench: Bench, name: str, table: Path, **options: Any) -> Path:
@@ -196,7 +210,7 @@ def _watch(process: subprocess.Popen[bytes]) -> tuple[float, float, float]:
                     shared += member.memory_info().shared
         memory, private = max(memory, sum(sizes)), max(private, sum(sizes) - shared)
         with suppress(subprocess.TimeoutExpired):
-            process.wait(0.25)
+            process.wait(0.05)
     return sum(cpu.values()), memory / 1e9, private / 1e9
 
 

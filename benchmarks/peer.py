@@ -19,24 +19,27 @@ def _faster_whisper(folder: str) -> Recogniser:
     return lambda samples: " ".join(one.text for one in model.transcribe(samples, language="en")[0])
 
 
-def _pocketsphinx(_: str) -> Recogniser:
-    """With its own models."""
-    from pocketsphinx import Decoder
+def _transformers(name: str, precision: str) -> Recogniser:
+    import torch
+    from transformers import AutoProcessor, ParakeetForTDT
 
-    decoder = Decoder(samprate=RATE, loglevel="FATAL")
+    torch.set_num_threads(1)
+    processor, dtype = AutoProcessor.from_pretrained(name), getattr(torch, precision)
+    model = ParakeetForTDT.from_pretrained(name, dtype=dtype)
 
+    @torch.inference_mode()
     def recognise(samples: np.ndarray) -> str:
-        decoder.start_utt()
-        decoder.process_raw((samples.clip(-1, 1) * 32767).astype("<i2").tobytes(), full_utt=True)
-        decoder.end_utt()
-        return decoder.hyp().hypstr if decoder.hyp() else ""
+        inputs = processor(samples, sampling_rate=RATE, return_tensors="pt").to(dtype)
+        return processor.batch_decode(model.generate(**inputs).sequences, skip_special_tokens=True)[0]
 
     return recognise
 
 
 if __name__ == "__main__":
     name, model, *files = sys.argv[1:]
-    recogniser = {"faster-whisper": _faster_whisper, "pocketsphinx": _pocketsphinx}[name](model)
+    recogniser = (
+        _faster_whisper(model) if name == "faster-whisper" else _transformers(model, name.partition("-")[2])
+    )
     for file in files:
         samples, rate = soundfile.read(file, dtype="float32", always_2d=True)
         print(*recogniser(soxr.resample(samples.mean(axis=1), rate, RATE)).split())

@@ -1,55 +1,92 @@
-"""Measure one commit, and write the tables of docs/benchmarks.md and docs/findings.md.
+"""Measure the last commit, and write the tables of the README, docs/benchmarks.md and docs/findings.md.
 
-WORK keeps the commit that it was first run on, and every finished step, so the same command goes on where it stopped.
+WORK keeps every finished step, so the same command goes on where it stopped. A table is written once its steps have run.
 """
 
 import argparse
+import hashlib
 import json
 import logging
 import os
+import re
 import shutil
 import subprocess
 import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
-import ablation
+import corpus
 import isolated
+import learning
+import paper_tables
 import papers
 import peers
+import pretrained
+import server
 import sparse_frames
-import stages
 import tables
 from harness import ROOT, Bench, Results
+
+from soundalike import Evaluation
 
 Step = Callable[[Bench], Results]
 # The steps of a row share stores, so they run in order. Rows run side by side, the longest first.
 ROWS: list[list[Step]] = [
-    [ablation.mfcc_libri],
+    [
+        pretrained.alone,
+        learning.gains,
+        learning.names,
+        pretrained.word_list,
+        pretrained.surest,
+        learning.narrow,
+        learning.parts,
+        learning.sizes,
+    ],
+    [pretrained.reference],
+    [pretrained.mixed, pretrained.small_whisper],
+    [pretrained.joined],
+    [server.kills],
     [papers.templates_2007],
-    [ablation.accent, ablation.curve],
     [papers.sparse_2009, sparse_frames.unprojected],
     [papers.hybrid_1998, papers.posteriors_2014, isolated.borrowed],
-    [ablation.mboshi],
-    [ablation.libri],
-    [ablation.an4],
-    [ablation.mfcc_an4],
     [papers.templates_language],
     [isolated.clustered, isolated.commands],
 ]
-TIMED: list[Step] = [stages.profile, peers.pocketsphinx, peers.faster_whisper]  # last, on an idle machine
+# These come last, on an idle machine.
+TIMED: list[Step] = [peers.start, server.latency, server.load, peers.speed, corpus.frames, corpus.workers]
+PAGES = ("README.md", "docs/benchmarks.md", "docs/findings.md")
+TABLES = (
+    *(
+        tables.alone,
+        tables.languages,
+        tables.word_list,
+        tables.surest,
+        tables.gains,
+        tables.parts,
+        tables.sizes,
+    ),
+    *(
+        tables.speeds,
+        tables.serving,
+        tables.corpus,
+        paper_tables.templates,
+        paper_tables.digits,
+        paper_tables.isolated_words,
+    ),
+)
 STEPS = {step.__name__: step for row in (*ROWS, TIMED) for step in row}
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
 
 
 def source_of(bench: Bench) -> Path:
     """A copy of the package as HEAD has it, so that editing the checkout changes no run."""
-    if not (source := bench.work / "source").exists():
+    trees = _git("rev-parse", *(f"HEAD:{name}" for name in ("lib", "jobs", "storage", "cluster")))
+    if not (source := bench.work / f"source-{hashlib.sha256(trees).hexdigest()[:8]}").exists():
         shutil.rmtree(draft := bench.work / "draft", ignore_errors=True)
         (package := draft / "soundalike").mkdir(parents=True)
-        (draft / "commit").write_bytes(commit := _git("rev-parse", "--short", "HEAD").strip())
-        for tree in ([f"{commit.decode()}:lib"], [commit.decode(), "jobs", "storage", "cluster"]):
+        for tree in (["HEAD:lib"], ["HEAD", "jobs", "storage", "cluster"]):
             subprocess.run(["tar", "-x", "-C", package], input=_git("archive", *tree), check=True)
         draft.rename(source)
     return source
@@ -59,15 +96,41 @@ def _git(*arguments: str) -> bytes:
     return subprocess.check_output(["git", "-C", ROOT, *arguments])
 
 
-def _run(bench: Bench, names: list[str]) -> None:
+def _run(bench: Bench, source: Path, names: list[str]) -> None:
     """Each in a process of its own, on one thread."""
-    variables = os.environ | _ONE_THREAD | {"PYTHONPATH": str(source_of(bench))}
+    variables = os.environ | _ONE_THREAD | {"PYTHONPATH": str(source)}
     for name in (name for name in names if not bench.saved(name).exists()):
         print(f"Running {name}", flush=True)
         with (log := bench.saved(name).with_suffix(".log")).open("a") as file:
             command = [sys.executable, __file__, bench.data, bench.work, name, "--here"]
             if subprocess.run(command, env=variables, stdout=file, stderr=file).returncode:
                 print(f"{name} failed: see {log}", flush=True)
+
+
+def _write_tables(bench: Bench) -> None:
+    """Each goes between ``<!-- NAME -->`` and ``<!-- end -->``."""
+
+    def load(step: str, pattern: str = "(.*)") -> Results:
+        found = (
+            (re.match(pattern, name), one) for name, one in json.loads(bench.saved(step).read_text()).items()
+        )
+        return {" ".join(filter(None, m.groups())): Evaluation.from_dict(one) for m, one in found if m}
+
+    processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    blocks = {
+        "run": f"The figures are from {os.cpu_count()} virtual cores of this processor: {processor[1] if processor else 'unknown'}."
+    }
+    for make in TABLES:
+        with suppress(FileNotFoundError):
+            blocks.update(make(load))
+    marked = re.compile(r"<!-- (\S+) -->\n.*?<!-- end -->", re.DOTALL)
+    for page in map(ROOT.joinpath, PAGES):
+        page.write_text(
+            marked.sub(
+                lambda m: f"<!-- {m[1]} -->\n\n{blocks[m[1]]}\n\n<!-- end -->" if m[1] in blocks else m[0],
+                page.read_text(),
+            )
+        )
 
 
 def main() -> None:
@@ -90,11 +153,9 @@ def main() -> None:
     source = source_of(bench)
     *rows, timed = ([step.__name__ for step in row if step.__name__ in wanted] for row in (*ROWS, TIMED))
     with ThreadPoolExecutor(options.lanes) as lanes:
-        list(lanes.map(_run, [bench] * len(rows), rows))
-    _run(bench, timed)
-    if missing := [name for name in STEPS if not bench.saved(name).exists()]:
-        raise SystemExit(f"The tables are not written until these have run too: {', '.join(missing)}")
-    tables.write(bench, (source / "commit").read_text())
+        list(lanes.map(_run, [bench] * len(rows), [source] * len(rows), rows))
+    _run(bench, source, timed)
+    _write_tables(bench)
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 
 import faiss
 import numpy as np
-from harness import IN_PROCESS, Bench, private_peak, soundalike
+from harness import IN_PROCESS, Bench, private_peak, soundalike, stored
 from threadpoolctl import threadpool_limits
 
 from soundalike.arrays import group_by, offsets_of
@@ -231,7 +231,20 @@ def peer(
 
 
 def measured(bench: Bench, hours: float, with_peer: bool) -> dict[str, Any]:
-    base, location = read_store(str(bench.store("libri", "mfcc"))), bench.work / f"scale-{hours:g}"
+    base, location = (
+        read_store(
+            str(
+                stored(
+                    bench,
+                    "libri-mfcc",
+                    bench.table("libri-train"),
+                    front_end="mfcc",
+                    lm_text=bench.data / "text",
+                )
+            )
+        ),
+        bench.work / f"scale-{hours:g}",
+    )
     if not (location / "manifest.json").exists():
         started = time.process_time()
         grown(base, location, hours)

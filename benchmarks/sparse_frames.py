@@ -21,10 +21,11 @@ from soundalike.hmm.features.front_ends import front_end_of
 from soundalike.hmm.model import Model
 from soundalike.hmm.scorers.acoustic_model import LoadedShards
 from soundalike.hmm.tuning.select import Tuner
+from soundalike.jobs.steps.choose import MethodRequest
 from soundalike.jobs.steps.features import features_of
 from soundalike.jobs.steps.probe import probe_all
 from soundalike.jobs.steps.recipe import RUN, read_recipe
-from soundalike.jobs.steps.resolve import MethodRequest, resolve
+from soundalike.jobs.steps.resolve import resolve
 from soundalike.jobs.steps.trainer import Trainer
 from soundalike.jobs.sweep import _stores
 from soundalike.scoring.evaluation import Evaluation
@@ -42,7 +43,9 @@ def unprojected(bench: Bench) -> Results:
     settings = {key: value for key, value in papers_best.items() if key not in RUN}
     with connect("none", 1, lambda: True) as runner:
         for corpus in recipe.corpora:
-            for location, test in _stores(runner, str(bench.work / "sparse-2009"), corpus, recipe.builds[0]):
+            for location, test in _stores(
+                runner, str(bench.work / "sparse-2009"), corpus, recipe.builds[0], False
+            ):
                 for solver, row in _scored(runner, read_store(location), settings, test):
                     rows[f"{corpus.name} {solver}"].append(row)
     return {name: Evaluation(tuple(own), "sparse", 0, 0) for name, own in rows.items()}

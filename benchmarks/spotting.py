@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 from harness import HERE, Bench, main, stored
 from rapidfuzz.distance import Levenshtein
-from rare_words import COMMON, ranked_words
 
 import soundalike
 from soundalike.audio.read import read_audio
@@ -26,6 +25,7 @@ from soundalike.spotting.search import Spotting
 from soundalike.storage.store import open_store, read_store
 from soundalike.text.normalisation import normalise
 
+COMMON = 5000  # words of the books; any other is rare
 LARGE = (
     "mboshi-train",
     "accent-train",
@@ -38,7 +38,10 @@ LARGE = (
 
 def mboshi(bench: Bench) -> None:
     test, table = bench.utterances("mboshi-dev"), bench.table("mboshi-queries")
-    store, words = stored(bench, "mboshi", bench.table("mboshi-train")), list(read_queries((), (), table))
+    store, words = (
+        stored(bench, "mboshi", bench.table("mboshi-train"), front_end="whisper"),
+        list(read_queries((), (), table)),
+    )
     alone, lent = _archive(bench, "mboshi-alone", test), _archive(bench, "mboshi-lent", test, store=store)
     for name, archive, asked in (
         ("no store", alone, {"queries": table}),
@@ -92,9 +95,11 @@ def training(bench: Bench) -> None:
 
 def english(bench: Bench) -> None:
     """A quarter of libri-dev, and its every word of six letters or more that is not among the books' commonest 10,000. The store has other readers."""
-    test, common = bench.utterances("libri-dev")[::4], set(ranked_words(bench)[: 2 * COMMON])
+    test, common = bench.utterances("libri-dev")[::4], set(bench.ranked_words()[: 2 * COMMON])
     words = sorted({w for u in test for w in normalise(u.text or "") if len(w) > 5 and w.isalpha()} - common)
-    archive = _archive(bench, "libri-lent", test, store=stored(bench, "enrol", bench.table("enrol-add")))
+    archive = _archive(
+        bench, "libri-lent", test, store=stored(bench, "enrol", bench.table("enrol-add"), front_end="whisper")
+    )
     texts, heard = (
         {u.id: normalise(u.text or "") for u in test},
         soundalike.transcribe(bench.written("quarter", test), **HERE),
