@@ -89,7 +89,7 @@ class Service:
 
         drafts = transcript.segments
         segments = [
-            Reviewed(transcript, one, whole.checksum, audio_url(sound(one.start, one.end)), doubts)
+            Reviewed(transcript, one, whole.checksum, audio_url(sound(one.start, one.end), best=True), doubts)
             for one in drafts
         ]
         return review_page(segments, title=name, table=None, failed=())

@@ -4,23 +4,24 @@ Parakeet cannot say which language it hears. But its letters tell its own langua
 detector does, and it is unsure of the nonsense that it writes for any other.
 """
 
+import math
 from collections.abc import Sequence
 from statistics import fmean
 
 from soundalike.engine import WordHypothesis
 from soundalike.languages.detection import Guess
+from soundalike.text.cmu import cmu_entries
 from soundalike.text.normalisation import is_english
 from soundalike.transducer.alphabets import ALPHABETS
 
 # All in nats, and chosen on the training speakers of six corpora.
-_SURELY_OTHER = 11.0  # log odds of a language that Parakeet lacks, from which it is not even tried
-_DOUBTFUL, _SLOPE, _SURE, _UNSURE = (
+_SURELY_OTHER = 18.0  # log odds of a language that Parakeet lacks, from which it is not even tried
+_DOUBTFUL, _SLOPE = (
     0.62,
     25.0,
-    -9.0,
-    3.0,
-)  # its mean confidence that says nothing, and the evidence
-_ENGLISH = 4.0  # for words that are English
+)  # its mean confidence that says nothing, and the evidence for each unit from that
+_SURE, _UNSURE = -9.0, 3.0  # the limits of that evidence
+_ENGLISH, _ENGLISH_WORDS = 4.0, 6  # for each English word that it is sure of, up to so many
 _FOREIGN, _MOST_FOREIGN = 4.0, 10.0  # against a language, for each letter that it lacks, and in all
 
 
@@ -42,11 +43,19 @@ def reconsidered(guess: Guess, words: Sequence[WordHypothesis], has_fallback: bo
     doubt = min(
         max(_SLOPE * (_DOUBTFUL - fmean([word.confidence for word in words] or [_DOUBTFUL])), _SURE), _UNSURE
     )
-    other = guess.other_log_odds + doubt if has_fallback and guess.other else -_ENGLISH
-    in_question = other > 0 or max(scores, key=scores.__getitem__) != "en"
-    if in_question and "en" in scores and len(words) > 2 and is_english([text]):
-        other, scores["en"] = other - _ENGLISH, scores["en"] + _ENGLISH
+    other = guess.other_log_odds + doubt if has_fallback and guess.other else -math.inf
+    if "en" in scores and (other > 0 or max(scores, key=scores.__getitem__) != "en"):
+        english = _english_evidence(words)
+        other, scores["en"] = other - english, scores["en"] + english
     return guess.other if guess.other and other > 0 else max(scores, key=scores.__getitem__)
+
+
+def _english_evidence(words: Sequence[WordHypothesis]) -> float:
+    """The detector takes English in a strong accent for the speaker's own language."""
+    known = [word.confidence for word in words if word.word in cmu_entries()]
+    if len(known) < max(3, 0.75 * len(words)) or not is_english([" ".join(word.word for word in words)]):
+        return 0.0
+    return _ENGLISH * fmean(known) * min(len(known), _ENGLISH_WORDS)
 
 
 def foreign_letters(text: str, language: str) -> int:

@@ -24,8 +24,8 @@ _COLOURS = np.array(
 )
 
 
-def audio_url(samples: np.ndarray) -> str:
-    """The samples as MP3, the compressed format that every browser plays."""
+def audio_url(samples: np.ndarray, *, best: bool = False) -> str:
+    """The samples as MP3, the compressed format that every browser plays. What a store will learn from needs the ``best``."""
     import soundfile
 
     distance = np.arange(len(samples))
@@ -33,7 +33,7 @@ def audio_url(samples: np.ndarray) -> str:
     # A decoder may refuse a file of only one or two MP3 frames.
     padded = np.pad(np.clip(faded, -1, 1), (0, max(0, RATE // 5 - len(samples))))
     file = io.BytesIO()
-    soundfile.write(file, padded, RATE, format="MP3")
+    soundfile.write(file, padded, RATE, format="MP3", compression_level=0 if best else None)
     return _data_url("audio/mpeg", file)
 
 

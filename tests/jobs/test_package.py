@@ -1,17 +1,16 @@
 import inspect
+import re
+import runpy
 import subprocess
 import sys
 import tomllib
-from dataclasses import fields
 from pathlib import Path
 
 from speech import run
 
 import soundalike
-from soundalike.hmm.config import SETTINGS, Config
 from soundalike.hmm.methods import FIRST_PASSES
 from soundalike.jobs.cli.main import COMMANDS, parser
-from soundalike.settings import walk
 
 ROOT = Path(__file__).parents[2]
 
@@ -69,23 +68,20 @@ def test_the_page_of_methods_names_each():
     assert [name for name in FIRST_PASSES if f"`{name}`" not in page] == []
 
 
-def settings_by_stage():
-    """The stage, ``name=default`` and meaning of each setting, under the first stage that reads it."""
-    usual, left = Config(), dict(SETTINGS)
-    stages = {one.name: one for one in usual.scorers}
-    stages |= {one.name: getattr(usual, one.name) for one in fields(usual)}
-    for stage, group in (*stages.items(), ("all scorers", usual)):
-        for name, declared, default in walk(group):
-            if left.pop(name, None):
-                others = f". Also {', '.join(declared.choices[1:])}" if declared.choices else ""
-                yield stage.replace("_", " "), f"{name}={default}", declared.about + others
+def test_the_generated_reference_is_current():
+    for path, text in runpy.run_path(ROOT / "tools" / "reference.py")["pages"]().items():
+        assert path.read_text() == text, "run tools/reference.py"
 
 
-def test_the_page_of_settings_is_current():
-    rows = [f"| {stage} | `{setting}` | {about} |" for stage, setting, about in settings_by_stage()]
-    assert len(rows) == len(SETTINGS) and "\n".join(rows) in (ROOT / "docs" / "settings.md").read_text(), (
-        "\n".join(rows)
-    )
+def test_every_link_of_the_docs_leads_somewhere():
+    for page in (*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")):
+        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / name if name else page
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text()) if anchor else ()
+            assert target.exists() and (
+                not anchor
+                or anchor in [re.sub(r"[^\w -]", "", one.lower()).replace(" ", "-") for one in headings]
+            ), (page, name, anchor)
 
 
 def test_the_demo(tmp_path):

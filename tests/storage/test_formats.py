@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 
+import jiwer
 import numpy as np
 import pytest
 from speech import SPEECH, TEST, files_of, run
@@ -65,3 +66,27 @@ def test_the_optional_parts_of_format_2_are_used_as_they_are(tmp_path):
     assert heard.text == "volume up"
     assert not soundalike.evaluate(TEST, store=store, noise=SPEECH / "gus-01.opus", snr=0).failed
     assert files_of(store) == before
+
+
+@pytest.mark.system
+@pytest.mark.parametrize("name", ["2-whisper", "2-wav2vec2", "3-whisper", "3-wav2vec2"])
+def test_an_old_store_on_an_encoder_gives_the_words_of_its_release_and_changes(name, tmp_path):
+    shutil.unpack_archive(Path(__file__).parent / "formats" / "encoders.tar.xz", tmp_path)
+    audio, store = (
+        [SPEECH / f"{one}.opus" for one in ("mia-01", "mia-02", "ned-03", "otto-04")],
+        tmp_path / name,
+    )
+    heard = [one.text for one in soundalike.transcribe(audio, store=store)]
+    assert (
+        jiwer.wer((tmp_path / f"{name}.txt").read_text().splitlines(), heard) < 0.2
+    )  # processors round differently
+    assert soundalike.upgrade(store=store).store.format == FORMAT and soundalike.check(store=store) == {}
+    assert soundalike.forget(store=store, speakers="gus", quick=True).store.utterances == 3
+
+
+@pytest.mark.system
+def test_a_transducers_store_of_format_4_is_cited_and_changes(tmp_path):
+    shutil.unpack_archive(Path(__file__).parent / "formats" / "4.tar.xz", tmp_path)
+    (heard,) = soundalike.transcribe(SPEECH / "gus-02.opus", store=tmp_path / "transducer")
+    assert heard.text == "go forward two" and heard.words[1].exemplars[0].utterance == "gus-02"
+    assert soundalike.forget(store=tmp_path / "transducer", speakers="gus").store.speakers == {"ada": 2}

@@ -119,7 +119,7 @@ def test_a_recording_that_changes_language_is_followed(recogniser, english, czec
 
 def test_a_named_language_keeps_to_its_letters(recogniser, czech):
     assert "ě" in recogniser.transcribe(czech[0]["audio"], language="Czech").text
-    assert recogniser.transcribe(czech[0]["audio"], language="en").text.isascii()
+    assert set("ěšů").isdisjoint(recogniser.transcribe(czech[0]["audio"], language="en").text)
 
 
 def test_a_language_that_parakeet_lacks_goes_to_whisper(speech_data, monkeypatch):

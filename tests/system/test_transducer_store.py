@@ -54,7 +54,7 @@ def test_unlike_speech_is_no_worse_and_capitals_teach_no_style(store, speech_dat
 def test_a_corrected_name_is_right_in_other_sentences_until_it_is_forgotten(named, tmp_path):
     def right():
         heard = soundalike.transcribe([row["audio"] for row in named[2:]], store=store)
-        return [word for one in heard for word in one.words if NAME in word.written]
+        return [word for one in heard for word in one.words if word.word == NAME.lower()]
 
     store = tmp_path / "store"
     soundalike.build(write_table(tmp_path / "a.tsv", named[:1]), store=store)

@@ -1,6 +1,8 @@
 import numpy as np
 
-from soundalike.languages.detection import LanguageTally, Recording
+from soundalike.engine import WordHypothesis
+from soundalike.jobs.steps.routing import reconsidered
+from soundalike.languages.detection import Guess, LanguageTally, Recording
 
 LANGUAGES = ("en", "cs", "sw")
 ENGLISH, CZECH, SWAHILI = np.log(np.eye(3) * 0.997 + 0.001)
@@ -27,3 +29,13 @@ def test_a_short_clip_leans_on_its_speaker_then_the_job_and_the_store():
 
 def test_a_sure_recording_is_not_outvoted():
     assert decided(*[(None, ENGLISH)] * 30, (None, SWAHILI, SWAHILI, SWAHILI))[-1] == ["sw"] * 3
+
+
+def test_english_words_overrule_a_detector_that_an_accent_has_misled():
+    def language(text, confidence):
+        words = [WordHypothesis(word, 0, 1, confidence) for word in text.split()]
+        return reconsidered(Guess((("en", -12.0), ("cs", -20.0)), "zh", 12.0), words, has_fallback=True)
+
+    assert language("they were going to send her back in time", 0.75) == "en"
+    assert language("they were going to send her back in time", 0.3) == "zh"
+    assert language("walio abukiza wote niraiya watanzania", 0.75) == "zh"
