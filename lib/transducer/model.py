@@ -63,6 +63,7 @@ class Parakeet:
         return config
 
     def _convert(self, folder: Path) -> None:
+        from soundalike.models.runtime import pack_graph
         from soundalike.transducer.conversion import write_graphs
 
         config = self._config()
@@ -72,3 +73,4 @@ class Parakeet:
         (folder / "config.json").write_text(json.dumps(config))
         with checkpoints.open_weights(self.model, self.revision, "Parakeet") as weights:
             write_graphs(folder, config, weights, self.quantise)
+        pack_graph(folder / "conformer.onnx")
