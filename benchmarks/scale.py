@@ -49,10 +49,8 @@ class Voices(NamedTuple):
 
     @classmethod
     def of(cls, store: Store) -> "Voices":
-        real, gmms = (
-            [one for shard in store.manifest.shards for one in read_stored(store, shard)],
-            Model(store).gmms,
-        )
+        real = [one for shard in store.manifest.shards for one in read_stored(store, shard)]
+        gmms = Model(store).gmms
         frames = np.concatenate([one.frames for one in real], dtype=np.float32)
         order, first = group_by(np.concatenate([one.labels for one in real]), store.fitted.states)
         components = np.empty(len(frames), np.int64)
@@ -192,11 +190,9 @@ def peer(
     from faiss.contrib.ivf_tools import add_preassigned
 
     frames = np.concatenate(list(frames_in(store)))
-    lists, width, sample = (
-        int(2.5 * len(frames) ** 0.5),
-        frames.shape[1],
-        frames[:: 1 + len(frames) // 50_000].copy(),
-    )
+    lists = int(2.5 * len(frames) ** 0.5)
+    width = frames.shape[1]
+    sample = frames[:: 1 + len(frames) // 50_000].copy()
     means = faiss.Kmeans(width, lists, niter=8, max_points_per_centroid=40)
     means.train(frames)
     assigned, found, flat = means.assign(frames)[1], [], faiss.IndexFlatL2(width)
@@ -231,20 +227,18 @@ def peer(
 
 
 def measured(bench: Bench, hours: float, with_peer: bool) -> dict[str, Any]:
-    base, location = (
-        read_store(
-            str(
-                stored(
-                    bench,
-                    "libri-mfcc",
-                    bench.table("libri-train"),
-                    front_end="mfcc",
-                    lm_text=bench.data / "text",
-                )
+    base = read_store(
+        str(
+            stored(
+                bench,
+                "libri-mfcc",
+                bench.table("libri-train"),
+                front_end="mfcc",
+                lm_text=bench.data / "text",
             )
-        ),
-        bench.work / f"scale-{hours:g}",
+        )
     )
+    location = bench.work / f"scale-{hours:g}"
     if not (location / "manifest.json").exists():
         started = time.process_time()
         grown(base, location, hours)

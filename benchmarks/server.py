@@ -61,11 +61,9 @@ def _lasting(bench: Bench, name: str, low: float, high: float) -> list[tuple[Utt
 
 def load(bench: Bench) -> Results:
     """The batch command gets the same clips and cores, and its start-up is taken off."""
-    clips, corrections, store = (
-        _lasting(bench, "jargon-dev", 0, 28),
-        iter(_lasting(bench, "jargon-train", 5, 12)[1::2]),
-        _store(bench),
-    )
+    clips = _lasting(bench, "jargon-dev", 0, 28)
+    corrections = iter(_lasting(bench, "jargon-train", 5, 12)[1::2])
+    store = _store(bench)
     runs = [
         soundalike("transcribe", *(one.audio for one, _ in own), "--store", store, *IN_PROCESS, cold=True)
         for own in (clips[:1], clips[:1], clips[::3])
@@ -89,10 +87,8 @@ def load(bench: Bench) -> Results:
             statuses.append(_post(client, "corrections", next(corrections)[0]).status_code)
         speed, quarter = sum(asked) / (time.monotonic() - started), len(memory) // 4
     print(memory)
-    failures, (early, late) = (
-        sum(status != 200 for status in statuses),
-        map(median, (memory[quarter : 2 * quarter], memory[-quarter:])),
-    )
+    failures = sum(status != 200 for status in statuses)
+    (early, late) = map(median, (memory[quarter : 2 * quarter], memory[-quarter:]))
     return {
         "load": figures(
             requests=len(statuses), failures=failures, share=speed / batch, early_gb=early, late_gb=late
@@ -122,12 +118,10 @@ def latency(bench: Bench) -> Results:
 def kills(bench: Bench) -> Results:
     """It starts with no store, and is killed at seeded times while it takes one correction after another."""
     shutil.rmtree(store := bench.work / "killed", ignore_errors=True)
-    corrections, answered, draws, lost = (
-        iter(_lasting(bench, "jargon-train", 2, 5)),
-        set(),
-        random.Random(0),
-        0,
-    )
+    corrections = iter(_lasting(bench, "jargon-train", 2, 5))
+    answered = set()
+    draws = random.Random(0)
+    lost = 0
     for n in range(KILLS + 1):
         with _serving(store) as (client, process):
             lost += len(answered - {one["id"] for one in client.get("corrections").json()["data"]})

@@ -26,22 +26,14 @@ from soundalike.storage.store import open_store, read_store
 from soundalike.text.normalisation import normalise
 
 COMMON = 5000  # words of the books; any other is rare
-LARGE = (
-    "mboshi-train",
-    "accent-train",
-    "accent-dev",
-    "enrol-add",
-    "enrol-dev",
-    "an4-train",
-)  # beside mboshi-dev
+# Beside mboshi-dev.
+LARGE = ("mboshi-train", "accent-train", "accent-dev", "enrol-add", "enrol-dev", "an4-train")
 
 
 def mboshi(bench: Bench) -> None:
     test, table = bench.utterances("mboshi-dev"), bench.table("mboshi-queries")
-    store, words = (
-        stored(bench, "mboshi", bench.table("mboshi-train"), front_end="whisper"),
-        list(read_queries((), (), table)),
-    )
+    store = stored(bench, "mboshi", bench.table("mboshi-train"), front_end="whisper")
+    words = list(read_queries((), (), table))
     alone, lent = _archive(bench, "mboshi-alone", test), _archive(bench, "mboshi-lent", test, store=store)
     for name, archive, asked in (
         ("no store", alone, {"queries": table}),
@@ -69,10 +61,8 @@ def training(bench: Bench) -> None:
         str.split, (bench.data / "mboshi" / "words.ctm").read_text().splitlines()
     ):
         times[name].append((word, float(start), float(start) + float(length)))
-    test, said = (
-        utterances[:255],
-        Counter(word for u in utterances[:255] for word in set((u.text or "").split())),
-    )
+    test = utterances[:255]
+    said = Counter(word for u in utterances[:255] for word in set((u.text or "").split()))
     rows = {
         w: f"{w}\t{u.audio}\t{a}\t{b}\n"
         for u in utterances[255:]
@@ -100,10 +90,8 @@ def english(bench: Bench) -> None:
     archive = _archive(
         bench, "libri-lent", test, store=stored(bench, "enrol", bench.table("enrol-add"), front_end="whisper")
     )
-    texts, heard = (
-        {u.id: normalise(u.text or "") for u in test},
-        soundalike.transcribe(bench.written("quarter", test), **HERE),
-    )
+    texts = {u.id: normalise(u.text or "") for u in test}
+    heard = soundalike.transcribe(bench.written("quarter", test), **HERE)
     found = {
         "sound": soundalike.search(archive=archive, text=words, top=20, **HERE),
         "transcript": _in_transcripts(heard, words, 1.0),
@@ -130,10 +118,8 @@ def scale(bench: Bench) -> None:
     others = [u for u in others if u.audio not in sources]
     for name, speech in (("small", [*test, *others[::18]]), ("large", [*test, *others])):
         with open_store(_archive(bench, name, speech)) as archive, connect("none", 1, lambda: True) as runner:
-            about, frames = (
-                soundalike.info(store=archive.location),
-                query_frames(runner, archive, asked, None),
-            )
+            about = soundalike.info(store=archive.location)
+            frames = query_frames(runner, archive, asked, None)
             print(
                 f"{about.seconds / 3600:.2f} hours, {about.bytes / about.seconds * 3600e-6:.1f} MB an hour, {about.index}"
             )
@@ -150,10 +136,8 @@ def scale(bench: Bench) -> None:
 
 def cost(bench: Bench) -> None:
     """Adding speech whose features are not cached to an archive, against the encoder alone on the same speech."""
-    speech, archive = (
-        bench.utterances("libri-train")[::60],
-        bench.copy(_archive(bench, "mboshi-alone", bench.utterances("mboshi-dev")), "growing"),
-    )
+    speech = bench.utterances("libri-train")[::60]
+    archive = bench.copy(_archive(bench, "mboshi-alone", bench.utterances("mboshi-dev")), "growing")
     front_end, clips = front_end_of(read_store(str(archive))), [read_audio(u, print) for u in speech]
     soundalike.index(bench.written("part", speech[:1]), archive=archive, **HERE)
     with connect("none", 1, lambda: True):

@@ -12,9 +12,8 @@ from harness import Results
 from soundalike.scoring.bootstrap import paired
 from soundalike.scoring.evaluation import Evaluation
 
-Load = Callable[
-    ..., Results
-]  # a step's results, by their names or by the groups of a pattern that those match
+# A step's results, by their names or by the groups of a pattern that those match.
+Load = Callable[..., Results]
 Blocks = Iterator[tuple[str, str]]
 _SPEECH = {
     "jargon": "Acted dialogue with invented names",

@@ -9,9 +9,8 @@ import secrets
 from pathlib import Path
 
 HOME = "USERPROFILE" if os.name == "nt" else "HOME"
-OOM_RETRIES = {
-    "RAY_task_oom_retries": "4"
-}  # by default for ever. Ray reads it in the process that submits a task
+# By default for ever. Ray reads it in the process that submits a task.
+OOM_RETRIES = {"RAY_task_oom_retries": "4"}
 _TOKEN = secrets.token_hex(32)  # Ray reads a token once in a process's life
 
 

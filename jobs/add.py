@@ -227,11 +227,9 @@ def _with_shards(store: Store, shards: Sequence[Shard], doomed: Held, columns: S
 
 
 def _with_new_words(learnt: Learnt, old: Store, new: Store) -> Learnt:
-    known, now, taught = (
-        lexicon_part(old, "lexicon"),
-        lexicon_part(new, "lexicon"),
-        lexicon_part(new, TAUGHT_LEXICON),
-    )
+    known = lexicon_part(old, "lexicon")
+    now = lexicon_part(new, "lexicon")
+    taught = lexicon_part(new, TAUGHT_LEXICON)
     changed = sorted(
         word for word in now if word not in known or (word in taught and now[word] != known[word])
     )

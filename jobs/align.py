@@ -19,6 +19,7 @@ from soundalike.jobs.steps.outputs import Outputs, Target, choose_targets
 from soundalike.jobs.steps.probe import DIED, is_small
 from soundalike.jobs.steps.progress import progress
 from soundalike.jobs.steps.speech import speech_of
+from soundalike.spool import spooled
 from soundalike.text.orthography import Orthography
 from soundalike.transcripts.layout import with_layout
 from soundalike.transcripts.transcript import Transcript
@@ -51,9 +52,8 @@ def align(
     """
     choice = Choice(store, model, language)
     targets = choose_targets(output, format, written or choice.writes_as_people_do)
-    return alignments(
-        corpus, text, choice, targets, load.Reading(tiers, channel, track, language), workers, address
-    )
+    reading = load.Reading(tiers, channel, track, language)
+    return list(alignments(corpus, text, choice, targets, reading, workers, address))
 
 
 def alignments(
@@ -64,7 +64,7 @@ def alignments(
     reading: load.Reading,
     workers: int | None = None,
     address: str | None = None,
-) -> list[Transcript]:
+) -> Iterator[Transcript]:
     script = None if text is None else read_script(absolute(text))
     utterances = reading.chosen(_with_text(corpus, script)) if script else reading.transcribed(corpus)
     outputs = Outputs(targets, [*load.listed(corpus), choice.store, text], utterances)
@@ -78,19 +78,24 @@ def alignments(
             results = {
                 one.id: one for one in (*problems, *_in_pieces(runner, recogniser, segments, orthography))
             }
-            rest = [one for one in segments if one.utterance.id not in results]
-            results |= {one.id: one for one in _whole(runner, recogniser, rest, orthography)}
-        transcripts = [
-            Transcript.of(u, error=r.cause) if isinstance(r := results[u.id], Failure) else r
-            for u in utterances
-        ]
-        transcripts = (
-            [with_layout(one, script.cues, script.styled) for one in transcripts] if script else transcripts
-        )
-        for transcript in transcripts:
-            outputs.add(transcript)
+            rest = _whole(
+                runner,
+                recogniser,
+                spooled(one for one in segments if one.utterance.id not in results),
+                orthography,
+            )
+            for utterance in utterances:
+                found = results.get(utterance.id) or next(rest)
+                transcript = (
+                    Transcript.of(utterance, error=found.cause) if isinstance(found, Failure) else found
+                )
+                outputs.add(
+                    transcript := with_layout(transcript, script.cues, script.styled)
+                    if script
+                    else transcript
+                )
+                yield transcript
         outputs.finish()
-    return transcripts
 
 
 def _with_text(audio: Location, script: Script) -> list[Utterance]:

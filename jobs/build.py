@@ -214,10 +214,8 @@ def plan_for(utterances: Sequence[Utterance], options: BuildOptions) -> Plan:
     if options.index and not posterior:  # the size of a posterior follows from the units
         empty_index(options.index, chosen.dimensions)
     fetch_model(chosen)
-    kind, given = (
-        Kind.ISOLATED if options.isolated else Kind.HMM,
-        Given(bool(options.lm), options.index or "", columns, posterior),
-    )
+    kind = Kind.ISOLATED if options.isolated else Kind.HMM
+    given = Given(bool(options.lm), options.index or "", columns, posterior)
     return Plan(utterances, kind, chosen, text, options.shards, lexicon, given, parts, source_store)
 
 

@@ -17,9 +17,8 @@ class Learnt:
     replaced: int = 0  # utterances that these revised
     speakers: list[str] = field(default_factory=list)  # who are new
     words: dict[str, list[str]] = field(default_factory=dict)  # new to an HMM, with their pronunciations
-    corrected: dict[str, list[str]] = field(
-        default_factory=dict
-    )  # that the pretrained model misheard, and as what
+    # That the pretrained model misheard, and as what.
+    corrected: dict[str, list[str]] = field(default_factory=dict)
     taught: list[str] = field(default_factory=list)  # the phrases of a list
     ordinary: frozenset[str] = frozenset()  # those of the new words that any dictionary has
 

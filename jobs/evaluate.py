@@ -23,12 +23,14 @@ from soundalike.jobs.steps.speech import Mixing, mixing_of
 from soundalike.jobs.steps.workers import model_of
 from soundalike.scoring.evaluation import Evaluation, ScoredUtterance
 from soundalike.settings import values_of
+from soundalike.spool import spooled
 from soundalike.storage.shards import find_segments
 from soundalike.storage.store import Store
 from soundalike.text.word_list import WordList
 from soundalike.transcripts.overwriting import Guard
 
 _LONGEST_PLAYED = 1800  # seconds
+_BLOCK = 10_000  # utterances that are looked for in the store at once
 
 
 def evaluate(
@@ -66,14 +68,31 @@ def evaluate(
         settings, grammar, words, tiers, channel, workers, address: As for `transcribe`.
     """
     choice = Choice(store, model, language, MethodRequest(method, settings, grammar), words)
-    given = [*load.listed(corpus), noise, *choice.files]
+    reading = load.Reading(tiers, channel, track, language)
+    result = evaluation(
+        corpus, choice, reading, report, oracle, mixing_of(noise, snr, seed), workers, address
+    )
+    return replace(result, utterances=tuple(result.utterances))
+
+
+def evaluation(
+    corpus: Location,
+    choice: Choice,
+    reading: load.Reading,
+    report: Location | None,
+    oracle: bool,
+    mixing: Mixing,
+    workers: int | None,
+    address: str | None,
+) -> Evaluation:
+    """The utterances of a large one stay in a temporary file."""
+    given, (method, _, grammar) = [*load.listed(corpus), mixing.noise or None, *choice.files], choice.request
     if report is not None:
         Guard(given).check(report)
-    mixing = mixing_of(noise, snr, seed)
-    if oracle and store is None:
+    if oracle and choice.store is None:
         raise InputError("the oracle is of a store's lattices: give --store")
     utterances = read_references(
-        corpus, load.Reading(tiers, channel, track, language, None if noise else choice.frames_key)
+        corpus, reading._replace(frames_key=None if mixing.noise else choice.frames_key)
     )
     with choosing(choice, workers, address) as setup:
         if oracle and setup.store:
@@ -85,7 +104,7 @@ def evaluate(
             found = probe_all(runner, utterances)
             held = warn_of_held(setup.store, found) if setup.store else {}
             request = Request([Condition(setup.options.settings, mixing)], lattices=oracle)
-            results = [one for (one,) in decode(runner, recogniser, found, request)]
+            results = spooled(one for (one,) in decode(runner, recogniser, found, request))
         result = scored(setup, method, utterances, found, results)
         unknown = _unknown_words(setup, result)
     share = {} if unknown is None else {"unknown_words": unknown.total() / max(1, result.total.words)}
@@ -141,7 +160,7 @@ def _heard(segment: Segment | None, mixing: Mixing) -> np.ndarray | None:
 def read_references(corpus: Location, reading: load.Reading) -> Sequence[Utterance]:
     utterances = reading.transcribed(corpus)
     load.leave_out(Failure(u.id, "it has no transcript") for u in utterances if u.text is None)
-    return [utterance for utterance in utterances if utterance.text is not None]
+    return spooled(utterance for utterance in utterances if utterance.text is not None)
 
 
 def scored(
@@ -153,7 +172,7 @@ def scored(
 ) -> Evaluation:
     store = setup.store
     orthography = load.orthography_for(store, utterances)
-    rows = tuple(
+    rows = spooled(
         ScoredUtterance(
             utterance.id,
             utterance.speaker,
@@ -168,14 +187,18 @@ def scored(
     details = {}
     if store and any(result.lattices for result in results):
         details = _lattice_figures(_word_ids(setup), rows, results)
-    genders = [[gender for word in result.words for gender in word.genders if gender] for result in results]
-    if runs := sum(len(list(groupby(own))) for own in genders):
-        details |= {"same_gender_runs": runs, "same_gender_run": sum(map(len, genders)) / runs}
+    runs = templates = 0
+    for own in ([gender for word in result.words for gender in word.genders if gender] for result in results):
+        runs, templates = runs + len(list(groupby(own))), templates + len(own)
+    if runs:
+        details |= {"same_gender_runs": runs, "same_gender_run": templates / runs}
     return Evaluation(rows, method, seconds, sum(result.cpu_seconds for result in results), details)
 
 
 def warn_of_held(store: Store, found: Sequence[Segment | Failure]) -> dict[str, float]:
-    if held := _held(store, found):
+    if held := [
+        name for first in range(0, len(found), _BLOCK) for name in _held(store, found[first : first + _BLOCK])
+    ]:
         load.warn(
             f"the store holds the audio of {len(held)} of the {len(found)} test utterances, such as {held[0]}: "
             "new speech will get more errors than these"

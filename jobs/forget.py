@@ -58,20 +58,16 @@ def forget(
         quick: Put the fitting off.
         workers, address: As for `build`.
     """
-    wanted, texts, files = (
-        {"speaker": _as_set(speakers), "id": _as_set(utterances)},
-        _as_set(words),
-        _as_set(recordings),
-    )
+    wanted = {"speaker": _as_set(speakers), "id": _as_set(utterances)}
+    texts = _as_set(words)
+    files = _as_set(recordings)
     with changing(store) as (writer, current):
         job = ("forget", *map(sorted, (*wanted.values(), files, texts)))
         recalled = writer.recall(job)
         if recalled and (recalled[0] or 0) < current.manifest.version:  # only the clearing up is left
-            wanted, texts, files = (
-                {name: names & _held(current, name) for name, names in wanted.items()},
-                set(),
-                set(),
-            )
+            wanted = {name: names & _held(current, name) for name, names in wanted.items()}
+            texts = set()
+            files = set()
         elif not (
             any(wanted.values())
             or files
@@ -82,7 +78,7 @@ def forget(
         ):
             raise InputError("nothing to forget: name a speaker, a recording, an utterance or a word")
         wanted["checksum"] = {checksum for name in files for checksum in _checksums(current, name)}
-        if any(wanted.values()) or texts or owed_parts(current):
+        if any(wanted.values()) or texts or (owed_parts(current) and not quick):
             with connect(address, workers, lambda: quick or current.seconds < _SMALL_SECONDS) as runner:
                 draft = _without(runner, writer, current, wanted, texts, quick)
                 writer.record(job, current.manifest.version, [])
@@ -130,9 +126,8 @@ def _without(
     for speaker in wanted["speaker"]:
         remove_speaker(speaker)
     gone = {file.sha256 for file in set(old.manifest.files()) - set(store.manifest.files())}
-    cached = {
-        old.checksum(part) for part in ("projection", "states") if old.has(part)
-    }  # these name cached folders
+    # These name cached folders.
+    cached = {old.checksum(part) for part in ("projection", "states") if old.has(part)}
     return noting_erased(store, {*gone, *cached, *(segment.checksum for segment in segments)})
 
 

@@ -28,11 +28,13 @@ from soundalike.jobs.steps.progress import log
 from soundalike.jobs.steps.shards import split, write_shards
 from soundalike.jobs.steps.train import journalled
 from soundalike.jobs.steps.upkeep import with_new_places
-from soundalike.spool import Spool, spooled
+from soundalike.spool import Spool, repeats, spooled
 from soundalike.storage.commits import Writer, changing, creating
-from soundalike.storage.manifest import MANIFEST, Given, Kind, Shard
+from soundalike.storage.manifest import MANIFEST, Given, Kind, Shard, fingerprints
 from soundalike.storage.shards import find_segments
 from soundalike.storage.store import Store, read_store, resolve
+
+_BLOCK = 10_000  # segments that are looked for in the archive at once
 
 
 def index(
@@ -155,30 +157,33 @@ def _is_of(archive: Store, front_end: FrontEnd) -> bool:
 def _projecting(runner: Runner, writer: Writer, store: Store, pieces: Sequence[Segment]) -> Store:
     if store.has("projection"):
         return store
-    key = "projection", store.identity, [piece.content for piece in pieces]
+    key = "projection", store.identity, fingerprints(repr(piece.content) for piece in pieces)
     _, parts = journalled(
         writer, key, lambda: ({}, steps.with_own_projection(runner, store, pieces).manifest.parts)
     )
     return store.changed(parts=parts).with_fitted(states=1)
 
 
-def _new_to(archive: Store, segments: Sequence[Segment]) -> list[Segment]:
+def _new_to(archive: Store, segments: Sequence[Segment]) -> Sequence[Segment]:
     """Speech that it holds is passed over, under any name. An id that is taken gets the start of the file's checksum."""
-    ids, checksums = {one.utterance.id for one in segments}, {one.checksum for one in segments}
-    held = [
-        one
+    held = {
+        one.utterance.id: one
+        for block in (segments[first : first + _BLOCK] for first in range(0, len(segments), _BLOCK))
         for shard in archive.manifest.shards
-        for one in find_segments(archive.location, shard, id=ids, checksum=checksums)
-    ]
-    taken, sounds, new = {whole_id(one.utterance.id) for one in held}, dict[str, list[Segment]](), []
+        for one in find_segments(
+            archive.location, shard, id={s.utterance.id for s in block}, checksum={s.checksum for s in block}
+        )
+    }.values()
+    ids, files = repeats(segments, lambda one: one.utterance.id), repeats(segments, lambda one: one.checksum)
+    taken, sounds, new = (
+        {whole_id(one.utterance.id) for one in held},
+        dict[str, list[Segment]](),
+        Spool[Segment](),
+    )
     for one in held:
         sounds.setdefault(one.checksum, []).append(one)
     for one in segments:
-        same = [
-            old
-            for old in sounds.setdefault(one.checksum, [])
-            if old.utterance.channel == one.utterance.channel
-        ]
+        same = [old for old in sounds.get(one.checksum, ()) if old.utterance.channel == one.utterance.channel]
         was_cut = any(
             old.utterance.id != whole_id(old.utterance.id) and one.overlap(old) > old.duration / 2
             for old in same
@@ -188,8 +193,10 @@ def _new_to(archive: Store, segments: Sequence[Segment]) -> list[Segment]:
         name = one.utterance.id
         while name in taken:
             name += f"-{one.checksum[:6]}"
-        taken.add(name)
-        sounds[one.checksum].append(one)
+        if one.utterance.id in ids or name != one.utterance.id:  # only what may come again is remembered
+            taken.add(name)
+        if one.checksum in files:
+            sounds.setdefault(one.checksum, []).append(one)
         new.append(replace(one, utterance=replace(one.utterance, id=name)))
     return new
 

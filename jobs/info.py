@@ -41,9 +41,8 @@ class StoreInfo:
     pretrained_wer: float | None = None  # that of the pretrained model alone, there
     kind: str = Kind.HMM.value
     language: str | None = None  # of a transducer's store
-    owed: list[str] = field(
-        default_factory=list
-    )  # fitted parts that still hold averages of forgotten recordings
+    # Fitted parts that still hold averages of forgotten recordings.
+    owed: list[str] = field(default_factory=list)
     # `info` alone gives the rest, and the last three only when it is asked.
     missing_audio: list[str] = field(default_factory=list)
     learnt_words: dict[str, list[str]] | None = None  # that the pretrained model mishears, and as what

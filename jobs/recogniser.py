@@ -76,10 +76,8 @@ class Recogniser:
         name = model if isinstance(model, str) and not os.path.isdir(model) else _path("model", model)
         listed = list(words) if isinstance(words, Iterator) else words  # `reload` reads it again
         request = MethodRequest(method, dict(settings or {}), _path("grammar", grammar))
-        self._choice, self._reloading = (
-            Choice(_path("store", store), name, language, request, listed),
-            threading.Lock(),
-        )
+        self._choice = Choice(_path("store", store), name, language, request, listed)
+        self._reloading = threading.Lock()
         self.reload()
 
     @classmethod
@@ -124,10 +122,8 @@ class Recogniser:
 
     def listen(self, speech: Speech, threads: int = 1) -> Phrases | None:
         """The evidence for a segment's language, unless that is given or it holds no speech."""
-        detector, speech = (
-            self.detector,
-            speech if speech.spans or not self.engine.rejects_noise else speech.leniently(),
-        )
+        detector = self.detector
+        speech = speech if speech.spans or not self.engine.rejects_noise else speech.leniently()
         return (
             detector.listen(speech, threads) if detector and speech.spans and not speech.encodings else None
         )
@@ -196,14 +192,10 @@ class Recogniser:
         self, utterance: Utterance, pieces: long_alignment.Pieces, orthography: Orthography
     ) -> Transcript | None:
         """None if it is better forced whole: an engine may be able to align speech that it cannot recognise."""
-        (engine, options), text = (
-            self._aligner(pieces, orthography, None),
-            orthography.words(utterance.text or ""),
-        )
-        found, seconds = (
-            long_alignment.anchored(engine, options, pieces, text),
-            pieces.edges[-1] - pieces.edges[0],
-        )
+        (engine, options) = self._aligner(pieces, orthography, None)
+        text = orthography.words(utterance.text or "")
+        found = long_alignment.anchored(engine, options, pieces, text)
+        seconds = pieces.edges[-1] - pieces.edges[0]
         if found.heard_share < long_alignment.ENOUGH and seconds <= engine.longest_aligned:
             return None
         return anchored_transcript(

@@ -18,24 +18,15 @@ from soundalike.transcripts.breaks import cheapest_runs
 
 _ANCHOR = 5  # equal words in a row
 _MOST_CELLS = 1 << 24  # between two anchors; more have nothing in common
-_OPEN, _EXTEND, _UNLIKE = (
-    1.2,
-    0.3,
-    1.4,
-)  # the costs of a gap, of each word in it, and of two words with no letter in common
+# The costs of a gap, of each word in it, and of two words with no letter in common.
+_OPEN, _EXTEND, _UNLIKE = (1.2, 0.3, 1.4)
 _MISSED = 2  # words that may have been said although nothing was heard there
-_MISHEARD = (
-    5,
-    40,
-)  # words that may have been heard as others, about as long: at an end, and between paired ones
+# Words that may have been heard as others, about as long: at an end, and between paired ones.
+_MISHEARD = (5, 40)
 _UNWRITTEN = 3  # words, from which speech that is not in the text is reported
 _BRIEFEST = 0.06  # seconds of a word
-_AIM, _LONGEST, _MARGIN, _CLEAR = (
-    6.0,
-    25.0,
-    0.3,
-    0.25,
-)  # seconds: of an utterance; of pause around it; of a safe cut
+# Seconds: of an utterance; of pause around it; of a safe cut.
+_AIM, _LONGEST, _MARGIN, _CLEAR = (6.0, 25.0, 0.3, 0.25)
 _FITS = 0.6  # the share of an utterance's words that must have been heard
 
 
@@ -129,10 +120,8 @@ def _squeeze(words: list[WordHypothesis | None], place: int, written: Sequence[s
     before, after = words[place], words[place + len(written) + 1]
     assert before and after
     lack = max(_BRIEFEST * len(written) - (after.start - before.end), 0) / 2
-    start, end = (
-        before.end - min(lack, (before.end - before.start) / 2),
-        after.start + min(lack, (after.end - after.start) / 2),
-    )
+    start = before.end - min(lack, (before.end - before.start) / 2)
+    end = after.start + min(lack, (after.end - after.start) / 2)
     missed = _spread(written, start, end)
     words[place : place + len(written) + 2] = [
         before._replace(end=missed[0].start),
@@ -173,9 +162,8 @@ def gapped_path(costs: np.ndarray, opening: float, extending: float) -> np.ndarr
     """The pairs of the cheapest alignment (Gotoh 1982). One gap may pass over words of both sides."""
     rows, columns = costs.shape
     paired, gapped = np.full(columns + 1, np.inf), np.full(columns + 1, np.inf)
-    ways = np.zeros(
-        (rows + 1, columns + 1, 2), np.int8
-    )  # to each state: 0 along both, 2 down, 4 across; 1 from a gap
+    # To each state: 0 along both, 2 down, 4 across; 1 from a gap.
+    ways = np.zeros((rows + 1, columns + 1, 2), np.int8)
     for i in range(rows + 1):
         above, gapped_above = paired.copy(), gapped.copy()
         for j in range(columns + 1):

@@ -136,9 +136,8 @@ class Options:
     language: str | None = None  # the code of the segments' language
     detected: bool = False  # whether that is only a guess
     foreign_cost: float = 50.0  # nats for a token with a letter that the language lacks
-    words: tuple[
-        tuple[str, str], ...
-    ] = ()  # phrases to favour: each as it may be heard, and as it is written
+    # Phrases to favour: each as it may be heard, and as it is written.
+    words: tuple[tuple[str, str], ...] = ()
     settings: Any = None  # the engine's own group of settings
     orthography: Orthography | None = None  # by default, the usual rules of the language
     script: tuple[str, ...] = ()  # the normalised text of the whole recording, when it is being aligned

@@ -103,10 +103,8 @@ def passages_by_piece(anchored: Anchored, edges: Sequence[float]) -> list[list[P
         owners = np.searchsorted(edges[1:-1], [(word.start + word.end) / 2 for word in words])
         for rows in np.split(np.arange(len(words)), np.flatnonzero(np.diff(owners)) + 1):
             own, n = words[rows[0] : rows[-1] + 1], owners[rows[0]]
-            start, end = (
-                max(low, edges[n], own[0].start - _MARGIN),
-                min(high, edges[n + 1], own[-1].end + _MARGIN),
-            )
+            start = max(low, edges[n], own[0].start - _MARGIN)
+            end = min(high, edges[n + 1], own[-1].end + _MARGIN)
             start = max(start, found[n][-1].end) if found[n] else start
             found[n].append(Passage(start, end, run.start + int(rows[0]), own))
     return found

@@ -13,13 +13,8 @@ from soundalike.storage.files import read_file
 if TYPE_CHECKING:
     from soundalike.storage.manifest import Shard
 
-_GIVEN = (
-    "arpa",
-    "given_index",
-    "cost_columns",
-    "posterior",
-    "borrowed",
-)  # which stood among the fitted numbers
+# Which stood among the fitted numbers.
+_GIVEN = ("arpa", "given_index", "cost_columns", "posterior", "borrowed")
 _DROPPED_SETTINGS = ("arbiter",)
 
 

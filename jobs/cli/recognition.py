@@ -33,13 +33,11 @@ _FORMATS = ("text", "jsonl", "tsv", "ctm", "trn", "srt", "vtt", "textgrid", "eaf
 
 
 def _transcribe(inputs: list[str], workers: int | None, address: str | None, **options: Any) -> int:
-    from soundalike.jobs.steps.choose import Choice, MethodRequest
     from soundalike.jobs.steps.load import listed
     from soundalike.jobs.steps.outputs import parts_folder
     from soundalike.jobs.transcribe import transcripts
 
-    request = MethodRequest(options["method"], options["settings"], options["grammar"])
-    choice = Choice(options["store"], options["model"], options["language"], request, options["words"])
+    choice = _choice(options)
     keep_frames, least = options["keep_frames"], options["min_confidence"]
     if folder := parts_folder(options["output"], options["format"], keep_frames or least):
         from soundalike.jobs.parts.run import transcribe_corpus
@@ -58,8 +56,15 @@ def _review(**options: Any) -> int:
     return status
 
 
-def _evaluate(as_json: bool, **options: Any) -> int:
-    result = soundalike.evaluate(**options)
+def _evaluate(corpus: str, as_json: bool, workers: int | None, address: str | None, **options: Any) -> int:
+    from soundalike.jobs.evaluate import evaluation
+    from soundalike.jobs.steps.speech import mixing_of
+
+    given, mixing = (
+        (corpus, _choice(options), _reading(options)),
+        mixing_of(options["noise"], options["snr"], options["seed"]),
+    )
+    result = evaluation(*given, options["report"], options["oracle"], mixing, workers, address)
     for row in result.failed:
         log.error("%s: %s", row.id, row.error)
     print(json.dumps(result.to_dict(), ensure_ascii=False) if as_json else result.summary())
@@ -92,6 +97,13 @@ def _files(options: dict[str, Any], choice: "Choice", format: str) -> tuple[list
 
     written = options["written"] or choice.writes_as_people_do
     return choose_targets(options["output"], options["format"], written, format), _reading(options)
+
+
+def _choice(options: dict[str, Any]) -> "Choice":
+    from soundalike.jobs.steps.choose import Choice, MethodRequest
+
+    request = MethodRequest(options["method"], options["settings"], options["grammar"])
+    return Choice(options["store"], options["model"], options["language"], request, options["words"])
 
 
 def _reading(options: dict[str, Any]) -> "Reading":

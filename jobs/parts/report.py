@@ -22,9 +22,8 @@ class CorpusReport:
     changed: int = 0  # rows whose text differs from that in the input's parts
     languages: Counter[str] = field(default_factory=Counter)  # the seconds of each
     failures: Counter[str] = field(default_factory=Counter)  # inputs, by cause
-    confidence: Counter[str] = field(
-        default_factory=Counter
-    )  # segments, by their confidence rounded down to a tenth
+    # Segments, by their confidence rounded down to a tenth.
+    confidence: Counter[str] = field(default_factory=Counter)
 
     def add(self, counts: Mapping[str, Any]) -> None:
         for name, own in vars(self).items():

@@ -117,10 +117,8 @@ def _layout(
     output: str, setup: Setup, first: Sequence[Utterance], keep_frames: bool, min_confidence: float
 ) -> Layout:
     """Every part of a folder has the same columns, and was recognised in the same way."""
-    frames, recogniser = (
-        setup.frames_key if keep_frames else None,
-        fingerprint([setup.identity, min_confidence]),
-    )
+    frames = setup.frames_key if keep_frames else None
+    recogniser = fingerprint([setup.identity, min_confidence])
     if not (job := parts.read_job(output)) or not parts.part_files(output):
         job = {
             "recogniser": recogniser,

@@ -12,10 +12,8 @@ _DOUBTFUL = 0.75  # the confidence below which a word counts
 _SHORTEST = 4  # letters; the doubt about a shorter word is seldom about its sound
 _MOST_WORDS, _KEPT_WORDS = 400_000, 3000  # that are counted at once, and that segments are sought for
 _ROWS_A_WORD = 6
-_SECOND, _SAME_SPEAKER = (
-    0.5,
-    0.5,
-)  # of a word's worth: for its second segment, and for that by the same speaker
+# Of a word's worth: for its second segment, and for that by the same speaker.
+_SECOND, _SAME_SPEAKER = (0.5, 0.5)
 _OVERHEAD = 1.0  # seconds that any segment costs a reviewer
 
 
@@ -63,10 +61,8 @@ def _worth(folder: str) -> dict[str, float]:
             doubt[word["word"]] += 1 - word["confidence"]
         if len(said) > _MOST_WORDS:
             kept = heapq.nlargest(_MOST_WORDS // 2, doubt, doubt.__getitem__)
-            doubt, said = (
-                defaultdict(float, {word: doubt[word] for word in kept}),
-                Counter({word: said[word] for word in kept}),
-            )
+            doubt = defaultdict(float, {word: doubt[word] for word in kept})
+            said = Counter({word: said[word] for word in kept})
     worth = {word: errors * errors / said[word] for word, errors in doubt.items()}
     return {word: worth[word] for word in heapq.nlargest(_KEPT_WORDS, worth, worth.__getitem__)}
 

@@ -70,10 +70,8 @@ def check_source_store(source_store: Store) -> None:
 def borrowing(location: str, source_store: Store) -> Store:
     """With all that it takes to say a typed word, so that it outlives its lender."""
     stored = list(read_stored(source_store, source_store.manifest.shards[0]))
-    labels, frames = (
-        np.concatenate([one.labels for one in stored]),
-        np.concatenate([one.frames[::3] for one in stored]),
-    )
+    labels = np.concatenate([one.labels for one in stored])
+    frames = np.concatenate([one.frames[::3] for one in stored])
     count, runs = source_store.fitted.states, labels[np.diff(labels, prepend=-1) != 0]
     lengths = (np.bincount(labels, minlength=count) + 2) / (np.bincount(runs, minlength=count) + 1)
     parts = {name: source_store.data(name) for name in _LENT if source_store.has(name)}
@@ -98,10 +96,8 @@ def borrowing(location: str, source_store: Store) -> Store:
 
 def with_own_projection(runner: Runner, store: Store, pieces: Sequence[Segment]) -> Store:
     """Principal components of equal variance, which need no labels. The leading ones come first, and are indexed."""
-    front_end, batches = (
-        front_end_of(store),
-        list(in_batches(splits.sample(pieces, _SAMPLE_SECONDS), _BATCH_SECONDS)),
-    )
+    front_end = front_end_of(store)
+    batches = list(in_batches(splits.sample(pieces, _SAMPLE_SECONDS), _BATCH_SECONDS))
     scatters = []
     with progress("Fitting the projection", len(batches)) as advance:
         for part in each(runner, _scatter, ((batch, front_end) for batch in batches)):

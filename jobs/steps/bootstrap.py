@@ -91,10 +91,8 @@ def _self_trained(
     lexicon = pronounce(
         set(chain(*texts)), lexicon=given_lexicon(store), orthography=store.orthography
     ).lexicon
-    units, found = (
-        unit_inventory(texts, lexicon, None, False),
-        [anchor(long.whole.words, []) for long in longs],
-    )
+    units = unit_inventory(texts, lexicon, None, False)
+    found = [anchor(long.whole.words, []) for long in longs]
     seeds = (
         []
         if sum(one.duration for one in short) >= _SEED_SECONDS
@@ -127,10 +125,8 @@ def _seeds(
     runner: Runner, longs: Sequence[LongRecording], lexicon: Lexicon, units: Sequence[str]
 ) -> Iterator[Segment]:
     """Utterances from both ends of some recordings, found with no model at all."""
-    ids, ends = (
-        States.without_context(units).unit_ids,
-        [(long.whole, back) for long in longs[:_EXCERPTED] for back in (False, True)],
-    )
+    ids = States.without_context(units).unit_ids
+    ends = [(long.whole, back) for long in longs[:_EXCERPTED] for back in (False, True)]
     spelled = (
         [[ids[unit] for unit in lexicon.pronunciations.get(word, [units[:1]])[0]] for word in whole.words]
         for whole, _ in ends

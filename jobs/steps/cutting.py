@@ -35,10 +35,8 @@ class LongRecording(NamedTuple):
     def map(
         self, function: Callable[..., list[Result]], arguments: Sequence[tuple[Any, ...] | None]
     ) -> list[Result]:
-        work, results = (
-            [[pair] for pair in zip(self.pieces, arguments, strict=True) if pair[1] is not None],
-            [],
-        )
+        work = [[pair] for pair in zip(self.pieces, arguments, strict=True) if pair[1] is not None]
+        results = []
         with progress(f"Listening to {self.whole.utterance.id}", len(work)) as advance:
             for outcome in stream(self.runner, _apply, work, self.runner.put(function)):
                 if outcome.died:
@@ -75,10 +73,8 @@ def cut(
     def is_long(one: Segment | Failure) -> bool:
         return isinstance(one, Segment) and one.duration > longest and not one.utterance.kept
 
-    outcomes, pieces = (
-        stream(runner, _cut_one, ([one] for one in inputs if is_long(one)), longest),
-        Spool[list[Segment] | Failure](),
-    )
+    outcomes = stream(runner, _cut_one, ([one] for one in inputs if is_long(one)), longest)
+    pieces = Spool[list[Segment] | Failure]()
     for one in inputs:
         if isinstance(one, Failure) or not is_long(one):
             pieces.append(one if isinstance(one, Failure) else pieces_of(one, longest, []))
@@ -99,10 +95,8 @@ def pieces_of(whole: Segment, longest: float, warnings: list[str]) -> list[Segme
     if whole.duration <= longest:
         return [whole]
     try:
-        cuts, origin = (
-            cut_at_pauses(stream_audio(utterance, warnings.append), longest=longest),
-            utterance.start or 0,
-        )
+        cuts = cut_at_pauses(stream_audio(utterance, warnings.append), longest=longest)
+        origin = utterance.start or 0
         return [
             piece(origin + first / RATE, origin + (first + len(samples)) / RATE) for first, samples in cuts
         ]

@@ -54,10 +54,8 @@ def usable(long: LongRecording, found: Anchored, orthography: Orthography) -> li
         return [whole]
     if not parts:
         raise InputError("no part of its text was found in its audio")
-    seconds, share = (
-        sum(one.duration for one in parts),
-        sum(len(one.words) for one in parts) / len(whole.words),
-    )
+    seconds = sum(one.duration for one in parts)
+    share = sum(len(one.words) for one in parts) / len(whole.words)
     say = log.info if share > 0.8 else log.warning
     say(
         "Cut %s into %d utterances: %s of %s, and %.0f%% of its words",

@@ -121,10 +121,8 @@ def _corpus(name: str, table: Any, folder: str) -> dict[str, Any]:
 
 
 def _search(name: str, table: Any, folder: str) -> SearchPlan:
-    settings, options = (
-        SEARCH_SETTINGS,
-        _table(table, f"searches.{name}"),
-    )
+    settings = SEARCH_SETTINGS
+    options = _table(table, f"searches.{name}")
     _check_keys(f"key of searches.{name}", options, (*_SEARCH_PATHS, *_SEARCH, *settings))
     paths = {
         key: _path(_typed(key, options.pop(key), str), folder) for key in _SEARCH_PATHS if key in options

@@ -34,15 +34,8 @@ from soundalike.storage.store import AUDIO, ENCODER, ORTHOGRAPHY, Store
 from soundalike.text.word_list import Phrase
 
 _GIVEN_PARTS = ("given_lexicon", "taught", NOISE, ENCODER, ORTHOGRAPHY, ERASED, AUDIO)
-_NEED_AUDIO = (
-    "projection",
-    "states",
-    POSTERIORS,
-    ALIGNER,
-    QUANTISER,
-    SPECTRA,
-    REFINER,
-)  # the stored frames rest on these
+# The stored frames rest on these.
+_NEED_AUDIO = ("projection", "states", POSTERIORS, ALIGNER, QUANTISER, SPECTRA, REFINER)
 
 
 def refitted(runner: Runner, writer: Writer, store: Store, shards: int | None = None) -> Store:

@@ -16,10 +16,8 @@ from soundalike.transducer.alphabets import ALPHABETS
 
 # All in nats, and chosen on the training speakers of six corpora.
 _SURELY_OTHER = 18.0  # log odds of a language that Parakeet lacks, from which it is not even tried
-_DOUBTFUL, _SLOPE = (
-    0.62,
-    25.0,
-)  # its mean confidence that says nothing, and the evidence for each unit from that
+# Its mean confidence that says nothing, and the evidence for each unit from that.
+_DOUBTFUL, _SLOPE = (0.62, 25.0)
 _SURE, _UNSURE = -9.0, 3.0  # the limits of that evidence
 _ENGLISH, _ENGLISH_WORDS = 4.0, 6  # for each English word that it is sure of, up to so many
 _FOREIGN, _MOST_FOREIGN = 4.0, 10.0  # against a language, for each letter that it lacks, and in all

@@ -45,10 +45,8 @@ def search_cells(runner: Runner, folder: str, plan: SearchPlan) -> Iterator[Cell
 def judged(
     hits: Sequence[Hit], queries: Sequence[str], test: Sequence[Utterance], seconds: float
 ) -> Detection:
-    words_of, scores = (
-        find_orthography((one.text or "" for one in test), [], None).words,
-        dict[str, dict[str, float]](),
-    )
+    words_of = find_orthography((one.text or "" for one in test), [], None).words
+    scores = dict[str, dict[str, float]]()
     texts = {one.id: f" {' '.join(words_of(one.text or ''))} " for one in test}
     for hit in hits:
         scores.setdefault(hit.query, {}).setdefault(hit.id, hit.score)
@@ -63,11 +61,9 @@ def judged(
 def _scored(runner: Runner, folder: str, plan: SearchPlan, point: Mapping[str, Any]) -> Detection:
     values, test = dict(point), read_references(plan.paths["test"], Reading())
     source_store = read_store(resolve(plan.paths["store"])) if "store" in plan.paths else None
-    typed, front_end, asked = (
-        values.pop("typed", False),
-        values.pop("front_end", None),
-        read_queries((), (), plan.paths["queries"]),
-    )
+    typed = values.pop("typed", False)
+    front_end = values.pop("front_end", None)
+    asked = read_queries((), (), plan.paths["queries"])
     contents = [getattr(one, "content", one) for one in probe_all(runner, test)]
     inputs = [contents, front_end, source_store and source_store.contents(), versions()["soundalike"]]
     seconds = index_on(

@@ -23,9 +23,8 @@ from soundalike.text.lexicon import Lexicon
 
 SHARD_SECONDS = 2 * 3600
 BATCH_SECONDS = 60
-Label = Callable[
-    [Store, Segment, Any, list[str]], tuple[Any, Any]
-]  # gives an utterance as a shard keeps it, and its misfit
+# Gives an utterance as a shard keeps it, and its misfit.
+Label = Callable[[Store, Segment, Any, list[str]], tuple[Any, Any]]
 
 
 class Finding(NamedTuple):
@@ -64,10 +63,8 @@ def write_shards(
     store, spoken = store.changed(shards=()), lexicon.pronunciations if lexicon else {}
     inputs = (fingerprints((repr(one), list(map(spoken.get, one.words))) for one in run) for run in runs)
     keys, found = [fingerprint([store.identity, label.__name__, own]) for own in inputs], Spool[Finding]()
-    done, writing = (
-        dict[int, tuple[Shard | None, Sequence[Finding]]](),
-        deque[tuple[int, Handle, list[Finding]]](),
-    )
+    done = dict[int, tuple[Shard | None, Sequence[Finding]]]()
+    writing = deque[tuple[int, Handle, list[Finding]]]()
 
     def note(n: int, shard: Shard | None, findings: Sequence[Sequence[Any]]) -> None:
         found.extend(Finding(*finding) for finding in findings)

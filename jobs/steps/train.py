@@ -56,9 +56,8 @@ _LANGUAGE_SECONDS = 60  # of speech, from which Whisper identifies the language
 _LANGUAGE_WORDS = 15  # the fewest by which Whisper's accuracy in that language is judged
 _LEAST_ACCURACY = 0.15  # the share of right words below which Whisper does not know the language
 _TDNN_SECONDS = 20 * 60  # of speech, from which a time-delay network is tried on spectral features
-_HYBRID_SECONDS = (
-    8 * 60
-)  # of speech, from which a hybrid network is tried for a store whose units are letters
+# Of speech, from which a hybrid network is tried for a store whose units are letters.
+_HYBRID_SECONDS = 8 * 60
 
 
 class TrainingSet(NamedTuple):

@@ -91,10 +91,8 @@ class FfmpegDecoder:
         ):
             self.close()
             self._container = _open(file, _LONG_LOOK)
-        streams, number = (
-            self._container.streams.audio,
-            _default_track(self._container) if track is None else track,
-        )
+        streams = self._container.streams.audio
+        number = _default_track(self._container) if track is None else track
         codec = streams[number].codec_context if number < len(streams) else None
         if not (codec and codec.rate and codec.channels):
             self.close()

@@ -126,9 +126,8 @@ def _split_quoted(location: str, lines: Sequence[str], start: int, separator: st
     rows, number = Spool[NumberedRow](), start + 1
     try:
         for cells in reader:
-            later_lines = (
-                cell.partition("\n")[2] for cell in cells
-            )  # a file's own name may hold a line break
+            # A file's own name may hold a line break.
+            later_lines = (cell.partition("\n")[2] for cell in cells)
             if any(separator in text and _AUDIO_NAME.search(text) for text in later_lines):
                 raise InputError(
                     f"{location}, line {number}: a quote is not closed, and takes in the next rows"

@@ -28,10 +28,8 @@ class Segment:
     def overlap(self, other: "Segment") -> float:
         """The seconds that two segments of one file share. A mix of its channels holds each of them."""
         one, two = self.utterance, other.utterance
-        start, end = (
-            max(one.start or 0, two.start or 0),
-            min((s.utterance.start or 0) + s.duration for s in (self, other)),
-        )
+        start = max(one.start or 0, two.start or 0)
+        end = min((s.utterance.start or 0) + s.duration for s in (self, other))
         return max(0, end - start) if None in (one.channel, two.channel) or one.channel == two.channel else 0
 
 

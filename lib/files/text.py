@@ -20,10 +20,8 @@ COMPRESSION_SUFFIXES = (".gz", ".xz", ".bz2")
 
 _CHUNK = 1 << 20  # bytes
 _LOOK_AHEAD = 16  # chunks that may be read to settle a code page
-_LEAD, _MARGIN = (
-    1.08,
-    0.008,
-)  # the best reading needs so many times the confidence of any other, and so much more
+# The best reading needs so many times the confidence of any other, and so much more.
+_LEAD, _MARGIN = (1.08, 0.008)
 # Those that people still save in. Rarer ones would win on short English texts.
 _CODE_PAGES = (
     *(f"cp{number}" for number in (850, 866, 874, 932, 949, *range(1250, 1258))),

@@ -161,10 +161,8 @@ def combined(
     if held or not (on and best.scores):
         return words
     first = FirstPassResult.of(model, [*config.weights.values()], best, words, speech.start)
-    trust, evidence = (
-        settings.trust(first.measures),
-        HmmEvidence(model, first if settings.exemplars == "on" else None),
-    )
+    trust = settings.trust(first.measures)
+    evidence = HmmEvidence(model, first if settings.exemplars == "on" else None)
     generator = n_best_generator(model, settings, speech, features, trust, options)
     return combine(settings, generator, model.taught, evidence, trust)
 

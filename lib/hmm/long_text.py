@@ -49,11 +49,9 @@ def refined(
     """Forced alignment within one piece. A passage that will not align keeps the times at which it was heard."""
     step = model.front_end.frame_seconds
     for start, end, first, words in passages:
-        low, high, text = (
-            round((start - origin) / step),
-            round((end - origin) / step),
-            [one.word for one in words],
-        )
+        low = round((start - origin) / step)
+        high = round((end - origin) / step)
+        text = [one.word for one in words]
         if len(own := features.values[low:high]) and all(word in lexicon.pronunciations for word in text):
             with suppress(UnalignableError):
                 timed, _ = timed_words(force_align(model, text, lexicon, Features(own)), text)

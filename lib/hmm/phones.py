@@ -34,10 +34,8 @@ def with_phones(
         found = align(graph, frames[first:last], states, aligner.gmms) if len(frames[first:last]) else None
         if found:
             own = phones_by_word(found, states.units)[0]
-            names, inner = (
-                [name for name, _, _ in own],
-                [word.start + start * step for _, start, _ in own[1:]],
-            )
+            names = [name for name, _, _ in own]
+            inner = [word.start + start * step for _, start, _ in own[1:]]
         else:  # it is shorter than its states allow
             names, inner = list(ways[0]), np.linspace(word.start, word.end, len(ways[0]) + 1)[1:-1].tolist()
         times = [word.start, *(round(time, 3) for time in inner), word.end]

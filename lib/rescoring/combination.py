@@ -118,10 +118,8 @@ def weigh(
         promise > 3 * _HOPELESS if weights is None else gains @ weights > _HOPELESS * (1 + 3 * fluent)
     )
     chosen = np.sort(worth[np.argsort(-promise[worth], kind="stable")[: 8 + 2 * len(own)]])
-    judged, gains = (
-        generator.judge(own, [edits[n] for n in chosen], limits[chosen]) if len(chosen) else [],
-        gains[chosen],
-    )
+    judged = generator.judge(own, [edits[n] for n in chosen], limits[chosen]) if len(chosen) else []
+    gains = gains[chosen]
     gains[:, _PRETRAINED], gains[:, _FLUENCY] = (
         [-one.cost for one in judged],
         [-one.fluency for one in judged],

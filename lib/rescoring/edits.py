@@ -24,12 +24,8 @@ _SLACK = 0.12  # seconds by which two hypotheses may differ about a boundary
 _PIECES = 3  # neighbouring pieces of a difference that are also tried together
 _FEWEST, _LISTED_SHARE = 300, 0.1  # phrases on a list; their share of what is said
 _LEAST_SHARE = 0.005  # of a word in the lattice
-_ALIKE, _NEAREST, _SHORTEST, _SPAN = (
-    0.55,
-    3,
-    3,
-    3,
-)  # a look-alike: similarity, how many, letters, words replaced
+# A look-alike: similarity, how many, letters, words replaced.
+_ALIKE, _NEAREST, _SHORTEST, _SPAN = (0.55, 3, 3, 3)
 
 
 class Origin(IntEnum):

@@ -199,10 +199,8 @@ def _prefetch(_: Any, codes: Any, row: Any) -> Any:
         stored = context.make_array(signature.args[0])(context, builder, arguments[0])
         size, word = cgutils.unpack_tuple(builder, stored.shape)[1], ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [stored.data.type, word, word, word])
-        hint, first = (
-            cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"),
-            builder.mul(arguments[1], size),
-        )
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        first = builder.mul(arguments[1], size)
         stop = builder.add(first, builder.mul(size, size.type(_ROWS)))
         with cgutils.for_range_slice(builder, first, stop, size.type(_CACHE_LINE)) as (place, _):
             builder.call(hint, [builder.gep(stored.data, [place]), word(0), word(2), word(1)])

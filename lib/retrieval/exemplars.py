@@ -11,10 +11,8 @@ from soundalike.arrays import group_by
 from soundalike.corpus.ids import whole_id
 
 Result = TypeVar("Result")
-CENTROIDS, QUANTISER = (
-    "centroids",
-    "quantiser",
-)  # a store has one of these parts, for its lists or its FAISS index
+# A store has one of these parts, for its lists or its FAISS index.
+CENTROIDS, QUANTISER = ("centroids", "quantiser")
 
 
 class Rows(Protocol):

@@ -5,8 +5,9 @@ Where a bootstrap has too little to vary, its interval is widened to one that do
 Results depend on the seed, and not on the order of the utterances.
 """
 
+from array import array
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -40,7 +41,7 @@ def resampling_unit(utterances: Sequence[ScoredUtterance]) -> Literal["speaker",
 
 def interval(utterances: Sequence[ScoredUtterance], *, seed: int = 0) -> tuple[float, float]:
     """The 95% interval of the word error rate, as fractions."""
-    totals = _unit_totals(utterances, [utterance.counts.errors for utterance in utterances])
+    totals = _unit_totals(utterances, (utterance.counts.errors for utterance in utterances))
     low, high = np.quantile(_resampled_rates(totals, seed), _TAILS)
     if totals[:, 1].any() and (low == high or np.count_nonzero(totals[:, 0]) < _FEW):
         exact_low, exact_high = _exact_interval(totals)
@@ -94,16 +95,19 @@ def _require_same_utterances(a: Sequence[ScoredUtterance], b: Sequence[ScoredUtt
         raise InputError(f"utterance {name!r} is not in both results with the same reference text")
 
 
-def _unit_totals(utterances: Sequence[ScoredUtterance], errors: Sequence[int]) -> np.ndarray:
+def _unit_totals(utterances: Sequence[ScoredUtterance], errors: Iterable[int]) -> np.ndarray:
     """The errors and words of each unit, shape [units, 2]."""
-    by_speaker = resampling_unit(utterances) == "speaker"
-    unit_errors: Counter[str | int] = Counter()
-    unit_words: Counter[str | int] = Counter()
-    for position, (utterance, count) in enumerate(zip(utterances, errors, strict=True)):
-        unit = utterance.speaker if by_speaker and utterance.speaker is not None else position
-        unit_errors[unit] += count
-        unit_words[unit] += utterance.counts.words
-    return np.array([(unit_errors[unit], words) for unit, words in unit_words.items()], int).reshape(-1, 2)
+    by_speaker, speakers, others = (
+        resampling_unit(utterances) == "speaker",
+        dict[str, np.ndarray](),
+        array("q"),
+    )
+    for utterance, count in zip(utterances, errors, strict=True):
+        if by_speaker and utterance.speaker is not None:
+            speakers.setdefault(utterance.speaker, np.zeros(2, int))[:] += count, utterance.counts.words
+        else:
+            others.extend((count, utterance.counts.words))
+    return np.vstack([*speakers.values(), np.array(others, int).reshape(-1, 2)])
 
 
 def _resampled_rates(totals: np.ndarray, seed: int) -> np.ndarray:

@@ -20,7 +20,7 @@ class Evaluation:
     ``details`` holds further named figures, such as a lattice's oracle error.
     """
 
-    utterances: tuple[ScoredUtterance, ...] = field(repr=False)
+    utterances: Sequence[ScoredUtterance] = field(repr=False)
     method: str
     audio_seconds: float
     cpu_seconds: float
@@ -37,8 +37,10 @@ class Evaluation:
     @property
     def cer(self) -> float:
         """Character errors for each character of the references, with tones and the spaces between words."""
-        counts = [utterance.character_counts for utterance in self.utterances]
-        return sum(errors for errors, _ in counts) / max(1, sum(characters for _, characters in counts))
+        errors = characters = 0
+        for wrong, said in (utterance.character_counts for utterance in self.utterances):
+            errors, characters = errors + wrong, characters + said
+        return errors / max(1, characters)
 
     @property
     def by_speaker(self) -> dict[str, ErrorCounts]:
@@ -133,11 +135,11 @@ def _sum(utterances: Iterable[ScoredUtterance]) -> ErrorCounts:
 def _grouped(
     utterances: Iterable[ScoredUtterance], key: Callable[[ScoredUtterance], str | None]
 ) -> dict[str, ErrorCounts]:
-    groups = defaultdict(list)
+    groups = defaultdict[str, ErrorCounts](ErrorCounts)
     for utterance in utterances:
         if (name := key(utterance)) is not None:
-            groups[name].append(utterance)
-    return {name: _sum(groups[name]) for name in sorted(groups)}
+            groups[name] += utterance.counts
+    return dict(sorted(groups.items()))
 
 
 def _figures(counts: ErrorCounts) -> dict[str, float]:

@@ -114,10 +114,8 @@ def _scaled(codes: Codes, windows: np.ndarray) -> Codes:
 
 def _rebuilt(dictionary: Matrix, codes: Codes, starts: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """Each frame as the mean of the estimates of the windows that cover it."""
-    total, covers = (
-        np.zeros((starts[-1] + WINDOW, shape[1]), np.float32),
-        np.zeros((starts[-1] + WINDOW, 1), np.float32),
-    )
+    total = np.zeros((starts[-1] + WINDOW, shape[1]), np.float32)
+    covers = np.zeros((starts[-1] + WINDOW, 1), np.float32)
     for start, ids, weights in zip(starts, *codes, strict=True):
         total[start : start + WINDOW] += (weights[ids != NONE] @ dictionary.rows[ids[ids != NONE]]).reshape(
             WINDOW, -1

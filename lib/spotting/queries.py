@@ -7,9 +7,8 @@ import numpy as np
 from soundalike.kernels import kernel
 
 STORED_SECONDS = 0.04  # of an archive's frame
-_TAPER = (
-    0.12  # seconds at each end that count for less: they sound like their neighbours, and are cut roughly
-)
+# Seconds at each end that count for less: they sound like their neighbours, and are cut roughly.
+_TAPER = 0.12
 
 
 def pooled(frames: np.ndarray, stride: int) -> np.ndarray:

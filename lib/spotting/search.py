@@ -51,11 +51,9 @@ def find(
     searched: Searched, quantiser: Any, query: np.ndarray, settings: Spotting, top: int, mask: Hiding | None
 ) -> list[Match]:
     """``query`` has frames of length 1. The best match comes first."""
-    shards, weights, count = (
-        searched.shards,
-        weights_of(len(query), searched.frame_seconds),
-        max(settings.candidates, 2 * top),
-    )
+    shards = searched.shards
+    weights = weights_of(len(query), searched.frame_seconds)
+    count = max(settings.candidates, 2 * top)
     wanted = max(top, _RIVALS)
     windows = np.array([[0, shards.frames]])
     if settings.candidates and 2 * count * len(query) < shards.frames:

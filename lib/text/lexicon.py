@@ -190,9 +190,8 @@ def _plain_phones(written: Iterable[str]) -> dict[str, str]:
     plain = {phone: _WORD_POSITION.sub("", phone) or phone for phone in written}
     plain = {phone: unit for phone, unit in plain.items() if not _FILLER.fullmatch(unit)}
     unstressed = {phone: re.sub("(?<=[A-Z])[012]$", "", unit.upper()) for phone, unit in plain.items()}
-    unstressed = {
-        phone: unit for phone, unit in unstressed.items() if unit not in (".", "-")
-    }  # between syllables
+    # Between syllables.
+    unstressed = {phone: unit for phone, unit in unstressed.items() if unit not in (".", "-")}
     return unstressed if _is_arpabet(unstressed.values()) else plain
 
 

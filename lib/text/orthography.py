@@ -16,9 +16,8 @@ SILENT = frozenset("-=_.~+·‿\u2010\u2011\ua78a\u02c8\u02cc\u200c\u200d")  # b
 
 _DASH = re.compile("--+")
 _MODIFIERS = frozenset(":\ua789\u02d0\u02d1\u02c0\u05f3")  # length, glottalisation, Hebrew's geresh
-_VOWEL_SIGNS = frozenset(
-    {*range(10, 21), *range(27, 33), 35, 36, 84, 91, 103, 118, 129, 130, 132}
-)  # by class
+# By class.
+_VOWEL_SIGNS = frozenset({*range(10, 21), *range(27, 33), 35, 36, 84, 91, 103, 118, 129, 130, 132})
 
 
 class Orthography(NamedTuple):

@@ -258,10 +258,8 @@ def _without_noise(speech: Speech, words: Sequence[DecodedWord]) -> list[Decoded
 
 def _in_order(words: Sequence[DecodedWord], end: float) -> list[DecodedWord]:
     """Several words can be written at one frame, or in the padding after the audio. Each gets some time of its own."""
-    edges, least = (
-        np.ravel([(word.start, word.end) for word in words]),
-        FRAME / 4 * ((np.arange(2 * len(words)) + 1) // 2),
-    )
+    edges = np.ravel([(word.start, word.end) for word in words])
+    least = FRAME / 4 * ((np.arange(2 * len(words)) + 1) // 2)
     edges[1:-1:2] = np.minimum(edges[1:-1:2], edges[2::2])
     edges = np.minimum(np.maximum.accumulate(edges - least), end - least[-1:]) + least
     return [

@@ -34,17 +34,14 @@ from soundalike.transducer.weights import Perceptron, Projection, shipped
 from soundalike.transducer.words import PathWord
 
 # A store's parts.
-PROJECTION, CORRECTIONS, MUTED, SOUND_ALIKES, CALIBRATION = (
-    "projection",
-    "corrections",
-    "muted",
-    "sound_alikes",
-    "calibration",
-)
+PROJECTION = "projection"
+CORRECTIONS = "corrections"
+MUTED = "muted"
+SOUND_ALIKES = "sound_alikes"
+CALIBRATION = "calibration"
 HOPEFUL = -3.0  # log odds by the first rule, from which the model is asked about a template
-_FAMILIAR = (
-    0.08  # how much less familiar than the store's own speech a segment is when its calibration has faded
-)
+# How much less familiar than the store's own speech a segment is when its calibration has faded.
+_FAMILIAR = 0.08
 _PENALTY = 0.1  # of the sparse code
 
 
@@ -188,10 +185,8 @@ class StoreEvidence(NamedTuple):
     def _sparse_log_weights(self, piece: Retrieved) -> np.ndarray:
         """Each neighbour's share of a non-negative sparse code of the frame (Gemmeke et al. 2009)."""
         ids, places = np.unique(piece.neighbours.ids.clip(0), return_inverse=True)
-        atoms, codes = (
-            self.model.projection.keys(fetch_frames(self.shards, ids)),
-            np.zeros(piece.neighbours.ids.shape),
-        )
+        atoms = self.model.projection.keys(fetch_frames(self.shards, ids))
+        codes = np.zeros(piece.neighbours.ids.shape)
         for key, rows, code in zip(piece.keys, places.reshape(codes.shape), codes, strict=True):
             minimise(atoms[rows], (atoms[rows] @ key).astype(np.float64), code, _PENALTY, False, len(rows))
         codes += 1e-3

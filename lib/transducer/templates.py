@@ -57,10 +57,8 @@ def pointers(
     for word in words:
         rows = slice(word.start, word.end)
         stored, first, places = np.unique(neighbours.word[rows], return_index=True, return_inverse=True)
-        totals, codes = (
-            np.bincount(places.ravel(), weights[rows].ravel()),
-            neighbours.text[rows].ravel()[first],
-        )
+        totals = np.bincount(places.ravel(), weights[rows].ravel())
+        codes = neighbours.text[rows].ravel()[first]
         order, shares, ids = np.argsort(-totals, kind="stable"), dict[str, float](), dict[str, list[int]]()
         totals = totals / (totals.sum() + 1e-9)
         for total, code, one in zip(

@@ -49,10 +49,8 @@ class WordListScorer:
 
     def __init__(self, vocabulary: Vocabulary, phrases: Sequence[str], bonus: float) -> None:
         """``bonus`` is in nats a letter."""
-        self._vocabulary, self._whole = (
-            vocabulary,
-            {" " + plain(phrase).strip() for phrase in phrases} - {" "},
-        )
+        self._vocabulary = vocabulary
+        self._whole = {" " + plain(phrase).strip() for phrase in phrases} - {" "}
         self._sorted = sorted(self._whole)
         self._bonus = bonus / (1 + 0.15 * math.log(max(len(self._whole) / _USUAL_LENGTH, 1)))
         self._moves = lru_cache(2048)(self._find_moves)
@@ -116,10 +114,8 @@ class Spellings:
     """How the user writes listed phrases. Each is given as it may be heard, and as it is written."""
 
     def __init__(self, vocabulary: Vocabulary, listed: Sequence[tuple[str, str]]) -> None:
-        self._vocabulary, self._forms = (
-            vocabulary,
-            {plain(heard).strip(): written for heard, written in listed},
-        )
+        self._vocabulary = vocabulary
+        self._forms = {plain(heard).strip(): written for heard, written in listed}
         self._longest = max((text.count(" ") + 1 for text in self._forms), default=0)
         # The model may write "GitHub" as two words.
         self._joined = {

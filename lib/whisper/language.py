@@ -22,9 +22,8 @@ class LanguageDetector:
     whisper: Whisper
     known: Collection[str]  # the languages of the main engine
     only_known: bool = False  # there is no engine for any other
-    expected: Mapping[str, float] = field(
-        default_factory=dict
-    )  # recordings' worth of belief in some languages
+    # Recordings' worth of belief in some languages.
+    expected: Mapping[str, float] = field(default_factory=dict)
 
     def tally(self) -> LanguageTally:
         """For one job."""

@@ -18,10 +18,8 @@ def test_add_says_what_it_learnt(store_copy, tmp_path):
 
 @pytest.mark.parametrize("renamed", [False, True])
 def test_a_text_is_revised_in_one_commit(store_copy, tmp_path, renamed):
-    row, before = (
-        next(row for row in rows_of(TRAIN) if "nine" in row["text"]),
-        soundalike.info(store=store_copy),
-    )
+    row = next(row for row in rows_of(TRAIN) if "nine" in row["text"])
+    before = soundalike.info(store=store_copy)
     for version, word in enumerate(("nighn", "nyne", "Nyne"), 2):
         revised = row | {"text": row["text"].replace("nine", word), "id": row["id"] + "b" * renamed}
         change = soundalike.add(write_table(tmp_path / "c.tsv", [revised]), store=store_copy, replace=True)

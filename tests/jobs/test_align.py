@@ -37,10 +37,8 @@ def test_words_on_silence_have_no_confidence(demo_store, tmp_path, caplog):
 
 
 def test_a_wrong_passage_in_a_long_text_is_named_by_its_times(demo_store, tmp_path, caplog):
-    clips, texts = (
-        [read_audio(Utterance("", row["audio"]), print) for row in ROWS],
-        [row["text"] for row in ROWS],
-    )
+    clips = [read_audio(Utterance("", row["audio"]), print) for row in ROWS]
+    texts = [row["text"] for row in ROWS]
     soundfile.write(tmp_path / "a.wav", np.concatenate(clips), RATE)
     texts[10:13] = ["hum " * len(" ".join(texts[10:13]).split())]
     (timed,) = soundalike.align(

@@ -85,11 +85,9 @@ def test_the_texts_of_a_killed_add_are_named_and_erased(store_copy, tmp_path, mo
 
 
 def test_no_reading_command_changes_a_byte(store_copy, tmp_path):
-    before, audio, table = (
-        files_of(with_tiny_networks(store_copy)),
-        MIA[0]["audio"],
-        write_table(tmp_path / "c.tsv", MIA[:2]),
-    )
+    before = files_of(with_tiny_networks(store_copy))
+    audio = MIA[0]["audio"]
+    table = write_table(tmp_path / "c.tsv", MIA[:2])
     (tmp_path / "s.toml").write_text("[corpora.a]\nstore = 'copy'\ntest = 'c.tsv'\n[decode]\nmethod = 'hmm'")
     for command in (
         ["transcribe", audio, "--method", "hybrid"],

@@ -13,10 +13,8 @@ from soundalike.corpus.utterance import Utterance
 from soundalike.storage.shards import read_segments
 from soundalike.storage.store import read_store
 
-TITLE, UNSAID = (
-    "A Manual of Telephones.",
-    "Whoever borrows this machine should bring it back before Thursday.",
-)
+TITLE = "A Manual of Telephones."
+UNSAID = "Whoever borrows this machine should bring it back before Thursday."
 
 
 def join(path, rows):

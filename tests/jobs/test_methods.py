@@ -210,7 +210,7 @@ def test_forgetting_takes_a_speakers_spectra(store, tmp_path):
 
     shutil.copytree(store, tmp_path / "s")
     before = windows()
-    soundalike.forget(store=tmp_path / "s", speakers="cleo")
+    soundalike.forget(store=tmp_path / "s", speakers="cleo", quick=True)
     assert 0.85 * before < windows() < 0.97 * before
 
 

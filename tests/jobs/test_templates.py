@@ -12,6 +12,7 @@ from speech import SPEECH, TEST, TRAIN, rows_of, run, write_table
 
 import soundalike
 from soundalike.corpus.utterance import Utterance
+from soundalike.hmm.acoustics.gmm import Gmms
 from soundalike.hmm.acoustics.states import SILENCE
 from soundalike.hmm.engine import search
 from soundalike.hmm.features.front_ends import front_end_of
@@ -95,7 +96,7 @@ def test_whole_words_are_matched_to_recordings_of_themselves(listening, indexed)
 
 def test_a_sharpened_frame_moves_towards_its_states_likeliest_gaussian(listening):
     exemplars, rows, expected = listening[0], np.arange(0, 20_000, 97), []
-    gmms = exemplars.mixtures
+    gmms = Gmms.from_arrays(exemplars.mixtures)
     for frame, state in zip(exemplars.frames[rows].astype("f"), exemplars.labels[rows], strict=True):
         own = slice(*gmms.first[state : state + 2])
         densities = norm.logpdf(frame, gmms.means[own], gmms.variances[own] ** 0.5).sum(axis=1)

@@ -58,10 +58,8 @@ def contents(location):
 
 def test_the_optional_parts_of_format_2_are_used_as_they_are(tmp_path):
     shutil.unpack_archive(Path(__file__).parent / "formats" / "2.tar.xz", store := tmp_path / "store")
-    before, settings = (
-        files_of(store),
-        {"hybrid_weight": 0.02, "kl_weight": 0.02, "hidden": 8, "kl_atoms": 20},
-    )
+    before = files_of(store)
+    settings = {"hybrid_weight": 0.02, "kl_weight": 0.02, "hidden": 8, "kl_atoms": 20}
     (heard,) = soundalike.transcribe(SPEECH / "ada-02.opus", store=store, method="knn", settings=settings)
     assert heard.text == "volume up"
     assert not soundalike.evaluate(TEST, store=store, noise=SPEECH / "gus-01.opus", snr=0).failed
@@ -72,10 +70,8 @@ def test_the_optional_parts_of_format_2_are_used_as_they_are(tmp_path):
 @pytest.mark.parametrize("name", ["2-whisper", "2-wav2vec2", "3-whisper", "3-wav2vec2"])
 def test_an_old_store_on_an_encoder_gives_the_words_of_its_release_and_changes(name, tmp_path):
     shutil.unpack_archive(Path(__file__).parent / "formats" / "encoders.tar.xz", tmp_path)
-    audio, store = (
-        [SPEECH / f"{one}.opus" for one in ("mia-01", "mia-02", "ned-03", "otto-04")],
-        tmp_path / name,
-    )
+    audio = [SPEECH / f"{one}.opus" for one in ("mia-01", "mia-02", "ned-03", "otto-04")]
+    store = tmp_path / name
     heard = [one.text for one in soundalike.transcribe(audio, store=store)]
     assert (
         jiwer.wer((tmp_path / f"{name}.txt").read_text().splitlines(), heard) < 0.2

@@ -123,19 +123,17 @@ def test_kills_of_workers_and_the_driver_lose_and_double_no_row_in_a_bucket(
             monkeypatch.setenv(name, value)
         s3fs.S3FileSystem.clear_instance_cache()
         (s3 := s3fs.S3FileSystem(use_listings_cache=False)).mkdir("bucket")
-        arguments, choose = (
-            [
-                "transcribe",
-                folder,
-                "--store",
-                demo_store,
-                "--format",
-                "parquet",
-                "--output",
-                "s3://bucket/out",
-            ],
-            random.Random(0),
-        )
+        arguments = [
+            "transcribe",
+            folder,
+            "--store",
+            demo_store,
+            "--format",
+            "parquet",
+            "--output",
+            "s3://bucket/out",
+        ]
+        choose = random.Random(0)
         with subprocess.Popen([*COMMAND, *arguments, "--address", "local"]) as job:
             for count in range(1, 4):
                 wait_until(lambda count=count: len(s3.glob("bucket/out/*.parquet")) >= count, "another part")

@@ -45,10 +45,8 @@ def test_the_graphs_give_the_frames_and_tokens_of_transformers(english):
     torch, transformers = pytest.importorskip("torch"), pytest.importorskip("transformers")
     model, samples = Parakeet.named(), sound(english[0]["audio"], end=6)
     name = {"pretrained_model_name_or_path": transducer.DEFAULT_MODEL, "revision": model.revision}
-    reference, processor = (
-        transformers.ParakeetForTDT.from_pretrained(**name),
-        transformers.AutoProcessor.from_pretrained(**name),
-    )
+    reference = transformers.ParakeetForTDT.from_pretrained(**name)
+    processor = transformers.AutoProcessor.from_pretrained(**name)
     inputs = processor(samples, sampling_rate=RATE, return_tensors="pt")
     with torch.inference_mode():
         theirs = reference.encoder_projector(reference.encoder(**inputs).last_hidden_state)[0].numpy()
@@ -73,10 +71,8 @@ def test_the_command_and_the_recogniser_give_the_same_timed_written_words(recogn
 def test_a_long_recording_loses_nothing_and_gains_nothing_from_noise_or_music(
     recogniser, english, speech_data
 ):
-    wind, clips = (
-        sound(next(speech_data.glob("noise/wind*")), end=10),
-        [sound(row["audio"]) for row in english],
-    )
+    wind = sound(next(speech_data.glob("noise/wind*")), end=10)
+    clips = [sound(row["audio"]) for row in english]
     heard = recogniser.transcribe(np.concatenate([music(10, 1), *clips[:2], wind, *clips[2:]]), RATE)
     gust = 10 + sum(map(len, clips[:2])) / RATE
     assert errors(english, heard) < 0.06 and heard.words[0].start > 9.6

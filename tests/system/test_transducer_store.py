@@ -71,10 +71,8 @@ def test_a_corrected_name_is_right_in_other_sentences_until_it_is_forgotten(name
 
 def test_forgetting_needs_no_audio_and_gives_the_store_built_without(spelled, tmp_path):
     rows = rows_of(spelled[0])[:40]
-    speaker, rows = (
-        rows[10]["speaker"],
-        [row | {"audio": shutil.copy(row["audio"], tmp_path)} for row in rows],
-    )
+    speaker = rows[10]["speaker"]
+    rows = [row | {"audio": shutil.copy(row["audio"], tmp_path)} for row in rows]
     soundalike.build(write_table(tmp_path / "a.tsv", rows), store=tmp_path / "all")
     soundalike.build(
         write_table(tmp_path / "b.tsv", [row for row in rows if row["speaker"] != speaker]),

@@ -39,8 +39,7 @@ def overlap(states: States, categories: States, cells: np.ndarray) -> tuple[np.n
     """([pairs, 2] of a state and a category, the share of the state's frames in that category)."""
     keys = states.table.ravel().astype(np.int64) * categories.count + categories.table.ravel()
     distinct, which = np.unique(keys, return_inverse=True)
-    counts = (
-        np.bincount(which[cells], minlength=len(distinct)) + 0.01
-    )  # so that a state with no frames has shares too
+    # So that a state with no frames has shares too.
+    counts = np.bincount(which[cells], minlength=len(distinct)) + 0.01
     pairs = np.column_stack(np.divmod(distinct, categories.count))
     return pairs, (counts / np.bincount(pairs[:, 0], counts)[pairs[:, 0]]).astype(np.float32)

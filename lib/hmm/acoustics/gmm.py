@@ -10,9 +10,8 @@ from soundalike.arrays import offsets_of, ranges, sum_by
 from soundalike.kernels import Scalar, inlined_vectorised, vectorised
 
 _BLOCK = 96  # frames scored at once
-_PRIOR_FRAMES = (
-    12.0  # weight of the prior of a variance: for a component its state's, for a state the pooled one
-)
+# Weight of the prior of a variance: for a component its state's, for a state the pooled one.
+_PRIOR_FRAMES = 12.0
 _FRAMES_PER_COMPONENT = 60
 _ROUNDS = 4  # of EM after each split
 _LAST_ROUNDS = 8  # of EM after the last split

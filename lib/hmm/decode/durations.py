@@ -7,9 +7,8 @@ import numpy as np
 from soundalike.arrays import sum_by
 
 LONGEST = 256  # frames; a longer run counts as one of this length
-_PRIOR_RUNS = (
-    10.0  # weight of the prior of a histogram: for a state its group's, for a group that of all states
-)
+# Weight of the prior of a histogram: for a state its group's, for a group that of all states.
+_PRIOR_RUNS = 10.0
 _NEVER = np.iinfo(np.int32).max
 
 

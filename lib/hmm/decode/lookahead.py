@@ -24,11 +24,9 @@ def build_lookahead(lexical: LexicalGraph, automaton: Automaton) -> LookAhead:
     shape = len(automaton.backoff), int(max(automaton.word.max(), lexical.pronounced.max())) + 1
     by_word = csr_array((automaton.cost, automaton.word, automaton.first_arc), shape=shape).tocsc()
     by_history = by_word[:, lexical.pronounced].tocsr()
-    first, place, cost = (
-        by_history.indptr.astype(np.int64),
-        by_history.indices.astype(np.int32),
-        by_history.data,
-    )
+    first = by_history.indptr.astype(np.int64)
+    place = by_history.indices.astype(np.int32)
+    cost = by_history.data
     unigram = np.full(len(lexical.pronounced) + 1, np.inf, np.float32)  # a range may end one past the last
     unigram[place[: first[1]]] = cost[: first[1]]
     low, high = lexical.branches.T

@@ -62,9 +62,8 @@ class Discriminant:
 
         self._mean, covariance = scatter.mean_and_covariance()
         variances = np.maximum(np.diag(covariance), 1e-6)
-        ridge = max(
-            3 * len(covariance) / scatter.frames, 1e-3
-        )  # larger where frames are few for the features
+        # Larger where frames are few for the features.
+        ridge = max(3 * len(covariance) / scatter.frames, 1e-3)
         covariance[np.diag_indices_from(covariance)] = variances * (1 + ridge)
         self._factor = cholesky(covariance, lower=True, check_finite=False).astype(np.float32)
 

@@ -49,10 +49,8 @@ def with_letters(language: LanguageModel, spellings: Sequence[Sequence[str]], co
     tokens = {_token(unit, position) for unit in set().union(*spellings) for position in range(4)}
     model = kneser_ney.train(map(_tokens, spellings), order=_ORDER, vocabulary=tokens)
     known, letters = language.automaton, model.automaton
-    ids, states = (
-        len(language.words) - 1,
-        len(known.backoff),
-    )  # offsets of the letter model's word ids and states
+    # Offsets of the letter model's word ids and states.
+    ids, states = (len(language.words) - 1, len(known.backoff))
     positions = np.array(list(map(position_of, model.words)))
 
     def targets(words: np.ndarray, own: np.ndarray) -> np.ndarray:

@@ -167,18 +167,14 @@ def _branch(
     graph, limits, token, pending = task.graph, task.limits, tokens[i], buffers.pending
     lexical, templates, table = graph.lexical, task.templates, task.templates.table
     hub = lexical.start if token.arc == NONE else lexical.target[token.arc]
-    depth, so_far = (
-        _push(pending, 0, hub, token.history, NONE, 0.0),
-        token.cost + _mistimed(task, buffers, tokens, i, time),
-    )
+    depth = _push(pending, 0, hub, token.history, NONE, 0.0)
+    so_far = token.cost + _mistimed(task, buffers, tokens, i, time)
     while depth:
         depth -= 1
-        hub, history, word, language = (
-            int(pending[depth, 0]),
-            int(pending[depth, 1]),
-            int(pending[depth, 2]),
-            pending[depth, 3],
-        )
+        hub = int(pending[depth, 0])
+        history = int(pending[depth, 1])
+        word = int(pending[depth, 2])
+        language = pending[depth, 3]
         spent = so_far + language + (limits.word_cost if word != NONE else 0.0)
         least = spent + look_ahead(graph, limits, buffers.memo, history, hub)
         for arc in range(lexical.first_arc[hub], lexical.first_arc[hub + 1]):
@@ -212,13 +208,11 @@ def _branch(
                         new.link = buffers.counts[_LINKS]
                         buffers.counts[_LINKS] += 1
                     link, new.template = buffers.links[new.link], template
-                    link.before, link.template, link.arc, link.word, link.time = (
-                        token.link,
-                        template,
-                        arc,
-                        word,
-                        time,
-                    )
+                    link.before = token.link
+                    link.template = template
+                    link.arc = arc
+                    link.word = word
+                    link.time = time
                     link.cost, link.language = so_far, language
 
 
@@ -290,14 +284,12 @@ def _admit(
         buffers.counts[_COUNT] += 1
         buffers.new[buffers.slots[slot]].link = NONE
     token = buffers.new[buffers.slots[slot]]
-    token.arc, token.history, token.frame, token.stayed, token.cost, token.ahead = (
-        arc,
-        history,
-        frame,
-        stayed,
-        cost,
-        ahead,
-    )
+    token.arc = arc
+    token.history = history
+    token.frame = frame
+    token.stayed = stayed
+    token.cost = cost
+    token.ahead = ahead
     buffers.bounds[_BEST] = min(buffers.bounds[_BEST], cost + ahead)
     return buffers.slots[slot]
 

@@ -48,10 +48,8 @@ def select(
     """The templates that ``found`` points to; without it, all of them: the top-down reference."""
     starts = wanted = None
     if found is not None:
-        nearest, farthest = (
-            found.distances[:, :1],
-            np.where(found.ids >= 0, found.distances, 0).max(axis=1)[:, None],
-        )
+        nearest = found.distances[:, :1]
+        farthest = np.where(found.ids >= 0, found.distances, 0).max(axis=1)[:, None]
         with np.errstate(invalid="ignore"):
             worth = np.nan_to_num(
                 1 - 0.6 * (found.distances - nearest) / (farthest - nearest + 1e-6), neginf=0
@@ -96,11 +94,9 @@ def _activations(
     held = np.flatnonzero(ids < np.append(table[:, END], 0)[owner])
     place = time[held], np.arange(len(held)) - np.searchsorted(time[held], time[held])
     shape = frames, place[1].max(initial=0) + 1
-    template, positions, worths = (
-        np.full(shape, -1, np.int32),
-        np.zeros(shape, np.int64),
-        np.zeros(shape, np.float32),
-    )
+    template = np.full(shape, -1, np.int32)
+    positions = np.zeros(shape, np.int64)
+    worths = np.zeros(shape, np.float32)
     template[place], positions[place], worths[place] = (
         owner[held],
         ids[held] - table[owner[held], START],

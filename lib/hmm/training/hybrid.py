@@ -47,10 +47,8 @@ class TrainingExample(NamedTuple):
 def train_hybrid(
     examples: Sequence[TrainingExample], states: States, settings: HybridSettings, frame_seconds: float
 ) -> Hybrid:
-    frames, first = (
-        np.concatenate([one.frames for one in examples]),
-        offsets_of(len(one.frames) for one in examples),
-    )
+    frames = np.concatenate([one.frames for one in examples])
+    first = offsets_of(len(one.frames) for one in examples)
     if settings.first_targets == "even":
         examples = [one._replace(alignment=one.alignment.evened(states.parts)) for one in examples]
     cells = _cells(examples, states)
@@ -63,10 +61,8 @@ def train_hybrid(
         _SPACING / frame_seconds
     )
     sizes = [settings.hidden] * settings.layers + [categories.count]
-    optimiser, counts = (
-        Optimiser(offsets, sizes, frames, shown),
-        np.bincount(classes[rows], minlength=categories.count),
-    )
+    optimiser = Optimiser(offsets, sizes, frames, shown)
+    counts = np.bincount(classes[rows], minlength=categories.count)
     for kind in rounds:
         network, priors = optimiser.network, flattened_priors(counts, _FLATTENING)
         if kind == "forced":

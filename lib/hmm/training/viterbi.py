@@ -93,10 +93,8 @@ class _Training:
 
     def estimate(self, states: States, components: int, *, decorrelate: bool = False) -> Aligner:
         front_end, pool = self.front_end, self.pool
-        shared, aligned = (
-            (pool.put(front_end), pool.put(states)),
-            zip(self.alignments, self.groups, strict=True),
-        )
+        shared = (pool.put(front_end), pool.put(states))
+        aligned = zip(self.alignments, self.groups, strict=True)
         parts = each(pool, statistics.state_sums, ((*shared, own, *group) for own, group in aligned))
         counts, sums = reduce(lambda a, b: (a[0] + b[0], a[1] + b[1]), parts)
         if not counts.any():

@@ -16,9 +16,8 @@ from soundalike.text.orthography import Orthography
 Sentences = Sequence[Sequence[str]]
 _MOST_WORDS = 100_000
 _LARGE_TEXT = 1_000_000  # words; beyond it, what is seen once is mostly noise
-_MOST_SHARE = (
-    0.5  # of the corpus's own text in a mix: no word of the user's model gets less than half as likely
-)
+# Of the corpus's own text in a mix: no word of the user's model gets less than half as likely.
+_MOST_SHARE = 0.5
 _TIE_BREAK = 0.001  # only enough to choose between homophones that the user's model holds equally likely
 
 

@@ -82,10 +82,8 @@ def loss(reference: Sequence[str], words: Sequence[str], by_letter: bool) -> flo
 
     By word errors alone, a word that is nearly right is no better than saying nothing.
     """
-    errors, (wrong, characters) = (
-        count_errors(reference, words).errors,
-        count_character_errors(reference, words) if by_letter else (0, 0),
-    )
+    errors = count_errors(reference, words).errors
+    (wrong, characters) = count_character_errors(reference, words) if by_letter else (0, 0)
     return (errors + _LETTER_WEIGHT * wrong * len(reference) / characters) / 2 if characters else errors
 
 

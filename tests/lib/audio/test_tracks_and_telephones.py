@@ -9,7 +9,7 @@ import soundfile
 import soxr
 from speech import SPEECH
 
-from soundalike.audio.read import RATE, Span, probe_audio, read_audio
+from soundalike.audio.read import RATE, Span, read_audio
 from soundalike.audio.tracks import choose_track
 
 SAID = read_audio(Span(str(SPEECH / "mia-02.opus")), print)
@@ -54,13 +54,9 @@ def test_a_call_with_no_header_is_read_by_its_suffix(tmp_path, suffix, subtype):
 
 
 def test_the_pauses_of_an_amr_file_keep_their_length(tmp_path):
-    with av.open(path := tmp_path / "a.amr", "w") as container:
-        stream = container.add_stream("libopencore_amrnb", rate=8000, layout="mono")
-        stream.bit_rate = 12200
-        encode(container, stream, soxr.resample(SAID, RATE, 8000), 8000)
-    once, data = probe_audio(Span(str(path))).duration, path.read_bytes()
-    path.write_bytes(data + b"\x7c" * 250 + data[6:])  # each of those is 20 ms with no data
-    assert len(read_audio(Span(str(path)), pytest.fail)) / RATE == pytest.approx(2 * once + 5, abs=0.05)
+    second, pause = (b"\x3c" + bytes(range(31))) * 50, b"\x7c" * 250  # each of those is 20 ms with no data
+    (path := tmp_path / "a.amr").write_bytes(b"#!AMR\n" + second + pause + second)
+    assert len(read_audio(Span(str(path)), pytest.fail)) / RATE == pytest.approx(7, abs=0.03)
 
 
 def test_a_cut_off_wav_that_claims_gigabytes_gets_a_warning(tmp_path):

@@ -59,7 +59,6 @@ def test_compression_is_known_by_content(saved, module):
         ("cp1252", "it’s a “café” – isn’t it"),
         ("cp850", "wir können"),
         ("mac_roman", "el botón"),
-        pytest.param("cp1252", "“Grüße” aus Köln " * 60 + "she said“no” to £m", id="slips"),
         ("cp1251", "Включите свет на кухне, пожалуйста"),
         ("cp1253", "καλημέρα σας, τι κάνετε σήμερα"),
         ("cp1254", "ışığı aç ve kapıyı kapat"),

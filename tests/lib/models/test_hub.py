@@ -212,10 +212,8 @@ def test_each_refusal_names_its_cause(hub, model, message):
 def test_a_first_run_shows_progress_and_clears_what_a_killed_one_left(hub, tmp_path, monkeypatch, caplog):
     caplog.set_level(logging.INFO, "soundalike")
     monkeypatch.setattr(progress, "_LINE_EVERY", 0)
-    front_end, etag = (
-        front_end_named("tiny/model"),
-        hashlib.sha256(hub.files["model.safetensors"]).hexdigest(),
-    )
+    front_end = front_end_named("tiny/model")
+    etag = hashlib.sha256(hub.files["model.safetensors"]).hexdigest()
     draft = tmp_path / "cache" / "encoders" / f"{front_end.key}.draft"
     draft.mkdir(parents=True)
     (draft / "transformer.weights").write_bytes(b"half")

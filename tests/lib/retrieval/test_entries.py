@@ -25,11 +25,9 @@ def test_a_scan_finds_what_plain_distances_to_the_decoded_frames_do(width, count
     )
 
     rows = [n for n in range(low, high) if not hide <= n < show]
-    plain, ids, found = (
-        cdist(asked, decoded, "sqeuclidean"),
-        coded.ids_of(nearest.keys),
-        nearest.keys != coded.FAR,
-    )
+    plain = cdist(asked, decoded, "sqeuclidean")
+    ids = coded.ids_of(nearest.keys)
+    found = nearest.keys != coded.FAR
     assert set(ids[found] - first) <= set(rows) and (nearest.labels[found] == (ids[found] - first) % 7).all()
     distances = coded.distances_of(nearest.keys)
     np.testing.assert_allclose(distances[found], plain[np.nonzero(found)[0], ids[found] - first], atol=0.05)

@@ -17,10 +17,8 @@ def segments(*rows):
 def held():
     """A pause, "go" twice, and "no"; the first is slow at its start."""
     labels = np.int32([0, 0, 1, 1, 1, 1, 2, 1, 2, 3, 2])
-    phones, words = (
-        segments((0, 2, 0), (2, 6, 1), (6, 7, 2), (7, 8, 1), (8, 9, 2), (9, 10, 3), (10, 11, 2)),
-        segments((2, 7, 0), (7, 9, 0), (9, 11, 1)),
-    )
+    phones = segments((0, 2, 0), (2, 6, 1), (6, 7, 2), (7, 8, 1), (8, 9, 2), (9, 10, 3), (10, 11, 2))
+    words = segments((2, 7, 0), (7, 9, 0), (9, 11, 1))
     return Exemplars(100, None, labels, np.array([0, 11]), {}, phones, words, ["go", "no"], None, None)
 
 

@@ -113,10 +113,8 @@ def test_shards_solve_the_one_problem(frames, cuts):
     shards, _ = split_frames(frames, "Flat", cuts)
     starts, windows = sliding(frames.astype(np.float32), 4)
     seen = (starts % UTTERANCE <= UTTERANCE - 4) & (starts // UTTERANCE % 3 != 1)
-    targets, problem = (
-        np.random.default_rng(1).normal(size=(9, 24)),
-        Solver("signed", PENALTY, 30, rounds=0, offers=5),
-    )
+    targets = np.random.default_rng(1).normal(size=(9, 24))
+    problem = Solver("signed", PENALTY, 30, rounds=0, offers=5)
     whole = Matrix(windows * seen[:, None])
     found = code(StoredWindows(shards, View(4, mask=Mask("speaker", "1"))), targets, problem)
     expected = code(whole, targets, replace(problem, offers=len(windows)))

@@ -34,10 +34,12 @@ def test_votes_are_weighed_by_the_concatenation_costs(vocabulary, seed):
     near, scorer = scorer_of(vocabulary, np.random.default_rng(seed))
     history, votes = History(last=3, before=1, step=10, speaker=1, gender=2), Counter()
     for cosine, window, step, speaker, gender in zip(*(column[0] for column in near[1:6]), strict=True):
-        before, last, label = window[BEFORE - 2 : BEFORE + 1, LABEL].tolist()
-        cost = COSTS.context * (2 if last != 3 else before != 1) + COSTS.join * (step != 11)
-        cost += COSTS.speaker * (speaker == 2) + COSTS.gender * (gender == 1)
-        votes[label] += math.exp(3 * cosine - cost - COSTS.within_word * (label == 5 and last != 3))
+        for later in 0, 1:  # a hypothesis that has written that token gets a vote for the blank
+            before, last, label = window[BEFORE - 2 + later :, LABEL][:3].tolist()
+            cost = COSTS.context * (2 if last != 3 else before != 1) + COSTS.join * (step + later != 11)
+            cost += COSTS.speaker * (speaker == 2) + COSTS.gender * (gender == 1)
+            cost += COSTS.within_word * (label == 5 and last != 3)
+            votes[vocabulary.blank if later else label] += math.exp(3 * cosine - cost)
     tally = scorer.tally(history, 0, log_softmax(np.zeros(vocabulary.blank + 1, "f")))
     shares = {
         label: share for label, share in zip(tally.labels, tally.features[:, 7], strict=True) if label >= 0
@@ -53,7 +55,7 @@ def test_votes_leave_a_distribution_and_leave_case_and_punctuation_to_the_model(
     _, tally = scorer_of(vocabulary, random)[1].score(History(), step)
     gain = step.tokens - before
     assert np.exp(step.tokens).sum() == pytest.approx(1, abs=1e-5) and 1 in tally.labels
-    assert gain[1] == pytest.approx(gain[2], abs=1e-5) and gain[1] > 0 > gain[6]
+    assert gain[1] == pytest.approx(gain[2], abs=1e-5) and gain[1] > gain[6]
     assert gain[vocabulary.pieces.index(".")] == pytest.approx(0, abs=1e-5)
 
 

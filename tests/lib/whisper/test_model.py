@@ -179,10 +179,8 @@ def test_a_fine_tuned_checkpoint_has_its_own_language(tmp_path, generation, lang
 
 def test_a_sample_of_the_padding_stands_for_all_of_it(tiny, clips):
     samples, text = clips[1]
-    encoded, texts = (
-        tiny.encode(samples),
-        [(text, True), (text.capitalize() + ".", True), ("Something else.", False)],
-    )
+    encoded = tiny.encode(samples)
+    texts = [(text, True), (text.capitalize() + ".", True), ("Something else.", False)]
     padded = replace(encoded, cross=tiny._padded(samples))
     assert len(encoded.cross.bias[0]) < 500
     np.testing.assert_allclose(tiny.costs(encoded, "en", texts), tiny.costs(padded, "en", texts), rtol=0.2)

@@ -13,11 +13,9 @@ from soundalike.hmm.training.optimiser import Dataset, Optimiser, gradients
 def test_gradients_are_those_of_the_cross_entropy():
     random = np.random.default_rng(0)
     network = Mlp(np.zeros(1, int), (random.normal(size=(4, 5)), random.normal(size=(6, 4))))
-    inputs, classes, shares = (
-        random.normal(size=(7, 3)),
-        random.integers(4, size=(7, 2)),
-        random.random((7, 2)),
-    )
+    inputs = random.normal(size=(7, 3))
+    classes = random.integers(4, size=(7, 2))
+    shares = random.random((7, 2))
 
     def loss():
         logits = network.activations(inputs)[-1]
