@@ -77,7 +77,7 @@ class HmmEngine(Engine):
         return {name: value for name, value in vars(self).items() if name != "model"}
 
     def fetch(self) -> None:
-        fetch_model(self.model.front_end)
+        fetch_model(front_end_of(self.model.parts))
 
     def load(self, options: Options) -> object:
         model, config = self.model, options.settings
