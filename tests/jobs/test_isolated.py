@@ -11,7 +11,8 @@ from speech import TEST, TRAIN, files_of, run
 import soundalike
 from soundalike.audio.read import RATE, read_audio
 from soundalike.corpus.utterance import Utterance
-from soundalike.jobs.build import plan_build
+from soundalike.jobs.build import BuildOptions, plan_build
+from soundalike.jobs.steps.load import Reading
 
 NAMES = {"two": "två", "four": "fyra", "six": "sex", "seven": "nummer sju", "nine": "nio"}
 
@@ -56,7 +57,9 @@ def test_one_recording_a_word_is_enough(clips, store, method):
 
 @pytest.mark.system
 def test_words_are_heard_through_whisper_unless_told_otherwise(clips, tmp_path):
-    assert plan_build(clips[0], isolated=True).front_end.model == "openai/whisper-small"
+    assert (
+        plan_build(clips[0], BuildOptions(isolated=True), Reading()).front_end.model == "openai/whisper-small"
+    )
     soundalike.build(clips[0], store=tmp_path / "s", isolated=True, front_end="openai/whisper-tiny")
     assert soundalike.evaluate(clips[1], store=tmp_path / "s").wer < 0.2
 
