@@ -19,7 +19,6 @@ _SPEECH = {
     "jargon": "Acted dialogue with invented names",
     "czech": "Colloquial Czech",
     "accent": "Mandarin speakers of English",
-    "an4": "Spelled names and numbers",
 }
 
 
@@ -91,42 +90,41 @@ def surest(load: Load) -> Blocks:
 
 
 def gains(load: Load) -> Blocks:
-    none, own = load("alone"), load("gains") | load("narrow")
-    labels = {name: f"`{name}-train`" for name in _SPEECH} | {
-        "an4-transducer": "`an4-train`, `--front-end parakeet`"
-    }
-    pairs = {name: (none[f"{name.partition('-')[0]}-dev"], own[name]) for name in labels}
+    none, own, theirs = load("alone"), load("gains"), load("reference")
+    pairs = {name: (none[f"{name}-dev"], own[name]) for name in learning.CORPORA}
     rows = (
-        [labels[name], cell(old), cell(new, old), f"{1 - new.wer / old.wer:.0%}"]
+        [f"`{name}-train`", cell(old), cell(new, old), f"{1 - new.wer / old.wer:.0%}"]
         for name, (old, new) in pairs.items()
     )
-    misheard, names = own["misheard"].details, load("names")["names"].details
-    yield (
-        "gains",
-        table(["Store", "No store", "With it", "Fewer errors"], rows)
-        + (
-            "\n\nThe words that the model gets wrong in `jargon-train` are said {said:.0f} times in `jargon-dev`. The store takes their errors "
-            "from {before:.0f} to {after:.0f}, and holds {mb:.0f} MB an hour.\n\n".format(**misheard)
-        )
-        + (
-            "One `add` of one sentence was tried for each of {names:.0f} misheard names. Of their {said:.0f} sayings in `jargon-dev`, "
-            "{before:.0f} were right before it and {after:.0f} after it.".format(**names)
-        ),
-    )
-    theirs = load("reference")
+    yield "gains", table(["Store", "No store", "With it", "Fewer errors"], rows)
     rows = (
-        [
-            speech,
-            cell(theirs[f"{name}-dev"]) if f"{name}-dev" in theirs else "Not run",
-            cell(pairs[name][0]),
-            cell(*pairs[name][::-1]).partition(" ")[0],
-        ]
-        for name, speech in _SPEECH.items()
+        [_SPEECH[name], cell(theirs[f"{name}-dev"]), cell(old), cell(new, old).partition(" ")[0]]
+        for name, (old, new) in pairs.items()
     )
     yield (
         "headline",
+        table(["Speech", "Parakeet in `transformers`", "soundalike", "With a store of 1 to 2 hours"], rows),
+    )
+    yield (
+        "misheard",
+        (
+            "The words that the model gets wrong in `jargon-train` are said {said:.0f} times in `jargon-dev`. The store takes their errors "
+            "from {before:.0f} to {after:.0f}, and holds {mb:.0f} MB an hour."
+        ).format(**own["misheard"].details),
+    )
+    yield (
+        "names",
+        (
+            "One `add` of one sentence was tried for each of {names:.0f} misheard names. Of their {said:.0f} sayings in `jargon-dev`, "
+            "{before:.0f} were right before it and {after:.0f} after it."
+        ).format(**load("names")["names"].details),
+    )
+    narrow, old = load("narrow"), none["an4-dev"]
+    yield (
+        "narrow",
         table(
-            ["Speech", "Parakeet in `transformers`", "soundalike", "With a store of 35 to 117 minutes"], rows
+            ["No store", "With `an4-train`", "Likewise, `--front-end parakeet`"],
+            [[cell(old), *(cell(one, old) for one in narrow.values())]],
         ),
     )
 

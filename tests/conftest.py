@@ -1,3 +1,4 @@
+import inspect
 import os
 import shutil
 from pathlib import Path
@@ -8,6 +9,8 @@ from speech import NAME, TEST, TRAIN, rows_of, with_tiny_networks
 from threadpoolctl import threadpool_limits
 
 import soundalike
+
+RAY_FILES = ("test_cluster", "test_hosts", "test_local_ray")
 
 settings.register_profile(
     "seeded",
@@ -25,6 +28,9 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.path.parent.name == "system" or "speech_data" in item.fixturenames:
             item.add_marker(pytest.mark.system)
+        # The tests that start Ray run one after another, beside the others.
+        starts_ray = item.path.stem in RAY_FILES or '"local"' in inspect.getsource(item.function)
+        item.add_marker(pytest.mark.xdist_group("ray" if starts_ray else item.path.stem))
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -1,12 +1,17 @@
 """The default store: corrections count at once, on new speech, and can be taken back."""
 
+import re
 import shutil
 
 import pytest
 from speech import NAME, files_of, rows_of, run, write_table
 
 import soundalike
+from soundalike.corpus.read import read_corpus
+from soundalike.hmm.features import front_ends
+from soundalike.jobs.steps import engine_choice
 from soundalike.storage.store import read_store
+from soundalike.text.orthography import Orthography
 
 
 @pytest.fixture(scope="module")
@@ -126,3 +131,28 @@ def test_an_hmm_store_moves_to_the_transducer_whole(spelled, tmp_path):
     after = soundalike.refit(store=tmp_path / "s", front_end="parakeet").store
     assert (after.kind, after.speakers) == ("transducer", before.speakers)
     assert soundalike.check(store=tmp_path / "s") == {}
+
+
+def test_for_few_words_both_engines_are_built_and_the_better_is_kept(spelled, tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr("soundalike.jobs.steps.engine_choice._NARROW_SECONDS", 60)
+    monkeypatch.setitem(front_ends.MODELS, "whisper", "openai/whisper-tiny")
+    caplog.set_level("INFO", "soundalike")
+    about = soundalike.build(spelled[0], store=tmp_path / "s").store
+    own, its = map(
+        float, re.search(r"([\d.]+)% by the transducer, ([\d.]+)% by the HMM", caplog.text).groups()
+    )
+    assert (
+        about.kind == ("hmm" if its < own else "transducer") and soundalike.check(store=tmp_path / "s") == {}
+    )
+    assert about.held_out_wer["best"] == pytest.approx(min(own, its) / 100, abs=1e-3)
+
+
+def test_a_language_that_only_whisper_knows_starts_from_the_same_whisper(speech_data, tmp_path, monkeypatch):
+    """A small model stands in for the large one, on English that it knows and on Mboshi that it does not."""
+    monkeypatch.setattr(engine_choice, "OTHER_LANGUAGES_MODEL", "openai/whisper-tiny")
+    for name, language, model in (
+        ("libri", "en", "openai/whisper-tiny"),
+        ("mboshi", None, "openai/whisper-small"),
+    ):
+        utterances = read_corpus(speech_data / f"{name}-train.tsv", print)[::50]
+        assert engine_choice.whisper_for(utterances, Orthography(name == "libri"), language) == model
