@@ -1,5 +1,6 @@
 import inspect
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -62,7 +63,7 @@ def speech_data():
 @pytest.fixture(scope="session")
 def named(speech_data):
     """Five short sentences with `speech.NAME`, which the default model never writes."""
-    rows = (row for row in rows_of(speech_data / "jargon-train.tsv") if NAME in row["text"])
+    rows = (row for row in rows_of(speech_data / "jargon-train.tsv") if re.search(rf"{NAME}\b", row["text"]))
     return sorted(rows, key=lambda row: len(row["text"]))[:5]
 
 

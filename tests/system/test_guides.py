@@ -26,16 +26,16 @@ def episodes(folder, named, _):
     """The tables stand for those that a user saves from the review page."""
     rows = []
     for row, name in zip(
-        named, ("episode1/b", "episode1/a", "episode2/b", "episode2/a", "episode2/c"), strict=True
+        named, ("episode1/b", "episode2/b", "episode1/a", "episode2/a", "episode2/c"), strict=True
     ):
         (path := folder / f"{name}.opus").parent.mkdir(exist_ok=True)
         rows.append(
             {"id": name.replace("/", "-"), "audio": shutil.copy(row["audio"], path), "text": row["text"]}
         )
         shutil.copytree(path.parent, folder / "corpus" / path.parent.name, dirs_exist_ok=True)
-    write_table(folder / "review.tsv", rows[:2])
+    write_table(folder / "review.tsv", rows[:3:2])
     write_table(folder / "more.tsv", rows[3:4])
-    (folder / "episode1/a.txt").write_text(rows[1]["text"])
+    (folder / "episode1/a.txt").write_text(rows[2]["text"])
     (folder / "names.txt").write_text("Frungy\n")
 
 

@@ -133,11 +133,14 @@ def test_an_hmm_store_moves_to_the_transducer_whole(spelled, tmp_path):
     assert soundalike.check(store=tmp_path / "s") == {}
 
 
-def test_for_few_words_both_engines_are_built_and_the_better_is_kept(spelled, tmp_path, monkeypatch, caplog):
+def test_for_few_words_both_engines_are_built_and_the_better_is_kept(
+    speech_data, tmp_path, monkeypatch, caplog
+):
     monkeypatch.setattr("soundalike.jobs.steps.engine_choice._NARROW_SECONDS", 60)
     monkeypatch.setitem(front_ends.MODELS, "whisper", "openai/whisper-tiny")
     caplog.set_level("INFO", "soundalike")
-    about = soundalike.build(spelled[0], store=tmp_path / "s").store
+    table = write_table(tmp_path / "c.tsv", rows_of(speech_data / "an4-train.tsv")[::6])
+    about = soundalike.build(table, store=tmp_path / "s").store
     own, its = map(
         float, re.search(r"([\d.]+)% by the transducer, ([\d.]+)% by the HMM", caplog.text).groups()
     )
