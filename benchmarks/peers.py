@@ -1,9 +1,10 @@
 """Speed and memory beside other recognisers, which the ``peers`` extra installs.
 
-Each runs as a whole process of one thread, so start-up counts, and soundalike has no cached features.
+Each runs as a whole process of one thread, two at a time. So start-up counts, and soundalike has no cached features.
 """
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -47,16 +48,20 @@ def speed(bench: Bench) -> Results:
         "transformers": min(precisions, key=lambda one: one(clip).cpu_seconds),
         "faster-whisper": partial(_theirs, "faster-whisper", folder),
     }
-    for name, recognise in recognisers.items():
-        recognise(clip)
+
+    def measure(name: str) -> None:
         for test in TESTS:
-            run = recognise(utterances := bench.utterances(test))
+            run = recognisers[name](utterances := bench.utterances(test))
             results[f"{test} {name}"] = replace(
                 scored(bench, test, run.output.splitlines()),
                 audio_seconds=sum(probe_audio(one).duration for one in utterances),
                 cpu_seconds=run.cpu_seconds,
                 details={"memory_gb": run.memory_gb, "private_gb": run.private_gb},
             )
+
+    with ThreadPoolExecutor(2) as lanes:
+        list(lanes.map(lambda one: one(clip), (recognisers["store"], recognisers["faster-whisper"])))
+        list(lanes.map(measure, reversed(recognisers)))
     return results
 
 
