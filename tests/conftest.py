@@ -89,3 +89,16 @@ def demo_transcripts(demo_store):
 @pytest.fixture
 def store_copy(demo_store, tmp_path):
     return shutil.copytree(demo_store, tmp_path / "copy")
+
+
+@pytest.fixture
+def saved(tmp_path):
+    """Write text or bytes to a file, and give its location."""
+
+    def save(content, name="file.txt"):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return str(path)
+
+    return save

@@ -28,6 +28,7 @@ _CODE_PAGES = (
     *(f"iso8859-{number}" for number in (2, 5, 7, 13, 15)),
     *("big5", "euc-jp", "gb18030", "koi8-r", "koi8-u", "mac-roman"),
 )
+_CAPITAL = re.compile("[a-z][À-ÖØ-Þ]")
 _FIX = "save the file as UTF-8"
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
@@ -175,7 +176,9 @@ def _settle_code_page(data: bytes, where: str) -> str:
     if not readings:
         raise InputError(f"{where}: not UTF-8, UTF-16 or a code page that can be recognised; {_FIX}")
     (text, (best, one)), *others = readings.items()
-    for rival, (found, other) in others[:1]:
+    # A reading such as "cafÈ", with more capitals inside words than the best one has, is no rival.
+    rivals = [each for each in others if len(_CAPITAL.findall(each[0])) <= len(_CAPITAL.findall(text))]
+    for rival, (found, other) in rivals[:1]:
         if found * _LEAD + _MARGIN >= best:
             word, rival_word = next(
                 ((a, b) for a, b in zip(text.split(), rival.split(), strict=False) if a != b), (text, rival)

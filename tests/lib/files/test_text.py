@@ -15,15 +15,6 @@ from soundalike.files.text import read_lines, read_text
 LINES = ["id\ttext", "", "a\tcafé 一 \u2028 😀"]
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(data):
-        (tmp_path / "file").write_bytes(data)
-        return str(tmp_path / "file")
-
-    return save
-
-
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
 def test_unicode_with_any_newline(saved, encoding, newline):

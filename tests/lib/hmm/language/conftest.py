@@ -2,19 +2,6 @@ import numpy as np
 import pytest
 
 
-@pytest.fixture
-def saved(tmp_path):
-    """Write text or bytes to a file, and give its location."""
-
-    def save(content, name="file.txt"):
-        path = tmp_path / name
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return str(path)
-
-    return save
-
-
 @pytest.fixture(scope="session")
 def random_text():
     """Seeded sentences whose words are as unevenly common as real ones."""
