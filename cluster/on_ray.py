@@ -1,112 +1,48 @@
-"""Run a job on Ray: stateless tasks that Ray retries, and shard actors that it restarts."""
+"""Run a job on Ray, as stateless tasks that Ray retries."""
 
 import logging
-import os
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any
 
 import ray
-from ray.exceptions import RayActorError, RayError, RayTaskError
+from ray.exceptions import RayError, RayTaskError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from soundalike import clock
-from soundalike.cluster.holder import ShardHolder, SharedOut
-from soundalike.cluster.local_ray import HOME
-from soundalike.cluster.placement import memory_for, shares_for
+from soundalike.cluster import actors
 from soundalike.cluster.runner import Handle, WorkerDiedError
 from soundalike.errors import ClusterError
 from soundalike.retrieval.exemplars import Shards
-from soundalike.storage.exemplars import Share
 from soundalike.storage.store import Store
 
-Result = TypeVar("Result")
-USER_HOME = "SOUNDALIKE_USER_HOME"
-_TRIES = 4  # further tries of a task whose worker died, or of a call whose actor did
 _PATIENCE = 30  # seconds of waiting for the cluster, before the user is told
 _LEAST_WINDOW = 8
 _log = logging.getLogger("soundalike")
 
 
-def _restore_home() -> None:
-    """A local Ray starts under a home of its own; the work needs the user's caches and credentials."""
-    if home := os.environ.get(USER_HOME):
-        os.environ[HOME] = home
-
-
-@ray.remote(num_cpus=1, max_retries=_TRIES)
-def work(function: Callable[..., Any], *arguments: Any) -> Any:
-    _restore_home()
-    return function(*arguments)
-
-
-# An actor keeps its CPUs for life, so it reserves none: a task that waits for it lends its own.
-@ray.remote(num_cpus=0, max_restarts=-1, scheduling_strategy="SPREAD")
-class ShardActor:
-    """It is given its share by whoever finds it without one. Ray cannot promise to keep a constructor's large arguments."""
-
-    def __init__(self) -> None:
-        _restore_home()
-        self._holder: ShardHolder | None = None
-
-    @ray.method(max_task_retries=-1)
-    def hold(self, store: Store, share: Share) -> None:
-        """It returns once the actor is up, however long that takes."""
-        self._holder = self._holder or ShardHolder(store, share)
-
-    def run(self, function: Callable[..., Any], arguments: Sequence[Any]) -> tuple[Any, float] | None:
-        started = time.thread_time()
-        return (self._holder.run(function, arguments), time.thread_time() - started) if self._holder else None
-
-
-class ActorShards(SharedOut):
-    def __init__(self, store: Store, shares: Sequence[Share], actors: Sequence[Any]) -> None:
-        super().__init__(store, shares)
-        self._store, self._shares, self.actors = ray.put(store), shares, actors
-
-    def start(self, n: int) -> Handle:
-        return self.actors[n].hold.remote(self._store, self._shares[n])
-
-    def ask(self, function: Callable[..., Result], requests: Mapping[int, Sequence[Any]]) -> list[Result]:
-        """A call that kills its actor on every try fails as one that kills its worker does."""
-        calls = {n: self.actors[n].run.remote(function, arguments) for n, arguments in requests.items()}
-        return [self._answer(n, call, function, requests[n]) for n, call in calls.items()]
-
-    def _answer(
-        self, n: int, call: Handle, function: Callable[..., Result], arguments: Sequence[Any]
-    ) -> Result:
-        for tried in range(_TRIES + 1):
-            try:
-                if answer := _awaited(self.actors[n].run.remote(function, arguments) if tried else call):
-                    clock.charge(answer[1])
-                    return answer[0]
-            except RayTaskError as error:
-                raise error.cause from error
-            except (RayActorError, ray.exceptions.OutOfMemoryError):
-                pass
-            try:
-                _awaited(self.start(n))
-            except RayError as error:
-                raise ClusterError(f"a shard actor cannot be kept running: {error}") from error
-        raise WorkerDiedError("a shard actor died on every try")
-
-
-def _awaited(call: Handle) -> Any:
-    """Under `ray.get` a task gives its CPU back, and Ray starts a process for every task that is queued."""
-    return call.future().result()
+@ray.remote(num_cpus=1, max_retries=actors.TRIES)
+def work(sets: Mapping[str, actors.ActorSet], function: Callable[..., Any], *arguments: Any) -> Any:
+    actors.restore_home()
+    with actors.using(sets):
+        return function(*arguments)
 
 
 class RayRunner:
     def __init__(self, workers: int | None) -> None:
         self._most, self._spent = workers, 0.0
         self._counted, self._cpus = time.monotonic(), _cpus()
+        self._spreaders: list[actors.Spreader] = []
+        self._sets: dict[str, actors.ActorSet] = {}
+        self._shared_sets = ray.put(self._sets)
 
     @property
     def workers(self) -> int:
         """Follows the cluster as nodes come and go."""
         if time.monotonic() > self._counted + 2:
             self._spent, self._counted, self._cpus = self.core_seconds, time.monotonic(), _cpus()
+            for spreader in self._spreaders:
+                spreader.follow(_nodes())
         return max(1, min(self._most or self._cpus, self._cpus))
 
     @property
@@ -119,11 +55,17 @@ class RayRunner:
         return self._spent + min(self._most or self._cpus, self._cpus) * (time.monotonic() - self._counted)
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Handle:
-        return work.options(name=function.__name__).remote(function, *arguments)
+        return self._submit(function, arguments)
 
     def submit_pair(self, function: Callable[..., Any], *arguments: Any) -> tuple[Handle, Handle]:
-        first, second = work.options(name=function.__name__, num_returns=2).remote(function, *arguments)
+        first, second = self._submit(function, arguments, num_returns=2)
         return first, second
+
+    def _submit(self, function: Callable[..., Any], arguments: Sequence[Any], **options: Any) -> Any:
+        if self._sets != actors.current:
+            self._sets = dict(actors.current)
+            self._shared_sets = ray.put(self._sets)
+        return work.options(name=function.__name__, **options).remote(self._shared_sets, function, *arguments)
 
     def put(self, value: Any) -> Handle:
         return ray.put(value)
@@ -150,39 +92,24 @@ class RayRunner:
 
     def on_every_node(self, function: Callable[..., Any], *arguments: Any) -> None:
         """A node that dies meanwhile is passed over."""
-        nodes = (
-            NodeAffinitySchedulingStrategy(name, soft=True)
-            for name, own in _nodes().items()
-            if own.get("CPU")
-        )
+        nodes = (NodeAffinitySchedulingStrategy(name, soft=True) for name in actors.computing(_nodes()))
         for call in [
-            work.options(num_cpus=0, scheduling_strategy=node).remote(function, *arguments) for node in nodes
+            self._submit(function, arguments, num_cpus=0, scheduling_strategy=node) for node in nodes
         ]:
             self.get(call)
 
     @contextmanager
     def serve(self, store: Store) -> Iterator[Shards]:
-        # A node with no CPUs, such as a head, is not meant to compute.
-        while not (nodes := {name: own for name, own in _nodes().items() if own.get("CPU")}):
+        while not actors.computing(nodes := _nodes()):
             self.finished([self.submit(int) for _ in range(self.window)])
-        idle = [name for name in _nodes() if name not in nodes]
-        where = {"ray.io/node-id": f"!in({','.join(idle)})"} if idle else {}
-        threads, actors = int(max(1, *(own["CPU"] for own in nodes.values()))), []
-        shares = shares_for(store.manifest, [own.get("memory", 0) for own in nodes.values()])
+        self._spreaders.append(spreader := actors.Spreader(store, nodes))
         try:
-            for share in shares:
-                options = ShardActor.options(  # type: ignore[attr-defined]
-                    memory=memory_for(store.manifest, share), max_concurrency=threads, label_selector=where
-                )
-                actors.append(options.remote())
-            shards = ActorShards(store, shares, actors)
-            waiting = [shards.start(n) for n in range(len(actors))]
-            while waiting := ray.wait(waiting, num_returns=len(waiting), timeout=2 * _PATIENCE)[1]:
-                _log.warning("%d shard actors are waiting for memory that other jobs hold", len(waiting))
-            yield shards
+            while waiting := spreader.waiting(2 * _PATIENCE):
+                _log.warning("%d shard actors are waiting for memory that other jobs hold", waiting)
+            yield spreader.shards
         finally:
-            for actor in actors:
-                ray.kill(actor)
+            self._spreaders.remove(spreader)
+            spreader.stop()
 
 
 def _cpus() -> int:

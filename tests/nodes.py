@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import count
 from pathlib import Path
 
 import psutil
@@ -109,6 +110,15 @@ class Cluster:
         assert ready.exists(), log.read_text()
         self.address, self.raylets = json.loads(ready.read_text())
 
+    def add_node(self):
+        (self.folder / f"node-{len(self.raylets)}").mkdir()
+
+        def listed():
+            return json.loads((self.folder / "nodes.json").read_text())[1]
+
+        wait_until(lambda: listed() != self.raylets, "the new node")
+        self.raylets = listed()
+
     def submit(self, *arguments):
         command = [*RAY, "job", "submit", f"--address=http://127.0.0.1:{self.dashboard}", "--", "soundalike"]
         return subprocess.Popen(
@@ -150,12 +160,13 @@ def serve(folder, home, dashboard):
         _system_config=checks,
         **job_server,
     )
-    for name in ("node-0", "node-1"):
-        os.environ["SOUNDALIKE_CACHE"] = f"{folder}/{name}"
+    for n in count():
+        wait_until(lambda n=n: n < 2 or Path(folder, f"node-{n}").exists(), "a request for a node", 7200)
+        os.environ["SOUNDALIKE_CACHE"] = f"{folder}/node-{n}"
         raylets.append(nodes.add_node(num_cpus=1).all_processes["raylet"][0].process.pid)
-    Path(folder, "nodes.draft").write_text(json.dumps([nodes.address, raylets]))
-    Path(folder, "nodes.draft").rename(Path(folder, "nodes.json"))
-    time.sleep(3600)
+        if n:
+            Path(folder, "nodes.draft").write_text(json.dumps([nodes.address, raylets]))
+            Path(folder, "nodes.draft").rename(Path(folder, "nodes.json"))
 
 
 if __name__ == "__main__":

@@ -3,6 +3,8 @@
 import csv
 import io
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -121,7 +123,7 @@ def test_a_lease_refuses_a_second_writer_and_outlasts_no_dead_one(s3, monkeypatc
 
 
 def test_a_node_killed_halfway_changes_no_word(cluster, s3, demo_store, demo_transcripts):
-    """The last test: it leaves the cluster a node short. The node dies at the first transcript, under all three jobs."""
+    """It leaves the cluster a node short. The node dies at the first transcript, under all three jobs."""
     lines = "".join(
         f"{n}-{r['id']}\t{Path(r['audio']).relative_to(SPEECH)}\t{r['text']}\n"
         for n in range(4)
@@ -172,3 +174,35 @@ def test_a_node_killed_halfway_changes_no_word(cluster, s3, demo_store, demo_tra
     )
     local = soundalike.evaluate(TEST, store=demo_store, settings={"word_cost": -40})
     assert [u.hypothesis for u in cell.utterances] == [u.hypothesis for u in local.utterances] * 4
+
+
+# It prints the holders' nodes and all the labels, and again once a further node holds a share.
+SPREAD = """
+import json, sys, time, ray
+from soundalike.cluster.connect import connect
+from soundalike.storage.store import read_store
+
+def look(shards):
+    found = shards.map(lambda own: (ray.get_runtime_context().get_node_id(), own.labels[:].tolist()))
+    return len({node for node, _ in found}), [label for _, own in found for label in own]
+
+with connect(sys.argv[1], None, bool) as runner, runner.serve(read_store(sys.argv[2])) as shards:
+    before = after = runner.get(runner.submit(look, shards))
+    open(sys.argv[3], "w").close()
+    deadline = time.monotonic() + 300
+    while after[0] == before[0] and time.monotonic() < deadline:
+        time.sleep(runner.workers / 4)
+        after = runner.get(runner.submit(look, shards))
+print(json.dumps([before, after]))
+"""
+
+
+def test_actors_spread_to_a_node_that_joins_later(cluster, tmp_path):
+    command = [sys.executable, "-c", SPREAD, cluster.address, STORE, tmp_path / "serving"]
+    with subprocess.Popen(command, env=cluster.environment, stdout=subprocess.PIPE, text=True) as driver:
+        wait_until(
+            lambda: (tmp_path / "serving").exists() or driver.poll() is not None, "the actors", PATIENCE
+        )
+        cluster.add_node()
+        before, after = json.loads(driver.communicate(timeout=PATIENCE)[0].splitlines()[-1])
+    assert after[0] > before[0] and before[1] == after[1] != []
