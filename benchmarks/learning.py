@@ -2,6 +2,8 @@
 
 import re
 import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -77,14 +79,22 @@ def parts(bench: Bench) -> Results:
     }
 
 
-def sizes(bench: Bench) -> Results:
+@contextmanager
+def listening_once() -> Iterator[None]:
     """What the language detector hears does not depend on the store, so it listens to each segment once."""
-    heard, listen, results = dict[int, Phrases](), LanguageDetector.listen, {}
+    heard, listen = dict[int, Phrases](), LanguageDetector.listen
 
     def once(detector: LanguageDetector, speech: Speech, threads: int = 1) -> Phrases:
         key = hash((speech.start, speech.samples.tobytes()))
         return heard.get(key) or heard.setdefault(key, listen(detector, speech, threads))
 
+    with patch.object(LanguageDetector, "listen", once):
+        yield
+
+
+@listening_once()
+def sizes(bench: Bench) -> Results:
+    results = {}
     for name in CORPORA:
         every = bench.utterances(f"{name}-train")
         chosen = [every[n] for n in np.random.default_rng(0).permutation(len(every))]
@@ -92,12 +102,11 @@ def sizes(bench: Bench) -> Results:
             str(size): stored(bench, f"{name}-{size}", bench.written(f"{name}-{size}", chosen[:size]))
             for size in SIZES
         }
-        with patch.object(LanguageDetector, "listen", once):
-            for size, store in (stores | {"all": store_of(bench, name)}).items():
-                results |= {
-                    f"{name} {size} {test}": bench.evaluate(test, store=store)
-                    for test in (f"{name}-dev", *UNLIKE)
-                }
+        for size, store in (stores | {"all": store_of(bench, name)}).items():
+            results |= {
+                f"{name} {size} {test}": bench.evaluate(test, store=store)
+                for test in (f"{name}-dev", *UNLIKE)
+            }
     return results
 
 

@@ -18,8 +18,10 @@ from contextlib import suppress
 from pathlib import Path
 
 import corpus
+import driver
 import isolated
 import learning
+import outages
 import paper_tables
 import papers
 import peers
@@ -47,15 +49,24 @@ ROWS: list[list[Step]] = [
     [pretrained.reference],
     [pretrained.mixed, pretrained.small_whisper],
     [pretrained.joined],
-    [server.kills],
+    [server.kills, outages.outages],
+    [driver.driver],
     [papers.templates_2007],
     [papers.sparse_2009, sparse_frames.unprojected],
     [papers.hybrid_1998, papers.posteriors_2014, isolated.borrowed],
     [papers.templates_language],
     [isolated.clustered, isolated.commands],
 ]
-# These come last, on an idle machine.
-TIMED: list[Step] = [peers.start, server.latency, server.load, peers.speed, corpus.frames, corpus.workers]
+# These come last, with the machine to themselves.
+TIMED: list[Step] = [
+    peers.start,
+    server.latency,
+    server.load,
+    peers.speed,
+    corpus.frames,
+    corpus.workers,
+    corpus.selection,
+]
 PAGES = ("README.md", "docs/benchmarks.md", "docs/findings.md")
 TABLES = (
     *(
@@ -64,6 +75,8 @@ TABLES = (
         tables.word_list,
         tables.surest,
         tables.gains,
+        tables.names,
+        tables.narrow,
         tables.parts,
         tables.sizes,
     ),
@@ -71,6 +84,8 @@ TABLES = (
         tables.speeds,
         tables.serving,
         tables.corpus,
+        tables.selection,
+        tables.memory,
         paper_tables.templates,
         paper_tables.digits,
         paper_tables.isolated_words,

@@ -3,10 +3,13 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from statistics import fmean
 
+import driver
 import learning
+import outages
 import peers
 import pretrained
 import server
+from corpus import MINUTES
 from harness import Results
 
 from soundalike.scoring.bootstrap import paired
@@ -112,6 +115,9 @@ def gains(load: Load) -> Blocks:
             "from {before:.0f} to {after:.0f}, and holds {mb:.0f} MB an hour."
         ).format(**own["misheard"].details),
     )
+
+
+def names(load: Load) -> Blocks:
     yield (
         "names",
         (
@@ -119,12 +125,15 @@ def gains(load: Load) -> Blocks:
             "{before:.0f} were right before it and {after:.0f} after it."
         ).format(**load("names")["names"].details),
     )
-    narrow, old = load("narrow"), none["an4-dev"]
+
+
+def narrow(load: Load) -> Blocks:
+    own, old = load("narrow"), load("alone")["an4-dev"]
     yield (
         "narrow",
         table(
             ["No store", "With `an4-train`", "Likewise, `--front-end parakeet`"],
-            [[cell(old), *(cell(one, old) for one in narrow.values())]],
+            [[cell(old), *(cell(one, old) for one in own.values())]],
         ),
     )
 
@@ -225,3 +234,29 @@ def corpus(load: Load) -> Blocks:
             **load("workers")["workers"].details
         ),
     )
+    yield (
+        "outages",
+        (
+            f"A run over {{hours:.0f}} hours of synthetic speech into a mock of S3 had its workers, nodes and driver killed {len(outages.KILLS)} times. Of its "
+            "{rows:.0f} rows, {lost:.0f} were lost or changed and {extra:.0f} were doubled, and {twice:.1%} of the work was done twice."
+        ).format(**load("outages")["outages"].details),
+    )
+
+
+def selection(load: Load) -> Blocks:
+    own, old = load("selection"), load("alone")["jargon-dev"]
+    rows = [["None", cell(old)], [f"{MINUTES} minutes that `review` chose", cell(own.pop("chosen"), old)]]
+    rows.append(
+        [
+            f"{2 * MINUTES} minutes at random, drawn {len(own)} times",
+            "; ".join(cell(one, old) for one in own.values()),
+        ]
+    )
+    yield "selection", table(["Store from `jargon-train`", "`jargon-dev`"], rows)
+
+
+def memory(load: Load) -> Blocks:
+    rows = (
+        [f"`{name}`", *(f"{mb:.0f}" for mb in one.details.values())] for name, one in load("driver").items()
+    )
+    yield "driver", table(["Command", *(f"MB with {size:,} inputs" for size in driver.SIZES)], rows)
