@@ -144,6 +144,7 @@ class Spreader:
 
     def __init__(self, store: Store, nodes: Nodes) -> None:
         self._store, self.shards = store, ActorShards()
+        self._calls: list[Handle] = []  # of the newest actors that are not up yet
         self._start(nodes)
 
     def waiting(self, seconds: float = 0) -> int:
