@@ -69,27 +69,22 @@ TIMED: list[Step] = [
 ]
 PAGES = ("README.md", "docs/benchmarks.md", "docs/findings.md")
 TABLES = (
-    *(
-        tables.alone,
-        tables.languages,
-        tables.word_list,
-        tables.surest,
-        tables.gains,
-        tables.names,
-        tables.narrow,
-        tables.parts,
-        tables.sizes,
-    ),
-    *(
-        tables.speeds,
-        tables.serving,
-        tables.corpus,
-        tables.selection,
-        tables.memory,
-        paper_tables.templates,
-        paper_tables.digits,
-        paper_tables.isolated_words,
-    ),
+    tables.alone,
+    tables.joined,
+    tables.languages,
+    tables.word_list,
+    tables.surest,
+    tables.gains,
+    tables.narrow,
+    tables.parts,
+    tables.sizes,
+    tables.speeds,
+    tables.sentences,
+    tables.selection,
+    tables.memory,
+    paper_tables.templates,
+    paper_tables.digits,
+    paper_tables.isolated_words,
 )
 STEPS = {step.__name__: step for row in (*ROWS, TIMED) for step in row}
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")}

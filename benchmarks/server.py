@@ -111,7 +111,9 @@ def latency(bench: Bench) -> Results:
         for one, _ in _lasting(bench, "jargon-train", 9.5, 10.5)[1:10]:
             correcting.append(_post(client, "corrections", one).raise_for_status().elapsed.total_seconds())
     return {
-        "latency": figures(extra=median(extra[1:]), correction=median(correcting), slowest=max(correcting))
+        "latency": figures(
+            extra_ms=1000 * median(extra[1:]), correction=median(correcting), slowest=max(correcting)
+        )
     }
 
 

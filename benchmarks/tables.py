@@ -1,6 +1,7 @@
-"""The tables of the README and of docs/benchmarks.md."""
+"""The tables of the README and of docs/benchmarks.md, each with its caption."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from statistics import fmean
 
 import driver
@@ -33,36 +34,36 @@ def cell(result: Evaluation, against: Evaluation | None = None) -> str:
     return f"{bold}{result.wer:.1%}{bold} ({100 * change.low:+.1f} to {100 * change.high:+.1f})"
 
 
-def table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+def table(head: Sequence[str], rows: Iterable[Sequence[object]], caption: str = "") -> str:
     lines = [f"| {' | '.join(map(str, row))} |" for row in (head, *rows)]
-    return "\n".join([lines[0], "|---" * len(head) + "|", *lines[1:]])
+    return "\n".join([caption, "", lines[0], "|---" * len(head) + "|", *lines[1:]]).lstrip()
 
 
 def alone(load: Load) -> Blocks:
-    ours, theirs, long = load("alone"), load("reference"), load("joined")
-    rows = [
-        [f"`{name}`", cell(theirs[name]), cell(ours[name], theirs[name]), cell(long.get(name, ours[name]))]
-        for name in pretrained.SETS
-    ]
-    means = [
-        f"{fmean((ours | own)[name].wer for name in pretrained.SETS):.1%}" for own in (theirs, ours, long)
-    ]
-    yield (
-        "alone",
-        table(["Test", "`transformers`", "soundalike", "Joined into long files"], [*rows, ["Mean", *means]]),
-    )
+    ours, theirs = load("alone"), load("reference")
+    rows = [[f"`{name}`", cell(theirs[name]), cell(ours[name], theirs[name])] for name in pretrained.SETS]
+    rows.append(["Mean", *(f"{fmean(own[name].wer for name in theirs):.1%}" for own in (theirs, ours))])
+    caption = "The peer is the same Parakeet in float32, with greedy search."
+    yield "alone", table(["Test", "`transformers`", "soundalike"], rows, caption)
+
+
+def joined(load: Load) -> Blocks:
+    short, long = load("alone"), load("joined")
+    row = (f"{100 * (one.wer - short[name].wer):+.1f}" for name, one in long.items())
+    caption = "Joining the same clips into files of five minutes changes the errors by so many points:"
+    yield "joined", table([f"`{name}`" for name in long], [list(row)], caption)
 
 
 def languages(load: Load) -> Blocks:
-    own, small = load("mixed"), load("small_whisper")["swahili-dev"]
+    own = load("mixed")
     rows = ([f"`{name}`", cell(own[f"{name} told"]), cell(own[f"{name} mixed"])] for name in pretrained.MIXED)
-    yield "languages", table(["Test", "Alone, with `--language`", "Shuffled into one job"], rows)
+    head = ["Test", "Alone, with `--language`", "Shuffled into one job"]
+    yield "languages", table(head, rows, "In the mixed job, no clip names its speaker or its language.")
+    small = load("small_whisper")["swahili-dev"]
     models = {"`whisper-large-v3-turbo`": own["swahili-dev told"], "`whisper-small`": small}
-    rows = (
-        [name, cell(one), f"{one.cer:.1%}", f"{one.cpu_seconds / small.cpu_seconds:.1f}"]
-        for name, one in models.items()
-    )
-    yield "whispers", table(["Model", "Word errors", "Character errors", "Relative CPU time"], rows)
+    rows = ([name, cell(one), f"{one.cer:.1%}"] for name, one in models.items())
+    head = ["Model", "Word errors", "Character errors"]
+    yield "whispers", table(head, rows, "The default Whisper is the first of these two, on `swahili-dev`:")
 
 
 def word_list(load: Load) -> Blocks:
@@ -80,6 +81,7 @@ def word_list(load: Load) -> Blocks:
         table(
             ["", "Errors on the rare words", "On the rest"],
             [row("No list", own["plain"]), row("`--words`", own["listed"])],
+            "This is `jargon-dev` with a list of its rare words and 1,000 others:",
         ),
     )
 
@@ -89,25 +91,19 @@ def surest(load: Load) -> Blocks:
         [f"`{name}`", f"{one.details['whole']:.1%}", f"{one.details['half']:.1%}"]
         for name, one in load("surest").items()
     )
-    yield "surest", table(["Test", "All utterances", "The surer half"], rows)
+    caption = "Utterances are ranked here by the mean confidence of their words."
+    yield "surest", table(["Test", "All utterances", "The surer half"], rows, caption)
 
 
 def gains(load: Load) -> Blocks:
-    none, own, theirs = load("alone"), load("gains"), load("reference")
+    none, own = load("alone"), load("gains")
     pairs = {name: (none[f"{name}-dev"], own[name]) for name in learning.CORPORA}
     rows = (
         [f"`{name}-train`", cell(old), cell(new, old), f"{1 - new.wer / old.wer:.0%}"]
         for name, (old, new) in pairs.items()
     )
-    yield "gains", table(["Store", "No store", "With it", "Fewer errors"], rows)
-    rows = (
-        [_SPEECH[name], cell(theirs[f"{name}-dev"]), cell(old), cell(new, old).partition(" ")[0]]
-        for name, (old, new) in pairs.items()
-    )
-    yield (
-        "headline",
-        table(["Speech", "Parakeet in `transformers`", "soundalike", "With a store of 1 to 2 hours"], rows),
-    )
+    caption = "Each store is built from ten utterances, and the rest are added with no `refit`."
+    yield "gains", table(["Store", "No store", "With it", "Fewer errors"], rows, caption)
     yield (
         "misheard",
         (
@@ -115,16 +111,13 @@ def gains(load: Load) -> Blocks:
             "from {before:.0f} to {after:.0f}, and holds {mb:.0f} MB an hour."
         ).format(**own["misheard"].details),
     )
-
-
-def names(load: Load) -> Blocks:
-    yield (
-        "names",
-        (
-            "One `add` of one sentence was tried for each of {names:.0f} misheard names. Of their {said:.0f} sayings in `jargon-dev`, "
-            "{before:.0f} were right before it and {after:.0f} after it."
-        ).format(**load("names")["names"].details),
+    theirs = load("reference")
+    rows = (
+        [_SPEECH[name], *(cell(one) for one in (theirs[f"{name}-dev"], *pair))]
+        for name, pair in pairs.items()
     )
+    head = ["Speech", "Parakeet in `transformers`", "soundalike", "With a store of 1 to 2 hours"]
+    yield "headline", table(head, rows)
 
 
 def narrow(load: Load) -> Blocks:
@@ -134,6 +127,7 @@ def narrow(load: Load) -> Blocks:
         table(
             ["No store", "With `an4-train`", "Likewise, `--front-end parakeet`"],
             [[cell(old), *(cell(one, old) for one in own.values())]],
+            "`an4-dev` has about a hundred different words, so `build` tries both engines.",
         ),
     )
 
@@ -150,7 +144,10 @@ def parts(load: Load) -> Blocks:
         ]
         for n, label in enumerate(labels)
     )
-    yield "parts", table(["", *(f"`{name}-dev`" for name in learning.CORPORA)], rows)
+    caption = (
+        "In the next table, the first four rows are set against no store, and the others against the default."
+    )
+    yield "parts", table(["", *(f"`{name}-dev`" for name in learning.CORPORA)], rows, caption)
 
 
 def sizes(load: Load) -> Blocks:
@@ -169,12 +166,23 @@ def sizes(load: Load) -> Blocks:
     )
     yield (
         "sizes",
-        table(["Store", "Utterances", "Its own test", *(f"`{name}`" for name in learning.UNLIKE)], rows),
+        table(
+            ["Store", "Utterances", "Its own test", *(f"`{name}`" for name in learning.UNLIKE)],
+            rows,
+            "A small or unlike store changes the errors by so many points:",
+        ),
     )
 
 
 def speeds(load: Load) -> Blocks:
-    own, start = load("speed"), load("start")["start"].details
+    start = load("start")["start"].details
+    yield (
+        "start",
+        "The whole command takes {seconds:.1f} s for one file of {audio:.0f} s, on two cores.".format(
+            **start
+        ),
+    )
+    own = load("speed")
     names = {
         "faster-whisper": "faster-whisper `small`",
         "transformers": "Parakeet in `transformers`",
@@ -192,55 +200,36 @@ def speeds(load: Load) -> Blocks:
         for test in peers.TESTS
         for name, label in names.items()
     )
-    yield (
-        "speed",
-        table(["Test", "Recogniser", "Errors", "Speed", "GB: resident; private"], rows)
-        + (
-            "\n\nThe whole command takes {seconds:.1f} s for one file of {audio:.0f} s, on two cores.".format(
-                **start
-            )
-        ),
+    caption = (
+        "Each recogniser is a whole process on one core, with start-up. Two run at a time, on a machine that does nothing else.\n"
+        "*Speed* is audio per CPU second, as a multiple of faster-whisper's in int8. `transformers` runs in its quicker precision.\n"
+        "Memory that is not private is mapped files, which workers share. `/4` means every fourth clip."
     )
+    yield "speed", table(["Test", "Recogniser", "Errors", "Speed", "GB: resident; private"], rows, caption)
 
 
-def serving(load: Load) -> Blocks:
-    rows = {
-        f"{server.CLIENTS} clients for {server.SECONDS // 60} minutes, with two corrections a minute": (
-            "{failures:.0f} of {requests:.0f} requests failed. It ran at {share:.0%} of the batch command's speed, "
-            "in {early_gb:.2f} GB in the second quarter and {late_gb:.2f} GB in the last"
-        ).format(**load("load")["load"].details),
-        "A request, beyond `Recogniser`": f"{1000 * (times := load('latency')['latency'].details)['extra']:.0f} ms in the median",
-        "A correction of ten seconds": "{correction:.1f} s in the median, and {slowest:.1f} s at most".format(
-            **times
-        ),
-        f"{server.KILLS} kills among corrections": "{lost:.0f} of the {answered:.0f} that it had answered were lost, and `check` named {damaged:.0f} files".format(
-            **load("kills")["kills"].details
-        ),
+def sentences(load: Load) -> Blocks:
+    """Each step here gives one set of figures, under its own name."""
+    forms = {
+        "latency": "With a small store, a request costs {extra_ms:.0f} ms more than a call of `Recogniser`, in the median. A correction of "
+        "ten seconds takes {correction:.1f} s in the median, and {slowest:.1f} s at most.",
+        "load": f"{server.CLIENTS} clients sent requests for {server.SECONDS // 60} minutes, with two corrections a minute. Of "
+        "{requests:.0f} requests, {failures:.0f} failed. The server ran at {share:.0%} of the batch command's speed, in "
+        "{early_gb:.2f} GB in the second quarter of that time and {late_gb:.2f} GB in the last.",
+        "kills": f"The server was killed {server.KILLS} times among corrections. Of the "
+        "{answered:.0f} that it had answered, {lost:.0f} were lost, and `check` named {damaged:.0f} damaged files.",
+        "frames": "`czech-dev` with its store costs {cost:.2f} core-hours an hour, and its kept frames take {mb:.0f} MB an hour. "
+        "Transcribing it again from them takes {share:.0%} of the CPU time, and {differing:.0f} rows differ.",
+        "workers": "On an hour of speech, two workers are {gain:.2f} times as fast as one, with Ray's start-up.",
+        "outages": f"A run into a mock of S3 had its workers, nodes and driver killed {len(outages.KILLS)} times. It was an `mfcc` "
+        "store on {hours:.0f} hours of synthetic speech. Of its {rows:.0f} rows, {lost:.0f} were lost or changed and {extra:.0f} were "
+        "doubled, and {twice:.1%} of the work was done twice.",
+        "names": "One `add` of one sentence was tried for each of {names:.0f} misheard names. Of their {said:.0f} sayings in "
+        "`jargon-dev`, {before:.0f} were right before it and {after:.0f} after it.",
     }
-    yield "server", table(["What", "Result"], rows.items())
-
-
-def corpus(load: Load) -> Blocks:
-    yield (
-        "frames",
-        (
-            "`czech-dev` with its store costs {cost:.2f} core-hours an hour, and its kept frames take {mb:.0f} MB an hour. Transcribing "
-            "it again from them takes {share:.0%} of the CPU time, and {differing:.0f} rows differ."
-        ).format(**load("frames")["frames"].details),
-    )
-    yield (
-        "workers",
-        "On an hour of speech, two workers are {gain:.2f} times as fast as one, with Ray's start-up.".format(
-            **load("workers")["workers"].details
-        ),
-    )
-    yield (
-        "outages",
-        (
-            f"A run over {{hours:.0f}} hours of synthetic speech into a mock of S3 had its workers, nodes and driver killed {len(outages.KILLS)} times. Of its "
-            "{rows:.0f} rows, {lost:.0f} were lost or changed and {extra:.0f} were doubled, and {twice:.1%} of the work was done twice."
-        ).format(**load("outages")["outages"].details),
-    )
+    for step, form in forms.items():
+        with suppress(FileNotFoundError):
+            yield step, form.format(**load(step)[step].details)
 
 
 def selection(load: Load) -> Blocks:
@@ -259,4 +248,8 @@ def memory(load: Load) -> Blocks:
     rows = (
         [f"`{name}`", *(f"{mb:.0f}" for mb in one.details.values())] for name, one in load("driver").items()
     )
-    yield "driver", table(["Command", *(f"MB with {size:,} inputs" for size in driver.SIZES)], rows)
+    caption = (
+        "The next table has the peak private memory of one process that is both driver and worker. Stand-ins replace the reading of\n"
+        "audio and the recognition, and give ten words for each input."
+    )
+    yield "driver", table(["Command", *(f"MB with {size:,} inputs" for size in driver.SIZES)], rows, caption)
