@@ -174,6 +174,8 @@ def test_hits_are_the_same_on_ray_with_an_actor_killed(demo_store, queries, tmp_
     with connect("local", None, lambda: False) as runner:
         import ray
 
+        from soundalike.cluster.actors import current
+
         soundalike.index(TRAIN, archive=tmp_path / "four", store=demo_store, shards=4, address="local")
         with open_store(tmp_path / "four") as archive, searching(runner, archive) as found:
             asked = (
@@ -181,6 +183,7 @@ def test_hits_are_the_same_on_ray_with_an_actor_killed(demo_store, queries, tmp_
                 settings_of({"candidates": 40}),
                 10,
             )
-            assert len(found.searched.shards.actors) > 1 and found.hits(*asked) == expected
-            ray.kill(found.searched.shards.actors[0], no_restart=False)
+            actors = current[found.searched.shards.key].actors
+            assert len(actors) > 1 and found.hits(*asked) == expected
+            ray.kill(actors[0], no_restart=False)
             assert found.hits(*asked) == expected
