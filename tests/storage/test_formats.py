@@ -70,12 +70,12 @@ def test_the_optional_parts_of_format_2_are_used_as_they_are(tmp_path):
 @pytest.mark.parametrize("name", ["2-whisper", "2-wav2vec2", "3-whisper", "3-wav2vec2"])
 def test_an_old_store_on_an_encoder_gives_the_words_of_its_release_and_changes(name, tmp_path):
     shutil.unpack_archive(Path(__file__).parent / "formats" / "encoders.tar.xz", tmp_path)
-    audio = [SPEECH / f"{one}.opus" for one in ("mia-01", "mia-02", "ned-03", "otto-04")]
+    audio = [SPEECH / f"{one}.opus" for one in ("gus-02", "mia-01", "mia-02", "ned-03", "otto-04")]
     store = tmp_path / name
-    heard = [one.text for one in soundalike.transcribe(audio, store=store)]
-    assert (
-        jiwer.wer((tmp_path / f"{name}.txt").read_text().splitlines(), heard) < 0.2
-    )  # processors round differently
+    stored, *new = (one.text for one in soundalike.transcribe(audio, store=store))
+    assert stored == "go forward two"
+    # On new voices so small a store has near ties, which the release too decides differently on another processor.
+    assert jiwer.cer((tmp_path / f"{name}.txt").read_text().splitlines(), new) < 0.25
     assert soundalike.upgrade(store=store).store.format == FORMAT and soundalike.check(store=store) == {}
     assert soundalike.forget(store=store, speakers="gus", quick=True).store.utterances == 3
 
