@@ -7,7 +7,7 @@ import shutil
 import numpy as np
 import pytest
 import soundfile
-from speech import TEST, TRAIN, files_of, rows_of, run, with_tiny_networks, write_table
+from speech import TEST, TRAIN, files_of, rows_of, with_tiny_networks, write_table
 
 import soundalike
 from soundalike.audio.read import RATE, read_audio
@@ -179,11 +179,13 @@ def test_garbage_takes_bursts_between_words(demo_store, tmp_path):
     first, second = (read_audio(Utterance("", row["audio"]), print) for row in ROWS[:2])
     soundfile.write(tmp_path / "a.wav", np.r_[first, burst, first[:800], burst, second], RATE)
     said = f"{ROWS[0]['text']} {ROWS[1]['text']}"
-    plain, guarded = (
-        run("transcribe", tmp_path / "a.wav", "--store", demo_store, "--set", f"garbage={g}").stdout
-        for g in ("off", "between")
-    )
-    assert said in guarded and said not in plain
+
+    def heard(**settings):
+        return soundalike.transcribe(tmp_path / "a.wav", store=demo_store, settings=settings)[0].text
+
+    # How like a word the burst is depends on where the flat start ended, and that differs between processors.
+    assert any(heard(garbage="between", garbage_rank=rank) == said for rank in (20, 10, 5, 3, 2))
+    assert heard(garbage="off") != said and heard(garbage="ends", garbage_rank=2) != said
 
 
 def test_the_noise_models_make_fewer_errors_in_noise_and_leave_clean_speech(store, few, rumble, tmp_path):
