@@ -118,21 +118,26 @@ def latency(bench: Bench) -> Results:
 
 
 def kills(bench: Bench) -> Results:
-    """It starts with no store, and is killed at seeded times while it takes one correction after another."""
+    """It starts with no store, and is killed at seeded times while it takes one correction after another.
+
+    The time counts from its start in every fourth life, and from its first answer in the others.
+    """
     shutil.rmtree(store := bench.work / "killed", ignore_errors=True)
     corrections = iter(_lasting(bench, "jargon-train", 2, 5))
-    answered = set()
-    draws = random.Random(0)
-    lost = 0
+    answered, lost, draws = set(), 0, random.Random(0)
+
+    def correct(client: httpx.Client) -> bool:
+        if (response := _post(client, "corrections", next(corrections)[0])).is_success:
+            answered.add(response.json()["id"])
+        return response.is_success
+
     for n in range(KILLS + 1):
-        with _serving(store) as (client, process):
+        with _serving(store) as (client, process), suppress(httpx.TransportError):
             lost += len(answered - {one["id"] for one in client.get("corrections").json()["data"]})
+            while (n % 4 or n == KILLS) and not correct(client):
+                pass
             if n < KILLS:
-                threading.Timer(draws.uniform(0.5, 5), process.kill).start()
-            with suppress(httpx.TransportError):
-                for one, _ in corrections:
-                    if (response := _post(client, "corrections", one)).is_success:
-                        answered.add(response.json()["id"])
-                    if n == KILLS and response.is_success:
-                        break
+                threading.Timer(draws.uniform(0.2, 4), process.kill).start()
+                while True:
+                    correct(client)
     return {"kills": figures(answered=len(answered), lost=lost, damaged=len(check(store=store)))}
