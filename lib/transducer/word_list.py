@@ -2,11 +2,14 @@
 
 A hypothesis gains a bonus for each letter of a phrase that it has begun, and gives all of it back if it leaves
 the phrase unfinished. The trie is over plain letters, so any tokens in any case may spell a phrase.
+
+The bonus only refunds what the phrase's tokens have cost. A surplus would pay for words that nobody said: a short
+word that the model finds likely would be written over and over, in place of the speech.
 """
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -18,16 +21,23 @@ from soundalike.transducer.tokens import Vocabulary, plain
 from soundalike.transducer.words import PathWord
 
 _MOST_LETTERS = 10  # of a phrase, that earn a bonus
-_USUAL_LENGTH = 1000  # phrases; each of a longer list is less likely to be said
-_OUTSIDE = ""  # the state within a word that begins no phrase
-_BETWEEN = " "  # the state where a word may begin
+_USUAL_LENGTH = 100  # phrases; each of a longer list is less likely to be said
+_REFUND = 0.97  # of a cost; the rest keeps the likelier of two listed words ahead
+_OUTSIDE = ""  # the text within a word that begins no phrase
+_BETWEEN = " "  # the text where a word may begin
+
+
+class _State(NamedTuple):
+    text: str  # the plain text of the phrase so far, after a space
+    cost: float = 0.0  # of its tokens, in nats
 
 
 class _Moves(NamedTuple):
-    """What each token does in one state."""
+    """The tokens that lead into a phrase from one text."""
 
-    gains: np.ndarray  # float32 [tokens + 1]: the change of the score
-    continuing: dict[int, str]  # the next state, for the tokens that go on with the phrase
+    texts: dict[int, str]  # after each
+    tokens: np.ndarray
+    limits: np.ndarray  # of the bonus after each
 
 
 @lru_cache(2)
@@ -43,9 +53,9 @@ def _token_kinds(vocabulary: Vocabulary) -> tuple[set[str], np.ndarray, np.ndarr
 
 
 class WordListScorer:
-    """A `Scorer` for any number of segments. A state is the plain text of the phrase so far, after a space."""
+    """A `Scorer` for any number of segments."""
 
-    start = _BETWEEN
+    start = _State(_BETWEEN)
 
     def __init__(self, vocabulary: Vocabulary, phrases: Sequence[str], bonus: float) -> None:
         """``bonus`` is in nats a letter."""
@@ -53,46 +63,56 @@ class WordListScorer:
         self._whole = {" " + plain(phrase).strip() for phrase in phrases} - {" "}
         self._sorted = sorted(self._whole)
         self._bonus = bonus / (1 + 0.15 * math.log(max(len(self._whole) / _USUAL_LENGTH, 1)))
-        self._moves = lru_cache(2048)(self._find_moves)
-        texts = vocabulary.plain
         self._prefixes, self._ends_word, self._silent = _token_kinds(vocabulary)
-        self._opening = {
-            token: text for token, text in self._continuations(_BETWEEN) if texts[token][0] == " "
-        }
-        self._opening_gains = np.zeros(vocabulary.blank + 1, np.float32)
-        self._opening_gains[list(self._opening)] = list(map(self._gain, self._opening.values()))
+        self._continuing = lru_cache(2048)(
+            lambda text: self._moves(self._continuations(text) if text else ())
+        )
+        self._opening = self._moves(
+            move for move in self._continuations(_BETWEEN) if vocabulary.plain[move[0]][0] == " "
+        )
 
-    def score(self, state: str, step: Step) -> str:
-        step.tokens += self._moves(state).gains
-        return state
+    def score(self, state: _State, step: Step) -> tuple[_State, np.ndarray]:
+        costs, opening, continuing = np.maximum(-step.tokens, 0), self._opening, self._continuing(state.text)
+        bonuses = np.where(
+            self._ends_word, *np.float32([self._banked(state, True), self._banked(state, False)])
+        )
+        bonuses[opening.tokens] += _bonus(opening.limits, costs[opening.tokens])
+        bonuses[continuing.tokens] = _bonus(continuing.limits, state.cost + costs[continuing.tokens])
+        bonuses[self._silent] = held = self._held(state)
+        step.tokens += bonuses - held
+        return state, costs
 
-    def advance(self, scored: str, token: int) -> str:
+    def advance(self, scored: tuple[_State, np.ndarray], token: int) -> _State:
+        state, costs = scored
         if self._silent[token]:
-            return scored
-        if found := self._moves(scored).continuing.get(token) or self._opening.get(token):
-            return found
-        return _BETWEEN if self._vocabulary.plain[token].endswith(" ") else _OUTSIDE
+            return state
+        if text := self._continuing(state.text).texts.get(token):
+            return _State(text, state.cost + float(costs[token]))
+        if text := self._opening.texts.get(token):
+            return _State(text, float(costs[token]))
+        return _State(_BETWEEN if self._vocabulary.plain[token].endswith(" ") else _OUTSIDE)
 
-    def pending(self, state: str, ended: bool) -> float:
-        return self._gain(state) - self._banked(state, ended)
+    def pending(self, state: _State, ended: bool) -> float:
+        return self._held(state) - self._banked(state, ended)
 
-    def _gain(self, state: str) -> float:
-        return self._bonus * min(len(state.strip()), _MOST_LETTERS)
+    def _limit(self, text: str) -> float:
+        return self._bonus * min(len(text.strip()), _MOST_LETTERS)
 
-    def _banked(self, state: str, word_ends: bool) -> float:
+    def _held(self, state: _State) -> float:
+        return min(self._limit(state.text), _REFUND * state.cost)
+
+    def _banked(self, state: _State, word_ends: bool) -> float:
         """The bonus of the longest whole phrase at the start of this state."""
-        text = state if word_ends else state.rpartition(" ")[0]
+        text = state.text if word_ends else state.text.rpartition(" ")[0]
         while text and text not in self._whole:
             text = text.rpartition(" ")[0]
-        return self._gain(text)
+        return self._held(_State(text, state.cost)) if text else 0.0
 
-    def _find_moves(self, state: str) -> _Moves:
-        kept = np.where(self._ends_word, self._banked(state, True), self._banked(state, False))
-        gains = (kept - self._gain(state) + self._opening_gains).astype(np.float32)
-        continuing = dict(self._continuations(state)) if state else {}
-        gains[list(continuing)] = [self._gain(text) - self._gain(state) for text in continuing.values()]
-        gains[self._silent] = 0
-        return _Moves(gains, continuing)
+    def _moves(self, moves: Iterable[tuple[int, str]]) -> _Moves:
+        texts = dict(moves)
+        return _Moves(
+            texts, np.array([*texts], int), np.array([*map(self._limit, texts.values())], np.float32)
+        )
 
     def _continuations(self, state: str) -> Iterator[tuple[int, str]]:
         """The tokens that go on with a phrase, and the state after each. Two spaces in a row count as one."""
@@ -108,6 +128,10 @@ class WordListScorer:
         while place < len(self._sorted) and self._sorted[place].startswith(text):
             yield (letter := self._sorted[place][len(text)])
             place = bisect_left(self._sorted, text + chr(ord(letter) + 1), place)
+
+
+def _bonus(limits: np.ndarray, costs: np.ndarray) -> np.ndarray:
+    return np.minimum(limits, _REFUND * costs)
 
 
 class Spellings:

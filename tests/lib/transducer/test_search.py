@@ -72,15 +72,18 @@ def test_a_listed_word_wins_a_close_call_only_if_it_is_finished(network):
     assert heard(network, frames, WordListScorer(network.vocabulary, ["acac", "aca a"], 1.0)) == "aba b"
 
 
-def test_the_bonus_that_stays_is_that_of_the_whole_listed_words(vocabulary):
+@pytest.mark.parametrize("cost", [0.0, 0.25, 9.0])
+def test_whole_listed_words_keep_their_bonus_up_to_what_they_cost(vocabulary, cost):
     listed = ["ab", "abc", "bac"]
     scorer = WordListScorer(vocabulary, listed, 1.0)
     for tokens in product(range(1, vocabulary.blank - 1), repeat=3):
         state, total = scorer.start, 0.0
         for token in (3, *tokens):
-            step = Step(0, np.zeros(vocabulary.blank + 1, "f"), np.zeros(DURATIONS))
-            state, total = scorer.advance(scorer.score(state, step), token), total + step.tokens[token]
+            step = Step(0, np.full(vocabulary.blank + 1, -cost, "f"), np.zeros(DURATIONS))
+            state, total = scorer.advance(scorer.score(state, step), token), total + step.tokens[token] + cost
         words = "".join(vocabulary.plain[token] for token in (3, *tokens)).split()
-        assert total - scorer.pending(state, True) == sum(len(word) for word in words if word in listed), (
-            words
-        )
+        kept, whole = total - scorer.pending(state, True), sum(len(word) for word in words if word in listed)
+        if cost > 3:
+            assert kept == pytest.approx(whole), words
+        else:
+            assert -1e-6 <= kept <= 4 * cost and (kept > 1e-6) == (whole * cost > 0), words
