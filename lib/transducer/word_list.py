@@ -73,9 +73,8 @@ class WordListScorer:
 
     def score(self, state: _State, step: Step) -> tuple[_State, np.ndarray]:
         costs, opening, continuing = np.maximum(-step.tokens, 0), self._opening, self._continuing(state.text)
-        bonuses = np.where(
-            self._ends_word, *np.float32([self._banked(state, True), self._banked(state, False)])
-        )
+        bonuses = np.full(len(costs), self._banked(state, False), np.float32)
+        bonuses[self._ends_word] = self._banked(state, True)
         bonuses[opening.tokens] += _bonus(opening.limits, costs[opening.tokens])
         bonuses[continuing.tokens] = _bonus(continuing.limits, state.cost + costs[continuing.tokens])
         bonuses[self._silent] = held = self._held(state)
