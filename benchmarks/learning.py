@@ -71,6 +71,14 @@ def narrow(bench: Bench) -> Results:
     }
 
 
+def other_languages(bench: Bench) -> Results:
+    """Parakeet knows neither. Whisper knows Swahili poorly, and Mboshi not at all."""
+    return {
+        name: bench.evaluate(f"{name}-dev", store=stored(bench, name, bench.table(f"{name}-train")))
+        for name in ("swahili", "mboshi")
+    }
+
+
 def parts(bench: Bench) -> Results:
     return {
         f"{name} {label}": one

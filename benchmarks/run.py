@@ -18,6 +18,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import corpus
+import costs
 import driver
 import isolated
 import learning
@@ -46,6 +47,7 @@ ROWS: list[list[Step]] = [
         learning.parts,
         learning.sizes,
     ],
+    [learning.other_languages],
     [pretrained.reference],
     [pretrained.mixed, pretrained.small_whisper],
     [pretrained.joined],
@@ -66,6 +68,7 @@ TIMED: list[Step] = [
     corpus.frames,
     corpus.workers,
     corpus.selection,
+    costs.costs,
 ]
 PAGES = ("README.md", "docs/benchmarks.md", "docs/findings.md")
 TABLES = (
@@ -76,6 +79,7 @@ TABLES = (
     tables.surest,
     tables.gains,
     tables.narrow,
+    tables.other_languages,
     tables.parts,
     tables.sizes,
     tables.speeds,

@@ -93,8 +93,9 @@ class Voices(NamedTuple):
                 )
 
 
-def grown(base: Store, location: Path, hours: float) -> None:
-    speech, bare = Voices.of(base).speech(), without_index(base).changed(shards=())
+def grown(base: Store, location: Path, hours: float, speech: Iterator[Any]) -> None:
+    """A store like ``base``, filled with so much of this speech."""
+    bare = without_index(base).changed(shards=())
     with creating(location) as writer, connect("none", 1, lambda: True) as runner:
         store, shards = replace(bare.in_memory(), location=writer.location).written(), []
         for start in np.arange(0, hours * 3600, SHARD_SECONDS):
@@ -110,7 +111,7 @@ def grown(base: Store, location: Path, hours: float) -> None:
 
 def frames_in(store: Store) -> Iterator[np.ndarray]:
     for shard in store.manifest.shards:
-        yield shard_arrays(store.location, shard)[0][: shard.frames].astype(np.float32)
+        yield shard_arrays(store, shard)[0][: shard.frames].astype(np.float32)
 
 
 def exact(store: Store, queries: np.ndarray) -> np.ndarray:
@@ -241,7 +242,7 @@ def measured(bench: Bench, hours: float, with_peer: bool) -> dict[str, Any]:
     location = bench.work / f"scale-{hours:g}"
     if not (location / "manifest.json").exists():
         started = time.process_time()
-        grown(base, location, hours)
+        grown(base, location, hours, Voices.of(base).speech())
         print(
             f"{hours:g} hours made, written and indexed in {time.process_time() - started:.0f} CPU s",
             file=sys.stderr,

@@ -11,6 +11,7 @@ import peers
 import pretrained
 import server
 from corpus import MINUTES
+from costs import LARGE_HOURS
 from harness import Results
 
 from soundalike.scoring.bootstrap import paired
@@ -132,6 +133,16 @@ def narrow(load: Load) -> Blocks:
     )
 
 
+def other_languages(load: Load) -> Blocks:
+    own, old = load("other_languages"), load("mixed")["swahili-dev told"]
+    rows = [
+        ["`swahili-dev`", cell(old), cell(own["swahili"], old)],
+        ["`mboshi-dev`", "", cell(own["mboshi"])],
+    ]
+    caption = "Parakeet knows neither of these languages, so their stores are built on Whisper."
+    yield "other-languages", table(["Test", "No store", "With its training set"], rows, caption)
+
+
 def parts(load: Load) -> Blocks:
     none, own, labels = load("alone"), load("parts"), list(learning.PARTS)
     rows = (
@@ -224,6 +235,8 @@ def sentences(load: Load) -> Blocks:
         "outages": f"A run into a mock of S3 had its workers, nodes and driver killed {len(outages.KILLS)} times. It was an `mfcc` "
         "store on {hours:.0f} hours of synthetic speech. Of its {rows:.0f} rows, {lost:.0f} were lost or changed and {extra:.0f} were "
         "doubled, and {twice:.1%} of the work was done twice.",
+        "costs": "`build` takes {building:.2f} times the CPU time of transcribing the same 20 minutes. The `jargon` store adds {small:.0%} "
+        f"to the time of its test. Grown to {LARGE_HOURS} hours with synthetic frames, it adds {{large:.0%}}.",
         "names": "One `add` of one sentence was tried for each of {names:.0f} misheard names. Of their {said:.0f} sayings in "
         "`jargon-dev`, {before:.0f} were right before it and {after:.0f} after it.",
     }
