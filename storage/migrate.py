@@ -36,8 +36,10 @@ def migrated(content: dict[str, Any], format: int) -> dict[str, Any]:
 
 def _settings(values: dict[str, Any]) -> dict[str, Any]:
     values = {name: value for name, value in values.items() if name not in _DROPPED_SETTINGS}
-    # Before format 3 no weights were tuned for correcting a CTC output, so the store's own words are the better.
-    return values if values.get("combination") else values | {"letters": "off"}
+    if not (weights := values.get("combination")):
+        # Before format 3 no weights were tuned for correcting a CTC output, so the store's own words are the better.
+        return values | {"letters": "off"}
+    return values | {"combination": [*weights, ["template", 0.0]]}  # the others were tuned without it
 
 
 def is_chunked(shard: "Shard") -> bool:

@@ -94,7 +94,7 @@ class HmmEngine(Engine):
         features = run(features_of, model, config.denoising, speech, options.threads)
         frames = run(Model.frames, model, features)
         best = search(model, config, frames, None, run)
-        words = list(filter(speech.covers, combined(model, speech, features, best, options)))
+        words = list(filter(speech.covers, combined(model, speech, features, frames, best, options)))
         words = truecased(words, model.truecaser) if options.cite else words
         if options.phones and not model.trims:
             lexicon = Lexicon(model.pronunciations([word.word for word in words]))
@@ -150,7 +150,7 @@ def search(
 
 
 def combined(
-    model: Model, speech: Speech, features: Features, best: LatticePath, options: Options
+    model: Model, speech: Speech, features: Features, frames: np.ndarray, best: LatticePath, options: Options
 ) -> list[WordHypothesis]:
     """The pretrained model's words as the store corrects them, or else the store's own."""
     config = options.settings
@@ -160,7 +160,7 @@ def combined(
     words = [word.in_seconds(speech.start, model.front_end.frame_seconds) for word in words]
     if held or not (on and best.scores):
         return words
-    first = FirstPassResult.of(model, [*config.weights.values()], best, words, speech.start)
+    first = FirstPassResult.of(model, [*config.weights.values()], frames, None, best, words, speech.start)
     trust = settings.trust(first.measures)
     evidence = HmmEvidence(model, first if settings.exemplars == "on" else None)
     generator = n_best_generator(model, settings, speech, features, trust, options)

@@ -13,7 +13,9 @@ from soundalike.hmm.acoustics.states import SILENCE
 from soundalike.hmm.hypothesis import LatticePath
 from soundalike.hmm.model import Model
 from soundalike.hmm.training.statistics import transcript_graph
+from soundalike.hmm.word_templates import WordTemplates
 from soundalike.rescoring.edits import Edit, Phrase, Phrases, Words, text_of
+from soundalike.retrieval.exemplars import Mask
 
 _CONTEXT = 2  # words on each side of an edit that are aligned and read with it
 _UNFIT = 1e3  # the cost of words that are too many for their frames
@@ -28,17 +30,33 @@ class FirstPassResult(NamedTuple):
     scores: np.ndarray  # [frames, states]: the first pass's, per unit of weight
     nearest: np.ndarray  # [frames]: the squared distance of the nearest exemplar, per dimension
     spoken: np.ndarray  # [frames]: whether the likeliest state is not silence
+    templates: WordTemplates
     shortfall: float  # of its best path below the likeliest states, per spoken frame
 
     @classmethod
     def of(
-        cls, model: Model, weights: Sequence[float], best: LatticePath, words: Words, start: float
+        cls,
+        model: Model,
+        weights: Sequence[float],
+        frames: np.ndarray,
+        mask: Mask | None,
+        best: LatticePath,
+        words: Words,
+        start: float,
     ) -> "FirstPassResult":
         scores = mix(weights, best.scores) / np.float32(sum(weights))
         spoken = model.states.unit_of[scores.argmax(axis=1)] != SILENCE
         distances = [one.nearest for one in best.scores if one.nearest is not None]
         nearest = distances[0] / model.quantiser.d if distances else np.ones(len(scores))
-        heard = cls(list(words), start, scores, nearest, spoken, 0.0)
+        heard = cls(
+            list(words),
+            start,
+            scores,
+            nearest,
+            spoken,
+            WordTemplates(model, frames, spoken, start, mask),
+            0.0,
+        )
         cost = path_cost(model, scores, text_of(words))
         below = _UNFIT if cost is None else cost + float(scores.max(axis=1).sum())
         return heard._replace(shortfall=below / max(int(spoken.sum()), 1))
@@ -73,13 +91,14 @@ class HmmEvidence(NamedTuple):
     def vocabulary(self) -> Phrases:
         return self.model.phrases
 
+    def sound_alikes(self, own: Words) -> list[Edit]:
+        return self.first_pass.templates.edits(own) if self.first_pass else []
+
     def gains(self, own: Words, edits: Sequence[Edit], rarity: Callable[[str], float]) -> np.ndarray:
-        sounds = (
-            _acoustic_gains(self.model, self.first_pass, own, edits)
-            if self.first_pass
-            else np.zeros(len(edits))
-        )
-        return np.column_stack([sounds, _text_gains(self.model, own, edits, rarity)])
+        sounds = np.zeros((2, len(edits)))
+        if heard := self.first_pass:
+            sounds[:] = _acoustic_gains(self.model, heard, own, edits), heard.templates.gains(own, edits)
+        return np.column_stack([*sounds, _text_gains(self.model, own, edits, rarity)])
 
 
 def path_cost(model: Model, scores: np.ndarray, text: Phrase) -> float | None:

@@ -1,6 +1,6 @@
 """System combination: the pretrained model's words stand, unless the store has better evidence for others.
 
-Its other hypotheses, the store's, and look-alikes among the store's words give edits. A log-linear model weighs
+Its other hypotheses, the store's, and the stored words that look or sound alike give edits. A log-linear model weighs
 each by both sides. Its weights lie between cautious ones and those that tuning found, by how familiar the speech is.
 """
 
@@ -21,9 +21,11 @@ from soundalike.rescoring.splicing import in_order, spliced
 from soundalike.settings import choice, setting
 
 Weights = tuple[tuple[str, float], ...]  # by the names of the `EditFeatures`
-CAUTIOUS = np.array(EditFeatures(edit=-0.7, pretrained=1.0, fluency=0.3, rare=0.2, listed=0.7))
+CAUTIOUS = np.array(EditFeatures(edit=-0.7, pretrained=1.0, fluency=0.3, template=8.0, rare=0.2, listed=0.7))
 UNCALIBRATED = np.array([0.0, 0.2, 0.6, -0.4, 0.0, 0.0])  # in the order of `_evidence`
-_GENEROUS = np.array(EditFeatures(acoustic=0.5, text=0.3, store=1.0, spelling=-1.0, rare=0.2, listed=0.7))
+_GENEROUS = np.array(
+    EditFeatures(acoustic=0.5, text=0.3, store=1.0, spelling=-1.0, template=5.0, rare=0.2, listed=0.7)
+)
 _CLOSED = np.array(EditFeatures(known=1e3))
 _PRETRAINED, _ASSURED, _FLUENCY = map(EditFeatures._fields.index, ("pretrained", "assured", "fluency"))
 _UNSURE = 0.7  # the mean probability of its words, above which the pretrained model counts for more
@@ -104,6 +106,7 @@ def weigh(
     if store:
         doubtful = [word.confidence < _DOUBTFUL or word.word not in store.known for word in own]
         found += editing.look_alikes(own, store.vocabulary, doubtful)
+        found += store.sound_alikes(own)
     edits = editing.distinct(own, found)
     gains = edit_features(own, edits, generator.rarity, favoured, store)
     promise = gains @ (_GENEROUS + _CLOSED * (settings.vocabulary == "closed"))

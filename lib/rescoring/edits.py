@@ -33,6 +33,7 @@ class Origin(IntEnum):
     STORE = 1  # the store's best path
     LATTICE = 2  # that, with one word of its lattice
     SPELLING = 3  # a known word or phrase that looks like the one that was heard
+    TEMPLATE = 4  # a stored word that sounds like it
 
 
 class Edit(NamedTuple):

@@ -32,8 +32,12 @@ class StoreEvidence(Protocol):
     @property
     def vocabulary(self) -> Phrases: ...
 
+    def sound_alikes(self, own: Words) -> list[Edit]:
+        """Stored words whose templates match where these were heard."""
+        ...
+
     def gains(self, own: Words, edits: Sequence[Edit], rarity: Callable[[str], float]) -> np.ndarray:
-        """[edits, 3]: how much better each fits the frames and the store's text, and how many fewer words are unknown."""
+        """[edits, 4]: how much better each fits the states, the templates and the store's text, and how many fewer words are unknown."""
         ...
 
 
@@ -51,7 +55,8 @@ class EditFeatures(NamedTuple):
     length: float = 0.0  # words
     store: float = 0.0  # 1 if it is from the store's best path
     sure: float = 0.0  # and the confidence there
-    spelling: float = 0.0  # 1 for a look-alike
+    spelling: float = 0.0  # 1 for a look-alike or a sound-alike
+    template: float = 0.0  # in seconds that match a whole stored word
     rare: float = 0.0  # the rarity of rare words that the store knows
     listed: float = 0.0  # and of those on the user's list
 
@@ -65,7 +70,7 @@ def edit_features(
 ) -> np.ndarray:
     """[edits, `EditFeatures`], but for the pretrained model's."""
     known, rarity = store.known if store else (), cache(rarity)
-    gains = store.gains(own, edits, rarity) if store else np.zeros((len(edits), 3))
+    gains = store.gains(own, edits, rarity) if store else np.zeros((len(edits), 4))
 
     def sums(words: Phrase, before: Phrase, after: Phrase) -> np.ndarray:
         rare = sum(
@@ -80,7 +85,7 @@ def edit_features(
         )
 
     rows, text = [], text_of(own)
-    for (low, high, words, origin), (sound, *read) in zip(edits, gains, strict=True):
+    for (low, high, words, origin), (sound, template, *read) in zip(edits, gains, strict=True):
         around, stored = (text[max(0, low - 4) : low], text[high : high + 4]), origin == Origin.STORE
         general, length, rare, listed = sums(text_of(words), *around) - sums(text[low:high], *around)
         rows.append(
@@ -93,7 +98,8 @@ def edit_features(
                 length=length,
                 store=stored,
                 sure=stored * (min((word.confidence for word in words), default=0.5) - 0.5),
-                spelling=origin == Origin.SPELLING,
+                spelling=origin in (Origin.SPELLING, Origin.TEMPLATE),
+                template=template,
                 rare=rare,
                 listed=listed,
             )

@@ -11,10 +11,12 @@ from scipy.stats import norm
 from speech import SPEECH, TEST, TRAIN, rows_of, run, write_table
 
 import soundalike
+from soundalike.cluster.holder import LocalShards
 from soundalike.corpus.utterance import Utterance
 from soundalike.hmm.acoustics.gmm import Gmms
 from soundalike.hmm.acoustics.states import SILENCE
-from soundalike.hmm.engine import search
+from soundalike.hmm.engine import search, words_of
+from soundalike.hmm.evidence import FirstPassResult
 from soundalike.hmm.features.front_ends import front_end_of
 from soundalike.hmm.model import Model
 from soundalike.hmm.scorers.acoustic_model import LoadedShards
@@ -25,10 +27,12 @@ from soundalike.hmm.templates.sharpening import sharpened
 from soundalike.jobs.steps.features import features_of
 from soundalike.jobs.steps.probe import _measure
 from soundalike.jobs.steps.resolve import config_of
+from soundalike.rescoring.edits import text_of
 from soundalike.retrieval.exemplars import Mask
 from soundalike.stages import directly
 from soundalike.storage.exemplars import StoredExemplars, whole
 from soundalike.storage.store import read_store
+from soundalike.text.normalisation import normalise
 
 ROWS = rows_of(TEST)
 STORED = {row["id"]: row for row in rows_of(TRAIN)}
@@ -212,3 +216,34 @@ def test_explain_plays_its_sources_and_survives_their_moving(movable, tmp_path, 
     (folder / "audio").rename(folder / "elsewhere")
     text, fewer = shown()
     assert "moved" in text and "<i>" in text and fewer < sounds
+
+
+@pytest.fixture(scope="module")
+def rivals(listening, demo_store):
+    """The right words of new speech, and the stored words' templates."""
+    (*_, heard, best), store = listening, read_store(str(demo_store))
+    model = Model(store).serving(LoadedShards.of(LocalShards(store), store.fitted.states))
+    words = words_of(model, config_of(store, "hmm"), best)
+    words = [word.in_seconds(5, model.front_end.frame_seconds) for word in words]
+    assert list(text_of(words)) == normalise(ROWS[0]["text"])
+    return words, FirstPassResult.of(model, [1], heard, None, best, words, 5).templates
+
+
+def test_a_stored_word_takes_the_place_of_a_misheard_one_even_in_pieces(rivals):
+    words, templates = rivals
+    place = int(np.argmax([word.end - word.start for word in words]))
+    right, middle = words[place], (words[place].start + words[place].end) / 2
+    pieces = [right._replace(word="un", end=middle), right._replace(word="known", start=middle)]
+    own = [*words[:place], *pieces, *words[place + 1 :]]
+    edits = templates.edits(own)
+    best = edits[templates.gains(own, edits).argmax()]
+    assert best.key == (place, place + 2, (right.word,))
+    assert {one.spelling for one in best.words[0].citations} == {right.word}
+
+
+def test_no_template_gains_on_right_words(rivals):
+    words, templates = rivals
+    assert (edits := templates.edits(words)) or templates.matches(words).all()
+    assert (templates.gains(words, edits) < 0).all()
+    assert templates.edits([]) == []
+    assert not templates.matches([words[0]._replace(start=0, end=1)]).any()

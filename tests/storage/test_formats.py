@@ -6,7 +6,7 @@ from pathlib import Path
 import jiwer
 import numpy as np
 import pytest
-from speech import SPEECH, TEST, files_of, run
+from speech import SPEECH, TEST, files_of, rows_of, run
 
 import soundalike
 from soundalike.storage.manifest import FORMAT
@@ -68,14 +68,19 @@ def test_the_optional_parts_of_format_2_are_used_as_they_are(tmp_path):
 
 @pytest.mark.system
 @pytest.mark.parametrize("name", ["2-whisper", "2-wav2vec2", "3-whisper", "3-wav2vec2"])
-def test_an_old_store_on_an_encoder_gives_the_words_of_its_release_and_changes(name, tmp_path):
+def test_an_old_store_on_an_encoder_is_as_good_as_in_its_release_and_changes(name, tmp_path):
     shutil.unpack_archive(Path(__file__).parent / "formats" / "encoders.tar.xz", tmp_path)
     audio = [SPEECH / f"{one}.opus" for one in ("gus-02", "mia-01", "mia-02", "ned-03", "otto-04")]
     store = tmp_path / name
     stored, *new = (one.text for one in soundalike.transcribe(audio, store=store))
     assert stored == "go forward two"
     # On new voices so small a store has near ties, which the release too decides differently on another processor.
-    assert jiwer.cer((tmp_path / f"{name}.txt").read_text().splitlines(), new) < 0.25
+    texts = {row["id"]: row["text"].lower() for row in rows_of(TEST)}
+    said, released = (
+        [texts[path.stem] for path in audio[1:]],
+        (tmp_path / f"{name}.txt").read_text().splitlines(),
+    )
+    assert jiwer.cer(said, new) < jiwer.cer(said, released) + 0.2
     assert soundalike.upgrade(store=store).store.format == FORMAT and soundalike.check(store=store) == {}
     assert soundalike.forget(store=store, speakers="gus", quick=True).store.utterances == 3
 

@@ -205,7 +205,7 @@ def _case(model: Model, segment: Segment, mask: Mask, config: Config, hear: Hear
     words = [
         one.in_seconds(speech.start, model.front_end.frame_seconds) for one in words_of(model, config, best)
     ]
-    heard = FirstPassResult.of(model, [*config.weights.values()], best, words, speech.start)
+    heard = FirstPassResult.of(model, [*config.weights.values()], frames, mask, best, words, speech.start)
     generator = Remembering(n_best_generator(model, config.combination, speech, features, 1.0, Options()))
     weighed, unheard = (
         weigh(config.combination, generator, NO_PHRASES, HmmEvidence(model, side), None)

@@ -23,9 +23,9 @@ from soundalike.scoring.edits import align_words, count_errors
 
 # What suited the training speakers of two corpora, and the spread of the prior around it. The last is not tuned.
 _USUAL = np.array(
-    EditFeatures(-0.7, 0.3, 2.0, 0.25, 0.11, 0.13, 0.0, 0.0, -0.5, 0.3, -0.3, -0.3, 0.22, CAUTIOUS[-1])
+    EditFeatures(-0.7, 0.3, 2.0, 0.25, 0.11, 0.13, 0.0, 0.0, -0.5, 0.3, -0.3, -0.3, 2.5, 0.22, CAUTIOUS[-1])
 )
-_SPREADS = np.array(EditFeatures(0.5, 0.2, 0.3, 0.15, 0.1, 0.1, 0.4, 0.06, 0.4, 0.5, 0.5, 0.5, 0.06))
+_SPREADS = np.array(EditFeatures(0.5, 0.2, 0.3, 0.15, 0.1, 0.1, 0.4, 0.06, 0.4, 0.5, 0.5, 0.5, 2.0, 0.06))
 _ALONE = np.array(EditFeatures(edit=1, pretrained=1, fluency=1))
 _ERROR_COST = 3.0  # in nats: how strongly the truth's side prefers paths with fewer errors
 _FOLDS = 4
