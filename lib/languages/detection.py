@@ -13,7 +13,7 @@ from scipy.special import softmax
 
 _SWITCH = 0.01  # the probability that a recording's language is drawn afresh at a phrase
 _UNSEEN = 0.3  # recordings' worth of belief that is spread over all languages
-_JOB = 1.0  # recordings' worth of belief that a speaker takes from the job
+_OTHER = 0.1  # the probability that a recording is not in its speaker's main language
 _SHARPNESS = 2.0  # a language that few recordings seem to have is more likely a confusion than really there
 _ROUNDS = 5
 
@@ -50,23 +50,29 @@ class LanguageTally:
         """For each phrase of each recording. Later calls lean on these."""
         likelihoods = [softmax(one.scores.astype(np.float64), axis=1) + 1e-12 for one in recordings]
         posteriors = [_chain(own, np.full(own.shape[1], 1 / own.shape[1])) for own in likelihoods]
+        evidence = np.array([own.mean(axis=0) for own in posteriors])
         for _ in range(_ROUNDS):
-            priors = self._priors(recordings, [own.mean(axis=0) for own in posteriors])
+            priors = self._priors(recordings, evidence, np.array([own.mean(axis=0) for own in posteriors]))
             posteriors = [_chain(own, prior) for own, prior in zip(likelihoods, priors, strict=True)]
         self._counts = sum((own.mean(axis=0) for own in posteriors), self._counts)
         return [list(map(self._guess, own)) for own in posteriors]
 
-    def _priors(self, recordings: Sequence[Recording], shares: Sequence[np.ndarray]) -> list[np.ndarray]:
-        """Each recording's, from all the others."""
-        job, speakers = sum(shares, self._counts), defaultdict[Hashable, np.ndarray](lambda: 0 * self._counts)
-        for recording, own in zip(recordings, shares, strict=True):
-            speakers[recording.speaker] += own
-        priors = []
-        for recording, own in zip(recordings, shares, strict=True):
-            prior = _sharpened(job - own) + _UNSEEN / len(job)
-            if recording.speaker is not None:
-                prior = _sharpened(speakers[recording.speaker] - own) + _JOB * prior / prior.sum()
-            priors.append(prior / prior.sum())
+    def _priors(
+        self, recordings: Sequence[Recording], evidence: np.ndarray, shares: np.ndarray
+    ) -> np.ndarray:
+        """Each recording's, from all the others. ``evidence`` is what each says by itself, and ``shares`` is its posterior.
+
+        A speaker's main language is drawn from those of the rest of the job, so a few doubtful clips cannot vouch for each other.
+        """
+        job, speakers = self._counts + shares.sum(axis=0), defaultdict[Hashable, list[int]](list)
+        priors = np.array([_prior(job - own) for own in shares])
+        for n, recording in enumerate(recordings):
+            speakers[recording.speaker].append(n)
+        for rows in (rows for speaker, rows in speakers.items() if speaker is not None):
+            own, otherwise = evidence[rows], (evidence[rows] * priors[rows]).sum(axis=1, keepdims=True)
+            votes = np.log((1 - _OTHER) * own + _OTHER * otherwise)
+            main = softmax(np.log(_prior(job - shares[rows].sum(axis=0))) + votes.sum(axis=0) - votes, axis=1)
+            priors[rows] = (1 - _OTHER) * main + _OTHER * priors[rows]
         return priors
 
     def _guess(self, posterior: np.ndarray) -> Guess:
@@ -80,9 +86,11 @@ class LanguageTally:
         )
 
 
-def _sharpened(counts: np.ndarray) -> np.ndarray:
+def _prior(counts: np.ndarray) -> np.ndarray:
+    """Of a further recording, after so many in each language."""
     powers = np.maximum(counts, 0) ** _SHARPNESS
-    return powers * counts.sum() / (powers.sum() + 1e-12)
+    belief = powers * max(counts.sum(), 0) / (powers.sum() + 1e-12) + _UNSEEN / len(counts)
+    return belief / belief.sum()
 
 
 def _chain(likelihoods: np.ndarray, prior: np.ndarray) -> np.ndarray:

@@ -12,9 +12,12 @@ import soundalike
 from soundalike import transducer
 from soundalike.audio.read import RATE, read_audio
 from soundalike.corpus.utterance import Utterance
+from soundalike.engine import detect_speech
 from soundalike.text.normalisation import normalise
 from soundalike.transducer.model import Parakeet
 from soundalike.transducer.search import SearchSettings, search
+from soundalike.whisper.language import DEFAULT_DETECTOR, LanguageDetector
+from soundalike.whisper.model import Whisper
 
 
 def sound(path, **span):
@@ -122,6 +125,18 @@ def test_a_language_that_parakeet_lacks_goes_to_whisper(speech_data, monkeypatch
     monkeypatch.setattr("soundalike.jobs.steps.choose.OTHER_LANGUAGES_MODEL", "openai/whisper-tiny")
     heard = soundalike.transcribe([row["audio"] for row in rows_of(speech_data / "swahili-train.tsv")[:4]])
     assert {one.language for one in heard} == {"sw"} and all(one.words for one in heard)
+
+
+def test_a_word_is_weak_evidence_of_its_language_and_a_sentence_is_strong(english):
+    detector, samples = (
+        LanguageDetector(Whisper.pinned(DEFAULT_DETECTOR), transducer.LANGUAGES),
+        sound(english[0]["audio"]),
+    )
+    word, sentence = (
+        np.ptp(detector.listen(detect_speech(samples[: int(seconds * RATE)], 0.0)).scores)
+        for seconds in (1.5, 5)
+    )
+    assert word < 7 < 12 < sentence
 
 
 def test_listed_names_are_heard_and_written_as_listed(recogniser, named):

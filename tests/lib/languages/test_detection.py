@@ -27,6 +27,11 @@ def test_a_short_clip_leans_on_its_speaker_then_the_job_and_the_store():
     assert decided(*[("a", ENGLISH)] * 9, *[("b", CZECH)] * 3, ("b", UNSURE))[-1] == ["cs"]
 
 
+def test_a_speakers_doubtful_clips_do_not_vouch_for_each_other_but_sure_ones_do():
+    assert decided(*[("a", np.log([0.7, 0.2, 0.1]))] * 4, expected={"cs": 20}) == [["cs"]] * 4
+    assert decided(*[("a", ENGLISH)] * 4, expected={"cs": 20}) == [["en"]] * 4
+
+
 def test_a_sure_recording_is_not_outvoted():
     assert decided(*[(None, ENGLISH)] * 30, (None, SWAHILI, SWAHILI, SWAHILI))[-1] == ["sw"] * 3
 
