@@ -31,7 +31,7 @@ REPORT = "_report.json"
 _GLANCE = 1000  # inputs from which the columns, and whether the job is small, are told
 _SMALL_SECONDS = 900
 # Parts grow with the corpus, so that the first come soon and a large corpus does not make millions.
-_SHORTEST_PART, _LONGEST_PART, _PART_SHARE, _MOST_INPUTS = 45, 1800, 0.01, 2000
+_SHORTEST_PART, _LONGEST_PART, _PART_SHARE, _MOST_INPUTS = 45, 1800, 0.01, 500
 _FOOTERS_AT_ONCE = 16
 
 
