@@ -2,10 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
-from itertools import groupby
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 from soundalike.text.cmu import cmu_entries
@@ -28,10 +27,11 @@ class _Token(NamedTuple):
     spoken: Spoken
     form: str | None  # None where its capital may only begin a sentence
     parted: bool  # from the token before, by punctuation
+    plain: bool  # whether its form is just what is said
 
-    @property
-    def plain(self) -> bool:
-        return self.form == " ".join(self.spoken)
+    @classmethod
+    def of(cls, spoken: Spoken, form: str | None, parted: bool = True) -> "_Token":
+        return cls(spoken, form, parted, form == " ".join(spoken))
 
 
 @dataclass
@@ -65,10 +65,11 @@ def count_plain(texts: Iterable[str], orthography: Orthography, phrases: Collect
     usage, longest = Usage(), _longest(phrases)
     for text in texts:
         words = [token.spoken[0] if token.plain else "" for token in _tokens(text, orthography)]
-        for n, word in enumerate(words):
-            for stop in range(n + 1, min(n + longest.get(word, 0), len(words)) + 1):
+        capitals = not (text.islower() or text.isupper())
+        for n in [n for n, word in enumerate(words) if word in longest]:
+            for stop in range(n + 1, min(n + longest[words[n]], len(words)) + 1):
                 if (phrase := tuple(words[n:stop])) in phrases:
-                    usage.plain[phrase, not (text.islower() or text.isupper())] += 1
+                    usage.plain[phrase, capitals] += 1
     return usage
 
 
@@ -131,27 +132,40 @@ def with_dot(written: str) -> tuple[str, str, str]:
 
 
 def _tokens(text: str, orthography: Orthography) -> list[_Token]:
-    tokens, opens, parted, shouted = list[_Token](), True, False, text.isupper()
+    tokens, opens, parted, shouted, read = list[_Token](), True, False, text.isupper(), _reader(orthography)
     for piece, _ in pieces_of(without_marks(text, english=orthography.english)):
-        before, form, after, spoken = _parsed(piece, orthography)
-        if not form:
-            tokens += (_Token((word,), word, True) for word in spoken)
-        elif shouted and not any(map(str.isdigit, form)):
-            tokens.append(_Token(spoken, form.lower(), True))
-        elif (opens or before.strip("([")) and _has_initial_capital(form) and not _TITLE.fullmatch(form):
-            tokens.append(_Token(spoken, None if form.lower() == spoken[0] else form.lower(), True))
-        else:
-            tokens.append(_Token(spoken, form, parted or bool(before)))
-        opens = (ends_sentence(piece) and bool(after)) or ":" in after or (opens and not spoken)
-        parted = bool(after) or not spoken
+        own, opens, parted = read(piece, opens, parted, shouted)
+        tokens += own
     return tokens
+
+
+@lru_cache(4)
+def _reader(orthography: Orthography) -> Callable[..., tuple[list[_Token], bool, bool]]:
+    """All of a store's texts are read when it is opened, and most of their pieces recur."""
+    return lru_cache(1 << 17)(partial(_piece_tokens, orthography))
+
+
+def _piece_tokens(
+    orthography: Orthography, piece: str, opens: bool, parted: bool, shouted: bool
+) -> tuple[list[_Token], bool, bool]:
+    """Also whether the next piece opens a sentence, and whether punctuation parts it from this one."""
+    before, form, after, spoken = _parsed(piece, orthography)
+    if not form:
+        tokens = [_Token.of((word,), word) for word in spoken]
+    elif shouted and not any(map(str.isdigit, form)):
+        tokens = [_Token.of(spoken, form.lower())]
+    elif (opens or before.strip("([")) and _has_initial_capital(form) and not _TITLE.fullmatch(form):
+        tokens = [_Token.of(spoken, None if form.lower() == spoken[0] else form.lower())]
+    else:
+        tokens = [_Token.of(spoken, form, parted or bool(before))]
+    opens = (ends_sentence(piece) and bool(after)) or ":" in after or (opens and not spoken)
+    return tokens, opens, bool(after) or not spoken
 
 
 def _has_initial_capital(form: str) -> bool:
     return form[0].isupper() and form == form.capitalize() and not any(map(str.isdigit, form))
 
 
-@lru_cache(1 << 16)
 def _parsed(piece: str, orthography: Orthography) -> tuple[str, str, str, Spoken]:
     """Punctuation, the form, punctuation, and what is said. What is no spelling of those words has no form."""
     before, form, after = with_dot(piece.replace("\u2019", "'") if orthography.english else piece)
@@ -167,15 +181,16 @@ def _parsed(piece: str, orthography: Orthography) -> tuple[str, str, str, Spoken
 
 def _marked(tokens: Sequence[_Token]) -> Iterator[tuple[int, int]]:
     """Each token that is not plain, and each run of capitalised ones: a name."""
-    names, count = [], 0
-    for n, token in enumerate(tokens):
-        if form := "" if token.plain else token.form or "":
-            yield n, n + 1
-        count += token.parted or not form[:1].isupper()
-        names.append(count if form[:1].isupper() else -1)
-    for name, run in groupby(range(len(tokens)), names.__getitem__):
-        if len(places := list(run)) > 1 and name >= 0:
-            yield places[0], places[-1] + 1
+    name = range(0)
+    for n in [n for n, token in enumerate(tokens) if token.form and not token.plain]:
+        yield n, n + 1
+        if (tokens[n].form or "")[0].isupper():
+            goes_on = name and name.stop == n and not tokens[n].parted
+            if not goes_on and len(name) > 1:
+                yield name.start, name.stop
+            name = range(name.start if goes_on else n, n + 1)
+    if len(name) > 1:
+        yield name.start, name.stop
 
 
 def _within_number(form: str, before: str, spoken: Spoken, after: str) -> bool:
