@@ -19,6 +19,7 @@ from soundalike.files.locations import absolute, is_folder
 from soundalike.jobs.steps.probe import probe_all, repeated_ids
 from soundalike.jobs.steps.progress import log
 from soundalike.spool import Spool, repeats, spooled
+from soundalike.storage.manifest import Kind
 from soundalike.storage.store import Store
 from soundalike.text.alphabet import find_orthography
 from soundalike.text.lexicon import Lexicon, headwords, read_lexicon
@@ -149,8 +150,10 @@ def read_spelling(
 
 
 def orthography_for(store: Store | None, utterances: Sequence[Utterance]) -> Orthography:
-    """A store's own. With none, the plain rules by which a pretrained model's words are spelled."""
-    return store.orthography if store else Orthography(is_english(one.text or "" for one in utterances))
+    """An HMM's store has its own. A pretrained model writes many languages, so the text says whether it is English."""
+    if store and store.kind is not Kind.TRANSDUCER:
+        return store.orthography
+    return Orthography(is_english(one.text or "" for one in utterances))
 
 
 def take_in(
