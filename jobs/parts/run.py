@@ -19,7 +19,15 @@ from soundalike.files import locations
 from soundalike.files.listing import list_folder
 from soundalike.jobs.batch import serving
 from soundalike.jobs.parts.report import CorpusReport
-from soundalike.jobs.parts.writing import STAGING, Layout, failed_row, input_key, stage, write_part
+from soundalike.jobs.parts.writing import (
+    FRAMES_WORK,
+    STAGING,
+    Layout,
+    failed_row,
+    input_key,
+    stage,
+    write_part,
+)
 from soundalike.jobs.steps import load
 from soundalike.jobs.steps.choose import Choice, Setup, choosing
 from soundalike.jobs.steps.probe import DIED
@@ -88,7 +96,7 @@ def transcribe_corpus(
 def _listed(inputs: Sequence[str], setup: Setup, reading: load.Reading) -> Iterator[tuple[Utterance, float]]:
     for location in inputs:
         if load.has_frames(location, setup.frames_key):
-            yield from ((one, rough_seconds(one)) for one in parts.kept_utterances(location))
+            yield from ((one, FRAMES_WORK * rough_seconds(one)) for one in parts.kept_utterances(location))
         else:
             listed = stream_inputs([location], load.warn, load.tier_names(reading.tiers))
             yield from ((reading.one(utterance), seconds) for utterance, seconds in listed)

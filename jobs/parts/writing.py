@@ -28,6 +28,7 @@ from soundalike.storage.manifest import fingerprint
 
 STAGING = f"{parts.JOB_FOLDER}/staging"
 _BATCH_SECONDS = 30
+FRAMES_WORK = 0.125  # what recognising kept frames costs, as a share of what their audio does
 _HELD_SECONDS = 1800  # of audio in memory, whose languages are decided together
 
 
@@ -111,7 +112,8 @@ def _rows(
                 causes[piece.place] = str(error)
         owners = [(piece.segment.utterance.audio, piece.segment.utterance.speaker) for piece in read]
         languages = iter(stretches_of(tally, [recogniser.listen(piece.speech) for piece in read], owners))
-        for batch in in_batches(read, _BATCH_SECONDS):
+        work = FRAMES_WORK if all(piece.segment.utterance.kept for piece in read) else 1
+        for batch in in_batches(read, _BATCH_SECONDS / work):
             found = recogniser.recognise([piece.speech for piece in batch], [next(languages) for _ in batch])
             for piece, result in zip(batch, found, strict=True):
                 rows.setdefault(piece.place, []).append(_row(inputs[piece.place], piece, result, layout))
