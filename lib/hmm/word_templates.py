@@ -4,6 +4,7 @@ The neighbours of a word's frames choose which stored words are tried, as in the
 """
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import chain
 
 import numpy as np
@@ -16,11 +17,11 @@ from soundalike.hmm.templates.table import codes
 from soundalike.rescoring.edits import Edit, Origin, Words, text_of
 from soundalike.retrieval.citations import Support, find_citations
 from soundalike.retrieval.exemplars import Mask
-from soundalike.retrieval.neighbours import find_neighbours
+from soundalike.retrieval.neighbours import Neighbours, find_neighbours
+from soundalike.templates.whole_words import runs_around
 
 _NEIGHBOURS, _PROBES = 8, 8
 _POINTED = 4  # stored words that are tried at each recognised one
-_SPAN = 3  # recognised words that one template may replace
 _MATCHING = Matching(local_scaling=0, stay_cost=0, skip_cost=0)
 # How much farther than its nearest neighbour a frame lies from a template that does not match, squared and per dimension.
 _UNMATCHED = 1.5
@@ -34,7 +35,11 @@ class WordTemplates:
     ) -> None:
         self._model, self._frames, self._start, self._mask = model, frames, start, mask
         self._spoken = np.flatnonzero(spoken)
-        self._near = find_neighbours(model.shards, model.quantiser, frames, _NEIGHBOURS, _PROBES, mask)
+
+    @cached_property
+    def _near(self) -> Neighbours:
+        model = self._model
+        return find_neighbours(model.shards, model.quantiser, self._frames, _NEIGHBOURS, _PROBES, self._mask)
 
     def edits(self, own: Words) -> list[Edit]:
         """Each stored word that a recognised one points to, in place of the run of words that it matches best."""
@@ -94,8 +99,7 @@ class WordTemplates:
 
 
 def _replacements(own: Words, place: int, word: WordHypothesis) -> Iterator[Edit]:
-    for low in range(max(place - _SPAN + 1, 0), place + 1):
-        for high in range(place + 1, min(low + _SPAN, len(own)) + 1):
-            if word.word not in text_of(own[low:high]):
-                timed = word._replace(start=own[low].start, end=own[high - 1].end)
-                yield Edit(low, high, (timed,), Origin.TEMPLATE)
+    for low, high in runs_around(place, len(own)):
+        if word.word not in text_of(own[low:high]):
+            timed = word._replace(start=own[low].start, end=own[high - 1].end)
+            yield Edit(low, high, (timed,), Origin.TEMPLATE)

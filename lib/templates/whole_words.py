@@ -1,8 +1,18 @@
-"""DTW between whole recordings of words. It has no slope constraint: a word may be said at any pace."""
+"""Symmetric DTW between whole words (Sakoe and Chiba 1978). It has no slope constraint: a word may be said at any pace."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from soundalike.kernels import kernel
+
+_LONGEST_RUN = 3  # recognised words that one template may replace
+
+
+def runs_around(place: int, words: int) -> Iterator[tuple[int, int]]:
+    """The start and stop of each run, among so many recognised words, that holds this one and that a template may replace."""
+    for low in range(max(place - _LONGEST_RUN + 1, 0), place + 1):
+        yield from ((low, high) for high in range(place + 1, min(low + _LONGEST_RUN, words) + 1))
 
 
 @kernel

@@ -2,9 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import NamedTuple
 
 from soundalike.text.cmu import cmu_entries
@@ -132,19 +132,14 @@ def with_dot(written: str) -> tuple[str, str, str]:
 
 
 def _tokens(text: str, orthography: Orthography) -> list[_Token]:
-    tokens, opens, parted, shouted, read = list[_Token](), True, False, text.isupper(), _reader(orthography)
+    tokens, opens, parted, shouted = list[_Token](), True, False, text.isupper()
     for piece, _ in pieces_of(without_marks(text, english=orthography.english)):
-        own, opens, parted = read(piece, opens, parted, shouted)
+        own, opens, parted = _piece_tokens(orthography, piece, opens, parted, shouted)
         tokens += own
     return tokens
 
 
-@lru_cache(4)
-def _reader(orthography: Orthography) -> Callable[..., tuple[list[_Token], bool, bool]]:
-    """All of a store's texts are read when it is opened, and most of their pieces recur."""
-    return lru_cache(1 << 17)(partial(_piece_tokens, orthography))
-
-
+@lru_cache(1 << 17)  # all of a store's texts are read when it is opened, and most of their pieces recur
 def _piece_tokens(
     orthography: Orthography, piece: str, opens: bool, parted: bool, shouted: bool
 ) -> tuple[list[_Token], bool, bool]:

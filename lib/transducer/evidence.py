@@ -40,8 +40,8 @@ MUTED = "muted"
 SOUND_ALIKES = "sound_alikes"
 CALIBRATION = "calibration"
 HOPEFUL = -3.0  # log odds by the first rule, from which the model is asked about a template
-# How much less familiar than the store's own speech a segment is when its calibration has faded.
-_FAMILIAR = 0.08
+# A segment that is so much less familiar than the store's own speech has this bias of the votes, at most.
+_FAMILIAR, _UNFAMILIAR_BIAS = 0.08, -1.5
 _PENALTY = 0.1  # of the sparse code
 
 
@@ -64,10 +64,9 @@ class Calibration(NamedTuple):
     frames: int = 0  # that the store had
 
     def bias_at(self, familiarity: float) -> float:
-        """More trust is only for speech that is as like the store as its own. Less is for any."""
-        return min(
-            self.bias, self.bias * float(np.clip(1 + (familiarity - self.familiarity) / _FAMILIAR, 0, 1))
-        )
+        """Speech that is less like the store than its own gets less trust."""
+        known = familiarity - self.familiarity
+        return float(np.interp(known, (-_FAMILIAR, 0), (min(self.bias, _UNFAMILIAR_BIAS), self.bias)))
 
 
 class Retrieved(NamedTuple):

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 from rapidfuzz.distance import Indel
-from scipy.special import expit
 
-from soundalike.kernels import kernel
+from soundalike.arrays import offsets_of
 from soundalike.retrieval.citations import Citation
+from soundalike.templates.whole_words import runs_around, whole_costs
 from soundalike.transducer.alignment import Lattice, force
 from soundalike.transducer.corrections import Corrections
 from soundalike.transducer.exemplars import Neighbours, Template
@@ -25,8 +25,8 @@ from soundalike.transducer.words import PathWord
 
 _TEMPERATURE = 0.08  # of the cosines by which neighbours point
 _TEXTS, _TEMPLATES, _LEAST_SHARE = 3, 3, 0.03  # that are tried at one word, and of each text
-_SPAN = 3  # recognised words that one template may replace
 _LEAST_MATCH = 0.3  # the mean cosine along the warping path, for a template to be tried or cited
+_LEAST_ODDS = 1.65  # from which a template replaces words; a near thing is left to the model
 _STRAY = 3  # frames by which a forced token may stray from an even pace
 
 
@@ -85,8 +85,11 @@ class Matcher:
 
     def matches(self, start: int, end: int, ids: Sequence[int]) -> list[Citation]:
         """The best first. A citation's weight is the mean cosine along the warping path."""
-        own = self._keys[start:end]
-        found = [(warped_similarity(own, self._template_keys[one]), one) for one in ids]
+        if not ids:
+            return []
+        keys = [self._template_keys[one] for one in ids]
+        costs = whole_costs(1 - self._keys[start:end] @ np.concatenate(keys).T, offsets_of(map(len, keys)))
+        found = zip((1 - costs).tolist(), ids, strict=True)
         return [
             self._templates[one].citation._replace(weight=match) for match, one in sorted(found, reverse=True)
         ]
@@ -118,7 +121,7 @@ def candidates(
     for place, own in enumerate(pointed):
         for text in (text for text in own if text != words[place].text):
             fits = []
-            for low, high in _spans(place, len(words)):
+            for low, high in runs_around(place, len(words)):
                 if all(word.text != text for word in words[low:high]):
                     matches = matcher.matches(words[low].start, words[high - 1].end, own[text].words)
                     fits.append((matches[0].weight, low, high, matches))
@@ -179,43 +182,24 @@ def with_model_scores(
 def decided(
     words: Sequence[PathWord], found: Sequence[Candidate], log_odds: np.ndarray, corrections: Corrections
 ) -> list[PathWord]:
-    """The likeliest candidates that are better than even replace their words. The others become alternatives."""
+    """The likeliest candidates that are clearly better than even replace their words. The others become alternatives."""
     chosen: list[PathWord | None] = list(words)
     taken = np.zeros(len(words), bool)
     for n in np.argsort(-log_odds, kind="stable").tolist():
         (low, high, text, citations, _), odds = found[n], math.exp(min(log_odds[n], 10))
         if taken[low:high].any():
             continue
-        if odds > 1:
+        if odds > _LEAST_ODDS:
             others: tuple[tuple[str, float], ...] = (
                 (" ".join(word.text for word in words[low:high]), 1 / odds),
             )
             new = replaced(words[low:high], corrections.written(text))
-            new = new._replace(confidence=float(expit(log_odds[n])), alternatives=others, citations=citations)
+            new = new._replace(confidence=odds / (1 + odds), alternatives=others, citations=citations)
             chosen[low:high], taken[low:high] = [new, *[None] * (high - low - 1)], True
         elif odds > 0.05 and high - low == 1 and (word := chosen[low]):
-            others = ((text, odds), *(other for other in word.alternatives if other[0] != text))
+            others = ((text, min(odds, 1)), *(other for other in word.alternatives if other[0] != text))
             chosen[low] = word._replace(alternatives=others, confidence=min(word.confidence, 1 / (1 + odds)))
     return [word for word in chosen if word]
-
-
-@kernel
-def warped_similarity(one: np.ndarray, other: np.ndarray) -> float:
-    """The mean cosine along the best symmetric warping path (Sakoe and Chiba 1978), on which each frame counts once."""
-    costs = np.full(len(other) + 1, np.inf)
-    costs[0] = 0.0
-    for row in range(len(one)):
-        diagonal, costs[0] = costs[0], np.inf
-        for column in range(len(other)):
-            local = 1.0 - np.dot(one[row], other[column])
-            best = min(diagonal + local, costs[column], costs[column + 1]) + local
-            diagonal, costs[column + 1] = costs[column + 1], best
-    return 1.0 - costs[-1] / (len(one) + len(other))
-
-
-def _spans(place: int, words: int) -> Iterator[tuple[int, int]]:
-    for low in range(max(place - _SPAN + 1, 0), place + 1):
-        yield from ((low, high) for high in range(place + 1, min(low + _SPAN, words) + 1))
 
 
 def _pointing(

@@ -27,7 +27,7 @@ from soundalike.hmm.templates.sharpening import sharpened
 from soundalike.jobs.steps.features import features_of
 from soundalike.jobs.steps.probe import _measure
 from soundalike.jobs.steps.resolve import config_of
-from soundalike.rescoring.edits import text_of
+from soundalike.rescoring.edits import Edit, Origin, text_of
 from soundalike.retrieval.exemplars import Mask
 from soundalike.stages import directly
 from soundalike.storage.exemplars import StoredExemplars, whole
@@ -243,7 +243,10 @@ def test_a_stored_word_takes_the_place_of_a_misheard_one_even_in_pieces(rivals):
 
 def test_no_template_gains_on_right_words(rivals):
     words, templates = rivals
-    assert (edits := templates.edits(words)) or templates.matches(words).all()
-    assert (templates.gains(words, edits) < 0).all()
+    others = [words[n - 1]._replace(start=word.start, end=word.end) for n, word in enumerate(words)]
+    swaps = [
+        Edit(n, n + 1, (one,), Origin.TEMPLATE) for n, one in enumerate(others) if one.word != words[n].word
+    ]
+    assert swaps and (templates.gains(words, [*swaps, *templates.edits(words)]) < 0).all()
     assert templates.edits([]) == []
     assert not templates.matches([words[0]._replace(start=0, end=1)]).any()

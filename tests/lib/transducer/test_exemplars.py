@@ -1,16 +1,15 @@
 import math
 from collections import Counter
-from functools import cache
 
 import numpy as np
 import pytest
 from scipy.special import log_softmax
 
+from soundalike.transducer.evidence import Calibration
 from soundalike.transducer.exemplars import BEFORE, LABEL, OFFSET, WINDOW, Neighbours
 from soundalike.transducer.frames import packed, unpacked
 from soundalike.transducer.network import DURATIONS
 from soundalike.transducer.search import Step
-from soundalike.transducer.templates import warped_similarity
 from soundalike.transducer.votes import FEATURES, History, Labels, VoteScorer, VoteSettings
 from soundalike.transducer.weights import Perceptron
 
@@ -59,20 +58,11 @@ def test_votes_leave_a_distribution_and_leave_case_and_punctuation_to_the_model(
     assert gain[vocabulary.pieces.index(".")] == pytest.approx(0, abs=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(10))
-def test_warping_is_the_plain_recursion(seed):
-    random = np.random.default_rng(seed)
-    one, other = (random.normal(size=(random.integers(1, 8), 5)).astype("f") for _ in range(2))
-
-    @cache
-    def plain(i, j):
-        if min(i, j) < 0:
-            return 0 if i == j else np.inf
-        local = 1 - one[i] @ other[j]
-        return min(plain(i - 1, j - 1) + 2 * local, plain(i - 1, j) + local, plain(i, j - 1) + local)
-
-    expected = 1 - plain(len(one) - 1, len(other) - 1) / (len(one) + len(other))
-    assert warped_similarity(one, other) == pytest.approx(expected, abs=1e-5)
+def test_votes_are_trusted_less_on_speech_that_is_unlike_the_stores():
+    calibration = Calibration(bias=1.0, familiarity=0.8)
+    unlike, between, like, closer = map(calibration.bias_at, (0.5, 0.77, 0.8, 0.9))
+    assert unlike < 0 and unlike < between < like == closer == 1
+    assert Calibration(bias=-3.0, familiarity=0.8).bias_at(0.5) == -3 and Calibration().bias_at(0.5) == 0
 
 
 def test_a_quiet_frame_is_packed_as_finely_as_a_loud_one():
