@@ -143,7 +143,9 @@ class TransducerEngine(Engine):
         favoured = _favoured(network, options.words, store.model if store else None, settings)
         scorers = [[*_alphabet(network, options), *favoured.scorers] for _ in pieces]
         retrieved = store.retrieve(pieces) if store else []
-        if store and settings.exemplars.voting.vote_weight:
+        voting, token_bonus = settings.exemplars.voting, 0.0
+        if store and voting.vote_weight:
+            token_bonus = voting.token_bonus
             scorers = [
                 [store.vote_scorer(network, one), *own] for one, own in zip(retrieved, scorers, strict=True)
             ]
@@ -152,6 +154,7 @@ class TransducerEngine(Engine):
             list(map(unpacked, pieces)),
             scorers,
             settings.search.widened() if favoured.spellings else settings.search,
+            token_bonus,
         )
         words = [_with_confidence(result_words(network.vocabulary, result)) for result in results]
         return FirstPass(retrieved, [result.path for result in results], words)

@@ -14,6 +14,7 @@ import numpy as np
 
 from soundalike.settings import setting
 from soundalike.transducer.network import Network, Prediction
+from soundalike.transducer.tokens import PUNCTUATION
 
 _CONTEXT = 4  # tokens; hypotheses that end in the same ones, at the same frame, are recombined
 _MOST_AT_A_FRAME = 10  # tokens, so that steps of no duration cannot loop
@@ -100,16 +101,34 @@ class Result(NamedTuple):
     rivals: list[Rival]
 
 
+@dataclass(slots=True, eq=False)
+class _Text:
+    """Some tokens. Hypotheses that have written the same ones share it, so the predictor reads them once."""
+
+    context: tuple[int, ...]  # the last few
+    prediction: Prediction
+    predicted: bool = False  # until then, the prediction is from before the last token
+    longer: dict[int, "_Text"] = field(default_factory=dict)
+
+    def followed_by(self, token: int) -> "_Text":
+        if token not in self.longer:
+            self.longer[token] = _Text((*self.context, token)[-_CONTEXT:], self.prediction)
+        return self.longer[token]
+
+
 @dataclass(slots=True)
 class _Hypothesis:
     score: float
     path: Emission | None
-    context: tuple[int, ...]
+    text: _Text
     states: tuple[Any, ...]  # of the scorers
-    prediction: Prediction
-    predicted: bool = True  # otherwise the prediction is from before the last token
+    pending: float  # the part of the score that it has yet to earn
     stayed: int = 0  # tokens that it has written at this frame
     rivals: tuple[Rival, ...] = ()
+
+    @property
+    def earned(self) -> float:
+        return self.score - self.pending
 
 
 def search(
@@ -117,13 +136,14 @@ def search(
     segments: Sequence[np.ndarray],
     scorers: Sequence[Sequence[Scorer]],
     settings: SearchSettings,
+    token_bonus: float = 0.0,
 ) -> list[Result]:
-    """The best path through each segment's frames, under that segment's scorers."""
-    beams = [_Beam(*pair, settings, network) for pair in zip(segments, scorers, strict=True)]
+    """The best path through each segment's frames, under that segment's scorers. Each spoken token gets the bonus."""
+    beams = [_Beam(*pair, settings, network, token_bonus) for pair in zip(segments, scorers, strict=True)]
     while rows := [(beam, one) for beam in beams for one in beam.next_hypotheses()]:
-        if waiting := [one for _, one in rows if not one.predicted]:
+        if waiting := [*dict.fromkeys(one.text for _, one in rows if not one.text.predicted)]:
             _predict(network, waiting)
-        sums = np.array([beam.frames[beam.frame] + one.prediction.output for beam, one in rows])
+        sums = np.array([beam.frames[beam.frame] + one.text.prediction.output for beam, one in rows])
         for (beam, one), tokens, durations in zip(rows, *network.joint(sums), strict=True):
             beam.expand(one, Step(beam.frame, tokens, durations))
     return [beam.result() for beam in beams]
@@ -138,7 +158,7 @@ def emissions(path: Emission | None, most: float = math.inf) -> list[Emission]:
     return found[::-1]
 
 
-def _predict(network: Network, waiting: Sequence[_Hypothesis]) -> None:
+def _predict(network: Network, waiting: Sequence[_Text]) -> None:
     states, tokens = [one.prediction.state for one in waiting], [one.context[-1] for one in waiting]
     for one, prediction in zip(waiting, network.predict(states, tokens), strict=True):
         one.prediction, one.predicted = prediction, True
@@ -148,24 +168,32 @@ class _Beam:
     """The hypotheses of one segment, by the frame that each has reached."""
 
     def __init__(
-        self, frames: np.ndarray, scorers: Sequence[Scorer], settings: SearchSettings, network: Network
+        self,
+        frames: np.ndarray,
+        scorers: Sequence[Scorer],
+        settings: SearchSettings,
+        network: Network,
+        token_bonus: float,
     ) -> None:
         self.frames, self.frame = frames, 0
+        self._labels, self._token_bonus = network.vocabulary.labels, token_bonus
         self._scorers, self._settings, self._blank = scorers, settings, network.vocabulary.blank
-        first = _Hypothesis(0.0, None, (), tuple(scorer.start for scorer in scorers), network.start)
+        first = _Hypothesis(
+            0.0, None, _Text((), network.start, True), tuple(scorer.start for scorer in scorers), 0.0
+        )
         self._at: dict[int, dict[Hashable, _Hypothesis]] = {0: {(): first}}
 
     def next_hypotheses(self) -> list[_Hypothesis]:
         """Those at the earliest frame that are worth a step; none once all have reached the end."""
         while (frame := min(self._at)) < len(self.frames):
-            floor = max(self._earned(one) for own in self._at.values() for one in own.values())
+            floor = max(one.earned for own in self._at.values() for one in own.values())
             hopeful = [
                 one for one in self._at.pop(frame).values() if one.score >= floor - self._settings.beam
             ]
             kept = sorted(hopeful, key=attrgetter("score"), reverse=True)[: self._settings.width]
             if kept:
                 # Hypotheses that live on a pending bonus must not crowd out the best of the others.
-                surest = max(hopeful, key=self._earned)
+                surest = max(hopeful, key=attrgetter("earned"))
                 self.frame = frame
                 return kept if any(one is surest for one in kept) else [*kept, surest]
         return []
@@ -175,8 +203,10 @@ class _Beam:
         scored = [scorer.score(state, step) for scorer, state in zip(self._scorers, one.states, strict=True)]
         for token in self._likely_tokens(step.tokens, int(own.argmax())):
             states = tuple(scorer.advance(s, token) for scorer, s in zip(self._scorers, scored, strict=True))
+            pending = self._pending(states, False)
             score, is_blank = one.score + float(step.tokens[token]), token == self._blank
-            context = one.context if is_blank else (*one.context, token)[-_CONTEXT:]
+            score += 0.0 if is_blank or self._labels[token] == PUNCTUATION else self._token_bonus
+            text = one.text if is_blank else one.text.followed_by(token)
             durations = step.own_durations.get(token, step.durations)
             for duration, chance in _likely_durations(durations, is_blank or one.stayed >= _MOST_AT_A_FRAME):
                 path = one.path
@@ -185,12 +215,13 @@ class _Beam:
                         token, step.frame, duration, float(own[token]), float(step.tokens[token]), path
                     )
                 stayed = 0 if duration else one.stayed + 1
-                later = _Hypothesis(score + chance, path, context, states, one.prediction, is_blank, stayed)
-                later.rivals = one.rivals
+                later = _Hypothesis(score + chance, path, text, states, pending, stayed, one.rivals)
                 self._put(later, min(step.frame + duration, len(self.frames)))
 
     def result(self) -> Result:
-        ended = [(self._earned(one, ended=True), one) for one in self._at[len(self.frames)].values()]
+        ended = [
+            (one.score - self._pending(one.states, True), one) for one in self._at[len(self.frames)].values()
+        ]
         (top, best), *others = sorted(ended, key=lambda pair: -pair[0])
         last = [Rival(other.path, best.path, top - score) for score, other in others]
         return Result(emissions(best.path), [*best.rivals, *last])
@@ -205,20 +236,17 @@ class _Beam:
     def _put(self, new: _Hypothesis, frame: int) -> None:
         """Alignments of the same tokens add up. Of different texts that end alike, the worse becomes a rival."""
         here = self._at.setdefault(frame, {})
-        if (old := here.setdefault(new.context, new)) is new:
+        if (old := here.setdefault(new.text.context, new)) is new:
             return
-        best, worst = (old, new) if self._earned(old) >= self._earned(new) else (new, old)
-        if _same_tokens(best.path, worst.path):
+        best, worst = (old, new) if old.earned >= new.earned else (new, old)
+        if best.text is worst.text:
             best.score += math.log1p(math.exp(min(worst.score - best.score, 0)))
         else:
-            best.rivals += (Rival(worst.path, best.path, self._earned(best) - self._earned(worst)),)
-        here[new.context] = best
+            best.rivals += (Rival(worst.path, best.path, best.earned - worst.earned),)
+        here[new.text.context] = best
 
-    def _earned(self, one: _Hypothesis, ended: bool = False) -> float:
-        score = one.score
-        for scorer, state in zip(self._scorers, one.states, strict=True):
-            score -= scorer.pending(state, ended)
-        return score
+    def _pending(self, states: Sequence[Any], ended: bool) -> float:
+        return sum(scorer.pending(state, ended) for scorer, state in zip(self._scorers, states, strict=True))
 
 
 def _likely_durations(log_probabilities: np.ndarray, must_move: bool) -> Iterator[tuple[int, float]]:
@@ -227,11 +255,3 @@ def _likely_durations(log_probabilities: np.ndarray, must_move: bool) -> Iterato
         chances[:2] = -math.inf, float(np.logaddexp(*chances[:2]))
     floor = max(chances) - _DURATION_BEAM
     return ((duration, chance) for duration, chance in enumerate(chances) if chance >= floor)
-
-
-def _same_tokens(one: Emission | None, other: Emission | None) -> bool:
-    while one is not other:
-        if one is None or other is None or one.token != other.token:
-            return False
-        one, other = one.before, other.before
-    return True

@@ -58,6 +58,8 @@ class VoteSettings:
     vote_weight: float = setting(
         1.0, "Multiplies the mass that the neighbours' votes get; 0 leaves them out", 0, 100
     )
+    # Where votes disagree with the model, every token loses a little. A path that writes nothing loses nothing.
+    token_bonus: float = setting(0.5, "Nats for each token that is written under votes", 0, 10)
     weighting: str = choice(("distance", "sparse"), "Weigh neighbours by their cosine, or by a sparse code")
     temperature: float = setting(0.04, "The fall in cosine that costs a neighbour one nat", 1e-3, 10)
     context_cost: float = setting(3.0, "For each of the last two tokens that an exemplar's context lacks")

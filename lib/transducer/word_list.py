@@ -23,6 +23,7 @@ from soundalike.transducer.words import PathWord
 _MOST_LETTERS = 10  # of a phrase, that earn a bonus
 _USUAL_LENGTH = 100  # phrases; each of a longer list is less likely to be said
 _REFUND = 0.97  # of a cost; the rest keeps the likelier of two listed words ahead
+_GOES_ON, _ENDS, _SILENT = range(3)  # a silent token has no plain text
 _OUTSIDE = ""  # the text within a word that begins no phrase
 _BETWEEN = " "  # the text where a word may begin
 
@@ -41,14 +42,12 @@ class _Moves(NamedTuple):
 
 
 @lru_cache(2)
-def _token_kinds(vocabulary: Vocabulary) -> tuple[set[str], np.ndarray, np.ndarray]:
-    """Every start of a token's plain text; which tokens end the word before them; and which have no text."""
+def _token_kinds(vocabulary: Vocabulary) -> tuple[set[str], np.ndarray]:
+    """Every start of a token's plain text, and what each token does to the word before it."""
     texts = [*vocabulary.plain, ""]
     prefixes = {text[:stop] for text in texts for stop in range(len(text) + 1)}
-    return (
-        prefixes,
-        np.array([text[:1] in (" ", "'") for text in texts]),
-        np.array([not text for text in texts]),
+    return prefixes, np.array(
+        [_SILENT if not text else _ENDS if text[0] in " '" else _GOES_ON for text in texts]
     )
 
 
@@ -63,7 +62,7 @@ class WordListScorer:
         self._whole = {" " + plain(phrase).strip() for phrase in phrases} - {" "}
         self._sorted = sorted(self._whole)
         self._bonus = bonus / (1 + 0.15 * math.log(max(len(self._whole) / _USUAL_LENGTH, 1)))
-        self._prefixes, self._ends_word, self._silent = _token_kinds(vocabulary)
+        self._prefixes, self._kinds = _token_kinds(vocabulary)
         self._continuing = lru_cache(2048)(
             lambda text: self._moves(self._continuations(text) if text else ())
         )
@@ -72,27 +71,31 @@ class WordListScorer:
         )
 
     def score(self, state: _State, step: Step) -> tuple[_State, np.ndarray]:
-        costs, opening, continuing = np.maximum(-step.tokens, 0), self._opening, self._continuing(state.text)
-        bonuses = np.full(len(costs), self._banked(state, False), np.float32)
-        bonuses[self._ends_word] = self._banked(state, True)
-        bonuses[opening.tokens] += _bonus(opening.limits, costs[opening.tokens])
-        bonuses[continuing.tokens] = _bonus(continuing.limits, state.cost + costs[continuing.tokens])
-        bonuses[self._silent] = held = self._held(state)
-        step.tokens += bonuses - held
-        return state, costs
+        own, held = step.tokens.copy(), self._held(state)
+        if held:
+            kept = self._banked(state, False), self._banked(state, True), held
+            step.tokens += (np.array(kept, np.float32) - held)[self._kinds]
+        _, tokens, limits = self._opening
+        step.tokens[tokens] += _bonus(limits, np.maximum(-own[tokens], 0))
+        _, tokens, limits = self._continuing(state.text)
+        if len(tokens):
+            step.tokens[tokens] = (
+                own[tokens] + _bonus(limits, state.cost + np.maximum(-own[tokens], 0)) - held
+            )
+        return state, own
 
     def advance(self, scored: tuple[_State, np.ndarray], token: int) -> _State:
-        state, costs = scored
-        if self._silent[token]:
+        state, cost = scored[0], max(-float(scored[1][token]), 0)
+        if self._kinds[token] == _SILENT:
             return state
         if text := self._continuing(state.text).texts.get(token):
-            return _State(text, state.cost + float(costs[token]))
+            return _State(text, state.cost + cost)
         if text := self._opening.texts.get(token):
-            return _State(text, float(costs[token]))
+            return _State(text, cost)
         return _State(_BETWEEN if self._vocabulary.plain[token].endswith(" ") else _OUTSIDE)
 
     def pending(self, state: _State, ended: bool) -> float:
-        return self._held(state) - self._banked(state, ended)
+        return self._held(state) - self._banked(state, ended) if state.cost else 0.0
 
     def _limit(self, text: str) -> float:
         return self._bonus * min(len(text.strip()), _MOST_LETTERS)

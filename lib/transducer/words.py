@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -30,7 +31,12 @@ class PathWord(NamedTuple):
 
     @property
     def text(self) -> str:
-        return plain(self.written).strip()
+        return _text_of(self.written)
+
+
+@lru_cache(1 << 12)
+def _text_of(written: str) -> str:
+    return plain(written).strip()
 
 
 def path_words(vocabulary: Vocabulary, path: Sequence[Emission]) -> list[PathWord]:

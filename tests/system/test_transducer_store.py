@@ -56,6 +56,15 @@ def test_unlike_speech_is_no_worse_and_capitals_teach_no_style(store, speech_dat
     )
 
 
+def test_a_store_in_another_language_scores_english_by_english_rules(speech_data, tmp_path):
+    soundalike.build(
+        write_table(tmp_path / "a.tsv", rows_of(speech_data / "czech-train.tsv")[:3]), store=tmp_path / "s"
+    )
+    row = rows_of(speech_data / "libri-train.tsv")[0] | {"text": "There were 52 of them."}
+    (scored,) = soundalike.evaluate(write_table(tmp_path / "b.tsv", [row]), store=tmp_path / "s").utterances
+    assert scored.reference == ("there", "were", "fifty", "two", "of", "them")
+
+
 def test_a_corrected_name_is_right_in_other_sentences_until_it_is_forgotten(named, tmp_path):
     def right():
         heard = soundalike.transcribe([row["audio"] for row in named[2:]], store=store)

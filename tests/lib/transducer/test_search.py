@@ -65,6 +65,14 @@ def test_steps_of_no_duration_cannot_loop(network):
     assert len(heard(network, frames).split()) <= 22
 
 
+def test_the_token_bonus_keeps_doubtful_words_and_adds_no_punctuation(network):
+    frames = spelling(network, [" a", " b", "."])
+    frames[1:, network.vocabulary.blank] = 30.3
+    for bonus, text in (0.0, ["a"]), (0.5, ["a", "b"]):
+        (result,) = search(network, [frames], [()], SearchSettings(), bonus)
+        assert [word.written for word in path_words(network.vocabulary, result.path)] == text
+
+
 def test_a_listed_word_wins_a_close_call_only_if_it_is_finished(network):
     frames = spelling(network, [" a", "b", "a", " b"], rival=(1, "c", 2))
     assert heard(network, frames) == "aba b"
