@@ -13,7 +13,7 @@ from typing import Any
 from soundalike.errors import InputError
 from soundalike.files import locations
 
-_SAVE_EVERY = 2.0  # seconds
+_SAVE_EVERY, _MOST_UNSAVED = 2.0, 1024  # seconds, and entries
 _OWN_NAME = re.compile(r"\d{19}\.json|\.\d{19}\.json\.\w+\.tmp")
 
 
@@ -36,7 +36,7 @@ class Journal:
     def add(self, entry: object) -> None:
         """``entry`` is anything that JSON can hold."""
         self._unsaved.append(entry)
-        if time.monotonic() > self._saved_at + _SAVE_EVERY:
+        if time.monotonic() > self._saved_at + _SAVE_EVERY or len(self._unsaved) >= _MOST_UNSAVED:
             self._save()
 
     def close(self) -> None:
