@@ -27,7 +27,7 @@ _TAG = re.compile(
     """,
     re.VERBOSE | re.IGNORECASE,
 )
-_MAY_HAVE_TAG = re.compile(r"[\[{<+(*!%&@\x15]")
+_MAY_HAVE_TAG = re.compile(r"[\[{<+(*%&@\x15]|![sS]")
 _ROLE = "(?i:speaker|spk|interviewe[re]|participant|respondent|moderator|narrator|caller|agent|customer)"
 _LABEL = re.compile(
     rf"""

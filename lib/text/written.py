@@ -12,7 +12,7 @@ from soundalike.text.spoken import counterparts
 _SYLLABLE = "\u3041-\u30fa\u3400-\u9fff\uf900-\ufaff\U00020000-\U0003ffff"  # each is a word, with no space
 _OPENERS = "([\u2018\u201c\u3008\u300a\u300c\u300e\u3010\uff08"
 _PIECE = re.compile(
-    rf"(\s*)([{_OPENERS}]*[{_SYLLABLE}][^\w\s{_OPENERS}]*|(?:(?![{_OPENERS}]*[{_SYLLABLE}])\S)+)"
+    rf"(\s*)([!-~]++(?!\S)|[{_OPENERS}]*[{_SYLLABLE}][^\w\s{_OPENERS}]*|(?:(?![{_OPENERS}]*[{_SYLLABLE}])\S)+)"
 )
 # A sign that is said, or that begins or ends a name, is not punctuation.
 _PARTS = re.compile(r"((?:(?![$£€₹¥#@]|[-\u2212.]\d)[\W_])*)(.*?)([^\w%$£€₹¥°+#]*)", re.DOTALL)
