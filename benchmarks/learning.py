@@ -28,8 +28,8 @@ PARTS: dict[str, dict[str, Any]] = {
     "Word templates alone": {"method": "words"},
     "All, the default": {},
     "with no context cost": {"context_cost": 0},
-    "with no cost for leaving a successor": {"join_cost": 0},
-    "with no gender or speaker cost": {"gender_cost": 0, "speaker_cost": 0},
+    "with a cost for leaving a successor": {"join_cost": 1},
+    "with gender and speaker costs": {"gender_cost": 0.3, "speaker_cost": 0.3},
     "with sparse weights": {"weighting": "sparse"},
     "with no templates": {"templates": "off"},
 }

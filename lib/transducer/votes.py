@@ -1,7 +1,7 @@
 """The neighbours of a frame vote on the next step, under De Wachter's concatenation costs.
 
 Each neighbour offers the few stored steps around its frame. A step weighs less if its context is unlike the
-hypothesis's, if it changes the gender or the speaker, and unless it follows the exemplar before in its recording.
+hypothesis's. It can also be made to pay for another gender or speaker, and for leaving the exemplar before.
 A small network turns each leading label's tally into a mass that is added to the model's probability. So near,
 agreeing exemplars count and far ones do not. Votes leave capitals and punctuation to the model.
 """
@@ -63,9 +63,10 @@ class VoteSettings:
     weighting: str = choice(("distance", "sparse"), "Weigh neighbours by their cosine, or by a sparse code")
     temperature: float = setting(0.04, "The fall in cosine that costs a neighbour one nat", 1e-3, 10)
     context_cost: float = setting(3.0, "For each of the last two tokens that an exemplar's context lacks")
-    join_cost: float = setting(1.0, "Unless an exemplar follows the one before in its recording")
-    gender_cost: float = setting(0.3, "For a change of gender; an unknown one costs nothing")
-    speaker_cost: float = setting(0.3, "For a change of speaker")
+    # On training speakers of four corpora, the next three saved no errors.
+    join_cost: float = setting(0.0, "Unless an exemplar follows the one before in its recording")
+    gender_cost: float = setting(0.0, "For a change of gender; an unknown one costs nothing")
+    speaker_cost: float = setting(0.0, "For a change of speaker")
     within_word_cost: float = setting(5.0)  # for going on with a word after another token than the exemplar's
     timing_cost: float = setting(2.5)  # for each frame by which the hypothesis is behind or ahead
 

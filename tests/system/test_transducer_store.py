@@ -118,12 +118,12 @@ def test_the_words_are_the_same_on_eight_shards_and_on_ray(store, copy, spelled)
 
 def test_a_sweep_varies_the_concatenation_costs(store, spelled, tmp_path):
     (tmp_path / "s.toml").write_text(
-        f"[corpora.a]\nstore = '{store}'\ntest = '{spelled[1]}'\n[decode]\nvote_weight = [0, 1]\ngender_cost = 0"
+        f"[corpora.a]\nstore = '{store}'\ntest = '{spelled[1]}'\n[decode]\nvote_weight = [0, 1]\ngender_cost = 1"
     )
     off, on = soundalike.sweep(tmp_path / "s.toml", output=tmp_path / "out", address="none")
     assert (
         on.evaluation.utterances
-        == soundalike.evaluate(spelled[1], store=store, settings={"gender_cost": 0}).utterances
+        == soundalike.evaluate(spelled[1], store=store, settings={"gender_cost": 1}).utterances
     )
     assert on.evaluation.wer < off.evaluation.wer
 

@@ -13,7 +13,7 @@ from soundalike.transducer.search import Step
 from soundalike.transducer.votes import FEATURES, History, Labels, VoteScorer, VoteSettings
 from soundalike.transducer.weights import Perceptron
 
-COSTS = VoteSettings().costs
+COSTS = VoteSettings(join_cost=1.0, gender_cost=0.3, speaker_cost=0.4).costs
 EVEN = Perceptron(np.zeros(FEATURES), np.zeros((FEATURES, 1)), np.zeros(1), np.zeros(2))  # every mass is 1
 
 
