@@ -57,9 +57,11 @@ class Corrections:
         return sorted((text for text in texts if len(text) >= _SHORTEST), key=lambda text: -self.errors(text))
 
     @cached_property
-    def favoured(self) -> list[str]:
+    def favoured(self) -> frozenset[str]:
         """Those of them that are names, or that were misheard more than once. Any other may be a slip."""
-        return [text for text in self.misheard if self.errors(text) > 1 or not self.written(text).islower()]
+        return frozenset(
+            text for text in self.misheard if self.errors(text) > 1 or not self.written(text).islower()
+        )
 
     @cached_property
     def by_code(self) -> dict[int, str]:

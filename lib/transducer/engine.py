@@ -149,13 +149,9 @@ class TransducerEngine(Engine):
             scorers = [
                 [store.vote_scorer(network, one), *own] for one, own in zip(retrieved, scorers, strict=True)
             ]
-        results = search(
-            network,
-            list(map(unpacked, pieces)),
-            scorers,
-            settings.search.widened() if favoured.spellings else settings.search,
-            token_bonus,
-        )
+        limits = settings.search.with_room() if favoured.scorers else settings.search
+        limits = settings.search.widened() if favoured.spellings else limits
+        results = search(network, list(map(unpacked, pieces)), scorers, limits, token_bonus)
         words = [_with_confidence(result_words(network.vocabulary, result)) for result in results]
         return FirstPass(retrieved, [result.path for result in results], words)
 
@@ -189,7 +185,7 @@ def _favoured(
 ) -> _Favoured:
     """The user's list, what the store was taught, and the words that the model gets wrong in the store."""
     listed = (*store.taught, *words) if store else words
-    learnt = store.corrections.favoured if store and settings.exemplars.learnt_words == "on" else []
+    learnt = sorted(store.corrections.favoured) if store and settings.exemplars.learnt_words == "on" else []
     lists = (
         ([heard for heard, _ in listed], settings.word_bonus),
         (learnt, _LEARNT_SHARE * settings.word_bonus),

@@ -26,6 +26,10 @@ class SearchSettings:
     width: int = setting(4, "Hypotheses that are kept at each frame", 1, 64)
     beam: float = setting(4.0, "Nats behind the best hypothesis at which one is dropped", 0, 50)
 
+    def with_room(self) -> "SearchSettings":
+        """For learnt words, which the model's many spellings of an unknown name would crowd out."""
+        return SearchSettings(self.width + self.width // 2, self.beam)
+
     def widened(self) -> "SearchSettings":
         """For a list of words, whose hypotheses start far behind."""
         return SearchSettings(2 * self.width, 1.75 * self.beam)

@@ -26,7 +26,9 @@ from soundalike.transducer.words import PathWord
 _TEMPERATURE = 0.08  # of the cosines by which neighbours point
 _TEXTS, _TEMPLATES, _LEAST_SHARE = 3, 3, 0.03  # that are tried at one word, and of each text
 _LEAST_MATCH = 0.3  # the mean cosine along the warping path, for a template to be tried or cited
-_LEAST_ODDS = 1.65  # from which a template replaces words; a near thing is left to the model
+_CLEAR_ODDS = (
+    1.65  # from which a word that the model knows replaces others; a near thing is left to the model
+)
 _STRAY = 3  # frames by which a forced token may stray from an even pace
 
 
@@ -182,14 +184,14 @@ def with_model_scores(
 def decided(
     words: Sequence[PathWord], found: Sequence[Candidate], log_odds: np.ndarray, corrections: Corrections
 ) -> list[PathWord]:
-    """The likeliest candidates that are clearly better than even replace their words. The others become alternatives."""
+    """The likeliest candidates replace their words, and the others become alternatives. A learnt word needs only even odds."""
     chosen: list[PathWord | None] = list(words)
     taken = np.zeros(len(words), bool)
     for n in np.argsort(-log_odds, kind="stable").tolist():
         (low, high, text, citations, _), odds = found[n], math.exp(min(log_odds[n], 10))
         if taken[low:high].any():
             continue
-        if odds > _LEAST_ODDS:
+        if odds > (1 if text in corrections.favoured else _CLEAR_ODDS):
             others: tuple[tuple[str, float], ...] = (
                 (" ".join(word.text for word in words[low:high]), 1 / odds),
             )

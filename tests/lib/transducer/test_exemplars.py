@@ -2,16 +2,20 @@ import math
 from collections import Counter
 
 import numpy as np
+import pyarrow as pa
 import pytest
 from scipy.special import log_softmax
 
+from soundalike.transducer.corrections import Corrections
 from soundalike.transducer.evidence import Calibration
 from soundalike.transducer.exemplars import BEFORE, LABEL, OFFSET, WINDOW, Neighbours
 from soundalike.transducer.frames import packed, unpacked
 from soundalike.transducer.network import DURATIONS
 from soundalike.transducer.search import Step
+from soundalike.transducer.templates import Candidate, decided
 from soundalike.transducer.votes import FEATURES, History, Labels, VoteScorer, VoteSettings
 from soundalike.transducer.weights import Perceptron
+from soundalike.transducer.words import PathWord
 
 COSTS = VoteSettings(join_cost=1.0, gender_cost=0.3, speaker_cost=0.4).costs
 EVEN = Perceptron(np.zeros(FEATURES), np.zeros((FEATURES, 1)), np.zeros(1), np.zeros(2))  # every mass is 1
@@ -63,6 +67,18 @@ def test_votes_are_trusted_less_on_speech_that_is_unlike_the_stores():
     unlike, between, like, closer = map(calibration.bias_at, (0.5, 0.77, 0.8, 0.9))
     assert unlike < 0 and unlike < between < like == closer == 1
     assert Calibration(bias=-3.0, familiarity=0.8).bias_at(0.5) == -3 and Calibration().bias_at(0.5) == 0
+
+
+def test_a_near_thing_goes_to_a_learnt_name_but_not_to_an_ordinary_word():
+    rows = {"text": ["zork", "sock"], "heard": ["sack", "sock"], "written": ["Zork", "sock"]}
+    corrections = Corrections(pa.table(rows | {"opens_sentence": [False] * 2, "count": [1] * 2}), True)
+
+    def written(text, odds):
+        heard, rival = PathWord("sack", 0, 4, 0, 1, -1.0, (-1.0,)), Candidate(0, 1, text, (), np.empty(0))
+        return decided([heard], [rival], np.log([odds]), corrections)[0].written
+
+    assert [written("zork", odds) for odds in (0.8, 1.2)] == ["sack", "Zork"]
+    assert [written("sock", odds) for odds in (1.2, 3)] == ["sack", "sock"]
 
 
 def test_a_quiet_frame_is_packed_as_finely_as_a_loud_one():
