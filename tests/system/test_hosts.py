@@ -98,14 +98,14 @@ def test_a_job_grows_a_cluster_from_no_workers(demo_store, demo_transcripts, tmp
         )
     }
     (tmp_path / "cluster.json").write_text(json.dumps(config))
-    cpus = "python -c \"import ray; ray.init('auto'); print('cpus', int(ray.cluster_resources().get('CPU', 0)))\""
+    cpus = "python -c \"import ray; ray.init('auto'); print('cpus', float(ray.cluster_resources().get('CPU', 0)))\""
     with hosts(1) as (head,):
         head.run(TOKEN)
         fake = "RAY_FAKE_CLUSTER=1 AUTOSCALER_UPDATE_INTERVAL_S=1"
         head.start_ray(
             f"{fake} {HEAD} --num-cpus 0 --include-dashboard false --autoscaling-config {tmp_path / 'cluster.json'}"
         )
-        assert "cpus 0" in head.run(cpus)  # among the autoscaler's own notices
+        assert "cpus 0.0" in head.run(cpus).splitlines()  # among the autoscaler's own notices
         head.run(f"{command} --address auto")
-        assert "cpus 2" in head.run(cpus)
+        assert "cpus 2.0" in head.run(cpus).splitlines()
     assert words_in(output) == expected
